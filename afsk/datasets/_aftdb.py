@@ -1,0 +1,105 @@
+"""The AF Termination Challenge Database."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import wfdb
+from sklearn.utils import Bunch
+
+from afsk.datasets._aftdb_facts import LABELS, PATIENTS, SUBSETS, UNKNOWN, Subset
+from afsk.datasets._physionet import DataHome, locate
+from afsk.record import Record
+
+_CLASSES = ("N", "S", "T")
+
+_DESCR = """AF Termination Challenge Database (Moody 2004; physionet.org/files/aftdb/1.0.0/; ODC-By).
+
+One-minute, two-lead Holter excerpts of atrial fibrillation at 128 Hz. N: AF went on for at least an hour.
+S: it ended one minute later. T: it ended within a second. Several records come from one patient, so
+cross-validate by `groups`."""
+
+
+def load_aftdb(
+    subset: str = "all",
+    classes: str | Iterable[str] | None = None,
+    data_home: DataHome = None,
+    *,
+    supplied_beats: bool = False,
+) -> Bunch:
+    """Load the AF Termination Challenge Database: 80 one-minute, two-lead ECGs at 128 Hz.
+
+    Parameters
+    ----------
+    subset : {"all", "learning", "test-a", "test-b"}
+        The challenge's learning set (30 records), test set A (30), test set B (20), or all three.
+    classes : sequence of {"N", "S", "T"}, optional
+        Keep only these. N: AF went on for at least an hour; S: it ended one minute later; T: it ended
+        within a second.
+    data_home : path, optional
+        The folder that holds ``aftdb/``, or that folder itself; ``AFSK_DATA`` by default. It may be
+        read-only. If the files are not there, they are downloaded (2.5 MB) into `data_home`, or else
+        into the user's cache.
+    supplied_beats : bool
+        Attach the database's own beat marks. They are unaudited, so by default the records carry none.
+
+    Returns
+    -------
+    Bunch
+        ``records`` (a list of Record), and arrays of text with one entry per record: ``target``,
+        ``groups`` (the patient), ``names`` and ``subsets``. ``DESCR`` describes the data.
+
+    Raises
+    ------
+    OSError
+        If the files are absent and cannot be downloaded. The message says where to put them.
+
+    Examples
+    --------
+    >>> data = load_aftdb("learning", classes=("N", "T"))  # doctest: +SKIP
+    >>> data.records[0]  # doctest: +SKIP
+    Record('n01', leads=('ECG', 'ECG'), 60 s at 128 Hz)
+    """
+    if subset != "all" and subset not in SUBSETS:
+        raise ValueError(f"subset must be one of {['all', *SUBSETS]}, not {subset!r}")
+    wanted = None if classes is None else list(classes)
+    if wanted is not None and not set(wanted) <= set(_CLASSES):
+        raise ValueError(f"classes must be among {_CLASSES}, not {classes!r}")
+    chosen = [
+        (part, name)
+        for part in (SUBSETS if subset == "all" else [subset])
+        for name in SUBSETS[part].names
+        if wanted is None or LABELS.get(name) in wanted
+    ]
+    if not chosen:
+        raise ValueError(f"subset {subset!r} has no record known to be of classes {classes!r}")
+
+    stems = [f"{SUBSETS[part].folder}/{name}" for part, name in chosen]
+    extensions = ("hea", "dat", "qrs") if supplied_beats else ("hea", "dat")
+    folder = locate(
+        "aftdb",
+        [f"{stem}.{extension}" for stem in stems for extension in extensions],
+        data_home,
+        pins={part.digest: _files(part) for part in SUBSETS.values()},
+    )
+    names = [name for _, name in chosen]
+    return Bunch(
+        records=[_read(folder / stem, supplied_beats) for stem in stems],
+        target=np.array([LABELS.get(name, UNKNOWN) for name in names]),
+        groups=np.array([PATIENTS[name] for name in names]),
+        names=np.array(names),
+        subsets=np.array([part for part, _ in chosen]),
+        DESCR=_DESCR,
+    )
+
+
+def _files(subset: Subset) -> list[str]:
+    return [f"{subset.folder}/{name}.{end}" for name in subset.names for end in ("dat", "hea", "qrs")]
+
+
+def _read(stem: Path, supplied_beats: bool) -> Record:
+    stored = wfdb.rdrecord(str(stem))
+    beats = np.unique(wfdb.rdann(str(stem), "qrs").sample) / stored.fs if supplied_beats else None
+    return Record(stored.p_signal.T, stored.fs, leads=stored.sig_name, name=stem.name, beat_times=beats)
