@@ -1,0 +1,61 @@
+"""The disk store: one checksummed file per result, shared between processes and runs."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import pickle
+import platform
+import uuid
+import warnings
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from afsk.exceptions import AfskWarning
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+@cache
+def code_digest() -> str:
+    """Identifies our source and the libraries under it, so that no result of other code is served."""
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(f"{platform.python_version()} {platform.machine()}".encode())
+    for library in ("numpy", "scipy", "numba"):
+        digest.update(version(library).encode())
+    for source in sorted(package.rglob("*.py")):
+        digest.update(source.relative_to(package).as_posix().encode() + source.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def _path(folder: str | os.PathLike[str], key: bytes) -> Path:
+    name = hashlib.sha256(key).hexdigest()
+    return Path(folder).expanduser() / code_digest() / name[:2] / name[2:]
+
+
+def load(folder: str | os.PathLike[str], key: bytes) -> Any:
+    """The stored value, or None if it is absent or damaged."""
+    try:
+        content = _path(folder, key).read_bytes()
+    except OSError:
+        return None
+    checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return pickle.loads(payload) if hashlib.sha256(key + payload).digest() == checksum else None
+
+
+def save(folder: str | os.PathLike[str], key: bytes, value: Any) -> None:
+    """Write under a private name and rename, so that readers and killed runs never meet half a file."""
+    path = _path(folder, key)
+    draft = path.with_name(f"{uuid.uuid4().hex}.part")
+    payload = pickle.dumps(value)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(hashlib.sha256(key + payload).digest() + payload)
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        warnings.warn(f"cannot write to the cache in {folder}: {error.strerror}", AfskWarning, stacklevel=2)
