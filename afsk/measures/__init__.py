@@ -1,0 +1,74 @@
+"""Measures of one series: plain functions from a 1-D array to numbers.
+
+A measure that has no value on its input is NaN, with a warning that says why. NaN in the input is an
+error; `split_at_gaps` turns such a series into `Stretches`, which every measure pools.
+"""
+
+from afsk.measures._conditional_entropy import regularity, synchronization
+from afsk.measures._dfa import (
+    Crossover,
+    DFACurve,
+    dfa_best_crossover,
+    dfa_crossover,
+    dfa_curve,
+    dfa_exponent,
+    dfa_fluctuations,
+)
+from afsk.measures._entropy import EntropyGrid, approximate_entropy, entropy_grid, sample_entropy
+from afsk.measures._hurst import (
+    fractal_dimension,
+    generalized_hurst,
+    increment_correlation,
+    rescaled_range,
+    rescaled_range_hurst,
+)
+from afsk.measures._rr import predictability, rmssd, rr_intervals, rr_mean, rr_sd
+from afsk.measures._scaling import dfa_scales
+from afsk.measures._series import Stretches, split_at_gaps
+from afsk.measures._spectrum import (
+    Spectrum,
+    cycle_length_ms,
+    dominant_frequency,
+    peak_amplitude,
+    peak_width,
+    spectral_concentration,
+    total_power,
+    welch_spectrum,
+)
+
+__all__ = [
+    "Crossover",
+    "DFACurve",
+    "EntropyGrid",
+    "Spectrum",
+    "Stretches",
+    "approximate_entropy",
+    "cycle_length_ms",
+    "dfa_best_crossover",
+    "dfa_crossover",
+    "dfa_curve",
+    "dfa_exponent",
+    "dfa_fluctuations",
+    "dfa_scales",
+    "dominant_frequency",
+    "entropy_grid",
+    "fractal_dimension",
+    "generalized_hurst",
+    "increment_correlation",
+    "peak_amplitude",
+    "peak_width",
+    "predictability",
+    "regularity",
+    "rescaled_range",
+    "rescaled_range_hurst",
+    "rmssd",
+    "rr_intervals",
+    "rr_mean",
+    "rr_sd",
+    "sample_entropy",
+    "spectral_concentration",
+    "split_at_gaps",
+    "synchronization",
+    "total_power",
+    "welch_spectrum",
+]

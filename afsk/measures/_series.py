@@ -1,0 +1,132 @@
+"""What every measure accepts: one series, or the unbroken stretches of one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+
+class Stretches(tuple[Floats, ...]):
+    """The unbroken parts of one series. A measure pools them, and never looks across a break.
+
+    Parameters
+    ----------
+    parts : iterable of arrays of shape (n_times,)
+        Empty parts are dropped.
+
+    Examples
+    --------
+    >>> from afsk.measures import rmssd
+    >>> rmssd(Stretches([[800, 810], [500, 510]]))
+    10.0
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, parts: Iterable[ArrayLike] = ()) -> Stretches:
+        return super().__new__(cls, (series for part in parts if (series := as_series(part)).size))
+
+    @property
+    def longest(self) -> int:
+        """Number of samples in the longest part."""
+        return max(map(len, self), default=0)
+
+    def joined(self, separator: float | None = None) -> Floats:
+        """Return all samples in one array, with `separator` between the parts if one is given."""
+        if len(self) <= 1:
+            return self[0] if self else np.empty(0)
+        if separator is None:
+            return np.concatenate(self)
+        return np.concatenate([piece for part in self for piece in (part, np.array([separator]))][:-1])
+
+    def is_constant(self) -> bool:
+        """Whether no part varies. The SD cannot tell, as rounding leaves it above zero."""
+        return all(part[0] == part[-1] and part.min() == part.max() for part in self)
+
+
+def split_at_gaps(x: ArrayLike, usable: ArrayLike | None = None) -> Stretches:
+    """Cut a series at its missing samples, so that a measure leaves them out.
+
+    Parameters
+    ----------
+    x : array of shape (n_times,)
+        With NaN for missing samples.
+    usable : bool array of shape (n_times,), optional
+        False marks further samples to leave out.
+
+    Examples
+    --------
+    >>> split_at_gaps([1, 2, np.nan, 4])
+    (array([1., 2.]), array([4.]))
+    """
+    series = _as_floats(x)
+    keep = ~np.isnan(series)
+    if usable is not None:
+        mask = np.asarray(usable, dtype=bool)
+        if mask.shape != series.shape:
+            raise ValueError(f"usable has shape {mask.shape} for {series.size} samples; give one flag each")
+        keep &= mask
+    edges = np.flatnonzero(np.diff(keep, prepend=False, append=False))
+    return Stretches(series[start:stop] for start, stop in edges.reshape(-1, 2))
+
+
+def _as_floats(x: ArrayLike) -> Floats:
+    array = x.astype(np.float64).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+    if array.dtype.kind == "c":
+        raise ValueError("the series is complex; give real samples")
+    if array.ndim == 2 and 1 in array.shape:
+        array = array.ravel()
+    if array.ndim != 1:
+        raise ValueError(f"a measure takes one series of shape (n_times,), not {array.shape}; pick one lead")
+    # Numba compiles again for each memory layout and for read-only arrays; a copy is far cheaper.
+    return np.array(array, dtype=np.float64)
+
+
+def as_series(x: ArrayLike) -> Floats:
+    """Convert to a finite, contiguous float64 copy of shape (n_times,)."""
+    series = _as_floats(x)
+    if np.count_nonzero(np.isfinite(series)) < series.size:
+        if np.isinf(series).any():
+            raise ValueError("the series holds infinite values; remove them")
+        raise ValueError("the series holds NaN; fill the gaps, or leave them out with split_at_gaps(x)")
+    return series
+
+
+def as_stretches(x: ArrayLike | Stretches) -> Stretches:
+    """Treat a plain series as a single stretch."""
+    return x if isinstance(x, Stretches) else Stretches((x,))
+
+
+def check_count(name: str, value: Any, least: int) -> int:
+    """Return a parameter that has to be a whole number."""
+    if type(value) is not int and (isinstance(value, bool) or not isinstance(value, Integral)):
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value!r}")
+    return int(value)
+
+
+def check_positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+    """Return a parameter that has to be a finite, positive number."""
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not is_number or not (0 < value < math.inf or (or_zero and value == 0)):
+        raise ValueError(f"{name} must be a positive number{' or 0' if or_zero else ''}, not {value!r}")
+    return float(value)
+
+
+def check_range(name: str, value: Any, least: float) -> tuple[float, float]:
+    """Return a parameter that has to be a pair (low, high)."""
+    try:
+        low, high = (float(end) for end in value)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if isinstance(value, str) or not least <= low < high < math.inf:
+        raise ValueError(f"{name} must be a pair (low, high) with {least:g} <= low < high, not {value!r}")
+    return low, high

@@ -1,0 +1,279 @@
+"""The Welch spectrum, and what is read from its main peak."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy.fft import rfft
+
+from afsk.exceptions import _undefined
+from afsk.measures._series import Floats, Stretches, as_stretches, check_positive, check_range
+
+JULIAN_BAND = (3.0, 9.0)
+MAINARDI_WIDTH_LEVEL = 0.75
+_CONCENTRATION_SPAN = (0.82, 1.17)
+_BATCH_VALUES = 2**20  # Bounds the memory that padded segments take, whatever the record's length.
+
+
+class Spectrum(NamedTuple):
+    """A one-sided power spectral `density`, in squared units per Hz, at evenly spaced `frequencies`."""
+
+    frequencies: Floats
+    density: Floats
+
+
+def welch_spectrum(
+    x: ArrayLike | Stretches,
+    fs: float,
+    segment: float = 4.0,
+    overlap: float = 2.0,
+    resolution: float = 1 / 32,
+    window: str = "hamming",
+) -> Spectrum:
+    """Return Welch's spectrum: the mean periodogram of tapered segments, each without its mean.
+
+    Julián et al. 2013 use ``segment=4.096, overlap=2.048, resolution=1000 / 8192``. Mainardi et al. 2004
+    use ``segment=4, overlap=1, resolution=1 / 16, window="hann"``.
+
+    Parameters
+    ----------
+    x : array of shape (n_times,), or Stretches
+        Segments are pooled over stretches.
+    fs : float
+        Sampling rate in Hz.
+    segment, overlap : float
+        Length of a segment, and of its overlap with the next, in seconds.
+    resolution : float
+        Spacing of the frequencies in Hz, reached by zero padding. It is never coarser than 1 / `segment`.
+    window : str
+        A name that `scipy.signal.get_window` knows.
+
+    Returns
+    -------
+    Spectrum
+        Its density is NaN, with a warning, if no segment fits.
+
+    Examples
+    --------
+    >>> spectrum = welch_spectrum(np.sin(2 * np.pi * 6 * np.arange(1280) / 128), fs=128)
+    >>> dominant_frequency(spectrum), round(total_power(spectrum), 3)
+    (6.0, 0.5)
+    """
+    # scipy.signal takes most of a second to import, and no other measure needs it.
+    from scipy.signal import get_window
+
+    fs = check_positive("fs", fs)
+    length = round(check_positive("segment", segment) * fs)
+    step = length - round(check_positive("overlap", overlap, or_zero=True) * fs)
+    if length < 2 or step < 1:
+        raise ValueError(
+            f"segment={segment!r} must hold two samples and exceed overlap={overlap!r}; both are seconds"
+        )
+    n_fft = max(length, round(fs / check_positive("resolution", resolution)))
+    taper = get_window(window, length)
+    stretches = as_stretches(x)
+    frequencies = np.arange(n_fft // 2 + 1) * fs / n_fft
+    power, count, batch = np.zeros(frequencies.size), 0, max(_BATCH_VALUES // n_fft, 1)
+    for stretch in (part for part in stretches if part.size >= length):
+        segments = sliding_window_view(stretch, length)[::step]
+        count += len(segments)
+        for first in range(0, len(segments), batch):
+            # Taking off the first sample before the mean leaves a flat segment exactly zero.
+            centred = segments[first : first + batch] - segments[first : first + batch, :1]
+            centred -= centred.mean(axis=1, keepdims=True)
+            transform = rfft(centred * taper, n_fft)
+            power += (transform.real**2 + transform.imag**2).sum(axis=0)
+    if not count:
+        missing = _undefined(
+            f"the spectrum needs {segment:g} s in a row ({length} samples), "
+            f"and has {stretches.longest / fs:g} s; use a shorter segment"
+        )
+        return Spectrum(frequencies, power + missing)
+    power[1 : (n_fft + 1) // 2] *= 2
+    return Spectrum(frequencies, power / (count * fs * (taper @ taper)))
+
+
+def dominant_frequency(
+    x: ArrayLike | Stretches | Spectrum, fs: float | None = None, band: tuple[float, float] = JULIAN_BAND
+) -> float:
+    """Return the frequency in Hz of the highest density within a band: the atrial rate.
+
+    Parameters
+    ----------
+    x : array of shape (n_times,), Stretches, or Spectrum
+        A series gets the default `welch_spectrum`; pass a spectrum for other settings.
+    fs : float, optional
+        Sampling rate in Hz, which a series needs.
+    band : (float, float)
+        In Hz, ends included: 3-9 in Julián et al. 2013, and 3.8-8 in Mainardi et al. 2004.
+
+    Examples
+    --------
+    >>> dominant_frequency(np.sin(2 * np.pi * 6.25 * np.arange(1280) / 128), fs=128)
+    6.25
+    """
+    spectrum = _as_spectrum(x, fs)
+    peak = _peak(spectrum, band)
+    return math.nan if peak is None else float(spectrum.frequencies[peak])
+
+
+def cycle_length_ms(
+    x: ArrayLike | Stretches | Spectrum, fs: float | None = None, band: tuple[float, float] = JULIAN_BAND
+) -> float:
+    """Return the dominant atrial cycle length, 1000 / `dominant_frequency` (Mainardi et al. 2004).
+
+    Parameters
+    ----------
+    x, fs, band
+        As for `dominant_frequency`.
+
+    Examples
+    --------
+    >>> cycle_length_ms(np.sin(2 * np.pi * 6.25 * np.arange(1280) / 128), fs=128)
+    160.0
+    """
+    frequency = dominant_frequency(x, fs, band)
+    return 1000 / frequency if frequency else _undefined("a peak at 0 Hz has no cycle length; raise the band")
+
+
+def peak_amplitude(
+    x: ArrayLike | Stretches | Spectrum, fs: float | None = None, band: tuple[float, float] = JULIAN_BAND
+) -> float:
+    """Return the density at the dominant frequency, in squared units per Hz (Mainardi et al. 2004).
+
+    Parameters
+    ----------
+    x, fs, band
+        As for `dominant_frequency`.
+
+    Examples
+    --------
+    >>> round(peak_amplitude(np.sin(2 * np.pi * 6 * np.arange(1280) / 128), fs=128), 2)
+    1.47
+    """
+    spectrum = _as_spectrum(x, fs)
+    peak = _peak(spectrum, band)
+    return math.nan if peak is None else float(spectrum.density[peak])
+
+
+def peak_width(
+    x: ArrayLike | Stretches | Spectrum,
+    fs: float | None = None,
+    band: tuple[float, float] = JULIAN_BAND,
+    level: float = MAINARDI_WIDTH_LEVEL,
+) -> float:
+    """Return the width in Hz of the main peak. A steady atrial rate gives a narrow one.
+
+    Parameters
+    ----------
+    x, fs, band
+        As for `dominant_frequency`. The peak's flanks may reach out of the band.
+    level : float
+        Share of the peak's height at which to measure: 0.75 in Mainardi et al. 2004. The nearest crossing
+        on each side is interpolated linearly.
+
+    Examples
+    --------
+    >>> peak_width(Spectrum(np.array([4.0, 5.0, 6.0]), np.array([0.0, 1.0, 0.0])))
+    0.5
+    """
+    if check_positive("level", level) >= 1:
+        raise ValueError(f"level is a share of the peak's height, so it must be below 1, not {level!r}")
+    frequencies, density = spectrum = _as_spectrum(x, fs)
+    peak = _peak(spectrum, band)
+    if peak is None:
+        return math.nan
+    height = level * density[peak]
+    under = np.flatnonzero(density <= height)
+    side = int(np.searchsorted(under, peak))
+    if side in (0, under.size):
+        return _undefined(f"the peak has no width, as one flank never falls to {level:.0%} of its height")
+    rising, falling = under[side - 1] + np.array([0, 1]), under[side] - np.array([0, 1])
+    left, right = (np.interp(height, density[flank], frequencies[flank]) for flank in (rising, falling))
+    return float(right - left)
+
+
+def total_power(
+    x: ArrayLike | Stretches | Spectrum, fs: float | None = None, band: tuple[float, float] | None = None
+) -> float:
+    """Return the area under the spectrum, in squared units (Mainardi et al. 2004).
+
+    Parameters
+    ----------
+    x, fs
+        As for `dominant_frequency`.
+    band : (float, float), optional
+        In Hz, ends included. The whole spectrum, by default, gives the variance within segments.
+
+    Examples
+    --------
+    >>> round(total_power(2 * np.sin(2 * np.pi * 6 * np.arange(1280) / 128), fs=128), 3)
+    2.0
+    """
+    frequencies, density = spectrum = _as_spectrum(x, fs)
+    bins = slice(None) if band is None else _bins(spectrum, band)
+    return math.nan if bins is None else float(density[bins].sum() * (frequencies[1] - frequencies[0]))
+
+
+def spectral_concentration(
+    x: ArrayLike | Stretches | Spectrum,
+    fs: float | None = None,
+    band: tuple[float, float] = JULIAN_BAND,
+    power_band: tuple[float, float] | None = None,
+) -> float:
+    """Return the share of the power from 0.82 to 1.17 times the dominant frequency: 1 for a sine.
+
+    Parameters
+    ----------
+    x, fs, band
+        As for `dominant_frequency`.
+    power_band : (float, float), optional
+        Count only the power within this band in Hz.
+
+    Examples
+    --------
+    >>> t = np.arange(1280) / 128
+    >>> round(spectral_concentration(2 * np.sin(2 * np.pi * 6 * t) + np.sin(2 * np.pi * 12 * t), 128), 2)
+    0.8
+    """
+    frequencies, density = spectrum = _as_spectrum(x, fs)
+    bins = slice(None) if power_band is None else _bins(spectrum, power_band)
+    peak = _peak(spectrum, band)
+    if peak is None or bins is None:
+        return math.nan
+    low, high = (share * frequencies[peak] for share in _CONCENTRATION_SPAN)
+    near = (frequencies[bins] >= low) & (frequencies[bins] <= high)
+    return float(density[bins][near].sum() / density[bins].sum())
+
+
+def _as_spectrum(x: ArrayLike | Stretches | Spectrum, fs: float | None) -> Spectrum:
+    if isinstance(x, Spectrum):
+        return x
+    if fs is None:
+        raise ValueError("a series has no sampling rate; give fs in Hz")
+    return welch_spectrum(x, fs)
+
+
+def _bins(spectrum: Spectrum, band: tuple[float, float]) -> slice | None:
+    low, high = check_range("band", band, 0)
+    first, stop = np.searchsorted(spectrum.frequencies, [low - 1e-9, high + 1e-9])
+    if first < stop:
+        return slice(first, stop)
+    _undefined(
+        f"the spectrum has no bin from {low:g} to {high:g} Hz; widen the band, and keep it below fs / 2"
+    )
+    return None
+
+
+def _peak(spectrum: Spectrum, band: tuple[float, float]) -> int | None:
+    bins = _bins(spectrum, band)
+    if bins is None:
+        return None
+    peak = bins.start + int(spectrum.density[bins].argmax())
+    if spectrum.density[peak] == 0:
+        _undefined("the spectrum has no peak, as the series is constant")
+    return peak if spectrum.density[peak] > 0 else None
