@@ -1,0 +1,102 @@
+"""A network with one layer of tanh units and sigmoid outputs, trained on squared error."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk._jit import kernel
+
+_Floats = NDArray[np.float64]
+
+
+class Network(NamedTuple):
+    """Weights of shape (n_hidden, n_features + 1) and (n_outputs, n_hidden + 1), with the biases last."""
+
+    hidden: _Floats
+    output: _Floats
+
+    def logits(self, inputs: _Floats) -> _Floats:
+        """The outputs before their sigmoid, for inputs of shape (n_records, n_features)."""
+        units = np.tanh(inputs @ self.hidden[:, :-1].T + self.hidden[:, -1])
+        return units @ self.output[:, :-1].T + self.output[:, -1]
+
+
+def random_network(n_inputs: int, n_hidden: int, n_outputs: int, rng: np.random.RandomState) -> Network:
+    """Draw weights small enough that no unit starts saturated."""
+    shapes = (n_hidden, n_inputs + 1), (n_outputs, n_hidden + 1)
+    return Network(*(rng.uniform(-1, 1, shape) / math.sqrt(shape[1]) for shape in shapes))
+
+
+@kernel(reorder_sums=True)
+def train(
+    hidden: _Floats,
+    output: _Floats,
+    inputs: _Floats,
+    targets: _Floats,
+    learning_rate: float,
+    momentum: float,
+    max_iter: int,
+    tol: float,
+) -> int:
+    """Change the weights in place by batch back-propagation, and return the number of passes.
+
+    `inputs` has shape (n_features + 1, n_records) and ends with a row of ones; `targets` has shape
+    (n_outputs, n_records). Records run along the rows so that the inner loops vectorise.
+    The loss is the mean over records of the summed squared errors, halved.
+    """
+    (n_inputs, n), n_hidden, n_outputs = inputs.shape, hidden.shape[0], output.shape[0]
+    units = np.ones((n_hidden + 1, n))
+    output_error, hidden_error = np.zeros((n_outputs, n)), np.zeros((n_hidden, n))
+    output_step, hidden_step = np.zeros((n_outputs, n_hidden + 1)), np.zeros((n_hidden, n_inputs))
+    for iteration in range(1, max_iter + 1):
+        _weigh(hidden, inputs, units)
+        for j in range(n_hidden):
+            for s in range(n):
+                units[j, s] = 1 - 2 / (math.exp(2 * units[j, s]) + 1)  # tanh, at a fraction of its cost
+        _weigh(output, units, output_error)
+        squares = 0.0
+        for k in range(n_outputs):
+            for s in range(n):
+                value = 1 / (1 + math.exp(-output_error[k, s]))
+                miss = value - targets[k, s]
+                squares += miss * miss
+                output_error[k, s] = miss * value * (1 - value)
+        if squares < tol * targets.size:
+            return iteration
+        for j in range(n_hidden):
+            for s in range(n):
+                back = 0.0
+                for k in range(n_outputs):
+                    back += output[k, j] * output_error[k, s]
+                hidden_error[j, s] = back * (1 - units[j, s] * units[j, s])
+        _descend(output, output_step, output_error, units, learning_rate / n, momentum)
+        _descend(hidden, hidden_step, hidden_error, inputs, learning_rate / n, momentum)
+    return max_iter
+
+
+@kernel(reorder_sums=True)
+def _weigh(weights: _Floats, inputs: _Floats, sums: _Floats) -> None:
+    for j in range(weights.shape[0]):
+        for s in range(inputs.shape[1]):
+            sums[j, s] = 0.0
+        for i in range(weights.shape[1]):
+            weight = weights[j, i]
+            for s in range(inputs.shape[1]):
+                sums[j, s] += weight * inputs[i, s]
+
+
+@kernel(reorder_sums=True)
+def _descend(
+    weights: _Floats, step: _Floats, errors: _Floats, inputs: _Floats, rate: float, momentum: float
+) -> None:
+    for j in range(weights.shape[0]):
+        for i in range(weights.shape[1]):
+            gradient = 0.0
+            for s in range(inputs.shape[1]):
+                gradient += errors[j, s] * inputs[i, s]
+            step[j, i] = momentum * step[j, i] - rate * gradient
+            weights[j, i] += step[j, i]
