@@ -1,0 +1,16 @@
+"""Files to records: WFDB, EDF and EDF+, and CSV or other delimited text."""
+
+from afsk.io._find import find_records
+from afsk.io._labels import LabelTable, read_labels
+from afsk.io._reader import RecordInfo, read_record, record_info
+from afsk.io._windows import iter_windows
+
+__all__ = [
+    "LabelTable",
+    "RecordInfo",
+    "find_records",
+    "iter_windows",
+    "read_labels",
+    "read_record",
+    "record_info",
+]

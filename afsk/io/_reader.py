@@ -1,0 +1,135 @@
+"""Reading a recording, or only its description."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from afsk.io._channels import Leads
+from afsk.io._formats import PathArgument
+from afsk.io._recording import Recording
+from afsk.record import Record
+
+
+class RecordInfo(NamedTuple):
+    """What `read_record` would return, without the samples.
+
+    Attributes
+    ----------
+    name
+        The file's name without its extension.
+    fs
+        Sampling rate of the leads in Hz.
+    leads
+        The channels that would be read; none for a record of beats alone.
+    duration
+        Length in seconds.
+    channels
+        All channels in the file, in the order that an index in ``leads=`` counts.
+    format
+        "wfdb", "edf" or "text".
+    """
+
+    name: str
+    fs: float
+    leads: tuple[str, ...]
+    duration: float
+    channels: tuple[str, ...]
+    format: str
+
+
+def read_record(
+    path: PathArgument,
+    fs: float | None = None,
+    leads: Leads = None,
+    units: str | None = None,
+    *,
+    annotations: str | None = "auto",
+    start: float | None = None,
+    stop: float | None = None,
+) -> Record:
+    r"""Read the ECG of a WFDB record, an EDF or EDF+ file, or a CSV or other text file.
+
+    Parameters
+    ----------
+    path : path
+        The file. A WFDB record may be given as ``rec``, ``rec.hea`` or ``rec.dat``.
+    fs : float, optional
+        Sampling rate in Hz, for text that states none. If the file states another, that is an error.
+    leads : int, str or a sequence of them, optional
+        Channels by name, in any letter case, or by index. By default, those that are ECG.
+    units : {"V", "mV", "uV", "nV"}, optional
+        The unit of the file's values, overriding what it states. Without either, mV is assumed.
+    annotations : str or None
+        The extension of a WFDB annotation file with beats and rhythms. "auto" takes ``.atr``, or else
+        ``.qrs``, if present. None reads none.
+    start, stop : float, optional
+        The part to read, in seconds; negative times count from the end. Of WFDB and EDF files only
+        that part is read from disk. Times in the result count from `start`.
+
+    Returns
+    -------
+    Record
+        In mV, with NaN for missing samples. A WFDB header with annotations and no signal file gives
+        a record of beats alone.
+
+    Raises
+    ------
+    FileNotFoundError
+        If there is no such file.
+    RecordError
+        If the file is damaged, ambiguous or past a limit: 512 channels, 62 days, 2**31 samples in
+        one record, or 16 GiB of text.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "ward-3.csv")
+    ...     _ = path.write_text("time_ms,II (uV),Resp\n0,120,7\n4,950,8\n8,-210,8\n12,40,7\n")
+    ...     record = read_record(path)
+    >>> record
+    Record('ward-3', leads=('II',), 0.016 s at 250 Hz)
+    >>> record.signal.round(2).tolist()
+    [[0.12, 0.95, -0.21, 0.04]]
+    """
+    recording = Recording(path, fs, leads, units, annotations)
+    return recording.read(*recording.span(start, stop))
+
+
+def record_info(
+    path: PathArgument,
+    fs: float | None = None,
+    leads: Leads = None,
+    units: str | None = None,
+    *,
+    annotations: str | None = "auto",
+) -> RecordInfo:
+    r"""Describe a recording. No samples of a WFDB or EDF file are loaded; text has to be parsed.
+
+    Parameters
+    ----------
+    path, fs, leads, units, annotations
+        As for `read_record`.
+
+    Returns
+    -------
+    RecordInfo
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "ward-3.csv")
+    ...     _ = path.write_text("II,Resp\n" + "0.1,7.5\n" * 500)
+    ...     record_info(path, fs=250)
+    RecordInfo(name='ward-3', fs=250.0, leads=('II',), duration=2.0, channels=('II', 'Resp'), format='text')
+    """
+    recording = Recording(path, fs, leads, units, annotations)
+    return RecordInfo(
+        name=recording.name,
+        fs=recording.fs,
+        leads=recording.leads,
+        duration=recording.n_times / recording.fs,
+        channels=tuple(channel.name for channel in recording.source.channels),
+        format=recording.format,
+    )

@@ -1,0 +1,171 @@
+"""An open recording in any format, from which records are cut."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk.exceptions import RecordError, _warn
+from afsk.io._annotations import Annotations, read_annotations
+from afsk.io._channels import Leads, choose_channels, millivolts_per
+from afsk.io._edf import EdfSource
+from afsk.io._formats import PathArgument, identify
+from afsk.io._source import MAX_VALUES_AT_ONCE, RATE_TOLERANCE, Source, check_duration
+from afsk.io._text import TextSource
+from afsk.io._wfdb import WfdbSource
+from afsk.record import Record, _as_rate, _label
+
+_PLAUSIBLE_RANGE_MV = (0.02, 50.0)
+
+
+class Recording:
+    """The chosen leads and the annotations of a file. Positions are sample numbers at `fs`."""
+
+    def __init__(
+        self,
+        path: PathArgument,
+        fs: float | None = None,
+        leads: Leads = None,
+        units: str | None = None,
+        annotations: str | None = "auto",
+    ) -> None:
+        self.name = Path(path).stem
+        self.annotations = Annotations()
+        self.rows: list[int] = []
+        self._block_start, self._block = 0, np.empty((0, 0))
+        with self._naming_errors():
+            fs = None if fs is None else _as_rate(fs)
+            if units is not None and not millivolts_per(str(units)):
+                raise ValueError(f"units must be 'V', 'mV', 'uV' or 'nV', not {units!r}")
+            file, self.format = identify(path)
+            self.name = file.stem
+            self.source = self._open(file, fs, annotations)
+            if isinstance(self.source, WfdbSource) and not self.source.has_files:
+                self._keep_beats_only(self.source, leads)
+            else:
+                self._choose_leads(leads, units)
+            if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
+                raise ValueError(
+                    f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out"
+                )
+            check_duration(self.n_times / self.fs)
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except RecordError:
+            raise
+        except PermissionError as error:
+            raise RecordError(
+                f"{_label(self.name)}: {error.filename} may not be read; check its permissions"
+            ) from None
+        except ValueError as error:
+            raise RecordError(f"{_label(self.name)}: {error}") from error.__cause__
+
+    def _note(self, *notes: str) -> None:
+        for note in notes:
+            _warn(f"{_label(self.name)}: {note}")
+
+    def _open(self, file: Path, fs: float | None, annotations: str | None) -> Source:
+        if self.format == "wfdb":
+            record = WfdbSource(file)
+            duration = record.n_frames / record.frame_rate
+            check_duration(duration)
+            if annotations is not None:
+                self.annotations = read_annotations(file, annotations, record.frame_rate, duration)
+            return record
+        if annotations not in ("auto", None):
+            raise ValueError(
+                f"only WFDB records have annotation files; leave out annotations={annotations!r}"
+            )
+        source = EdfSource(file) if self.format == "edf" else TextSource(file, fs)
+        self._note(*source.notes)
+        return source
+
+    def _keep_beats_only(self, source: WfdbSource, leads: Leads) -> None:
+        beats, rhythms = self.annotations
+        if leads is not None or (beats is None and not rhythms):
+            fault = next((channel.fault for channel in source.channels if channel.fault), None)
+            raise ValueError(
+                fault or "it has no signal file; put that, or an .atr or .qrs file, beside its header"
+            )
+        beats = np.empty(0) if beats is None else beats
+        self.annotations = Annotations(beats, rhythms)
+        self.fs = source.frame_rate
+        end = max([*beats[-1:] + 1 / self.fs, *(rhythm.end for rhythm in rhythms[-1:])])
+        self.n_times = source.n_frames or round(end * self.fs)
+
+    def _choose_leads(self, leads: Leads, units: str | None) -> None:
+        self.rows, notes = choose_channels(self.source.channels, leads)
+        self._note(*notes)
+        chosen = [self.source.channels[row] for row in self.rows]
+        self.fs, self.n_times = chosen[0].fs, chosen[0].n_times
+        if not self.n_times:
+            raise ValueError("it holds no samples; copy or export it again")
+        scales = [millivolts_per(units or channel.units or "mV") for channel in chosen]
+        for channel, scale in zip(chosen, scales, strict=True):
+            if scale is None:
+                self._note(
+                    f"channel {channel.name!r} is in {channel.units!r}, which is no known voltage, so its "
+                    "values are left as they are; give units= to convert them"
+                )
+        self._scales = np.array([[scale or 1.0] for scale in scales])
+        self._assumed_mv = [lead for lead, channel in enumerate(chosen) if not (units or channel.units)]
+
+    @property
+    def leads(self) -> tuple[str, ...]:
+        return tuple(self.source.channels[row].name for row in self.rows)
+
+    def span(self, start: float | None, stop: float | None) -> tuple[int, int]:
+        """Sample numbers for times in seconds. As in a slice, negative times count from the end."""
+        duration = self.n_times / self.fs
+        begin, end = (
+            default if time is None else min(max(time + duration if time < 0 else time, 0.0), duration)
+            for time, default in ((start, 0.0), (stop, duration))
+        )
+        if not begin < end or round(begin * self.fs) == round(end * self.fs):
+            raise RecordError(
+                f"{_label(self.name)}: nothing lies between start={start} and stop={stop}; "
+                f"choose times within its {duration:g} s"
+            )
+        return round(begin * self.fs), round(end * self.fs)
+
+    def read(self, first: int, last: int, read_ahead: int = 0) -> Record:
+        """Cut out a record. `read_ahead` more samples are kept for the next call."""
+        with self._naming_errors():
+            signal = self._samples(first, last, read_ahead) if self.rows else None
+        beats, rhythms = self.annotations.between(first / self.fs, last / self.fs)
+        if beats is not None:
+            beats = np.minimum(beats, (last - first) / self.fs)
+        return Record(signal, self.fs, leads=self.leads, name=self.name, beat_times=beats, rhythms=rhythms)
+
+    def _samples(self, first: int, last: int, read_ahead: int) -> NDArray[np.float64]:
+        if not self._block_start <= first < last <= self._block_start + self._block.shape[1]:
+            if (count := len(self.rows) * (last - first)) > MAX_VALUES_AT_ONCE:
+                raise ValueError(
+                    f"{count:,} samples exceed the limit of {MAX_VALUES_AT_ONCE:,} for one record in memory; "
+                    "read a part with start= and stop=, or use afsk.io.iter_windows"
+                )
+            self._block = self.source.read(self.rows, first, min(last + read_ahead, self.n_times))
+            self._block *= self._scales
+            self._block_start = first
+            self._check_assumed_units()
+        return self._block[:, first - self._block_start : last - self._block_start]
+
+    def _check_assumed_units(self) -> None:
+        leads = (self._block[lead, : round(600 * self.fs)] for lead in self._assumed_mv)
+        known = (lead[np.isfinite(lead)] for lead in leads)
+        size = max((np.ptp(np.quantile(lead, [0.001, 0.999])) for lead in known if len(lead)), default=0.0)
+        if size > 0:
+            self._assumed_mv = []
+            if not _PLAUSIBLE_RANGE_MV[0] <= size <= _PLAUSIBLE_RANGE_MV[1]:
+                likely = "uV" if size > 1 else "V"
+                self._note(
+                    f"it states no unit and is read as mV, but a range of {size:.3g} mV is implausible "
+                    f"for an ECG; give the unit, such as units={likely!r}"
+                )

@@ -1,0 +1,143 @@
+"""Time and index columns: recognising them, and finding the sampling rate and any dropped rows."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk.io._source import RATE_TOLERANCE
+
+_Array = NDArray[np.float64]
+_Positions = NDArray[np.int64]
+
+SECONDS_PER = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "\N{GREEK SMALL LETTER MU}s", "usec", "micros", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+}
+
+# These span less than a factor of 1000, so at most one unit of time gives a rate between them.
+_PLAUSIBLE_HZ = (20.0, 16_000.0)
+_MOST_ROWS_DROPPED = 0.9
+_TIME_NAME = re.compile(
+    r"t|(.*[^a-z])?(time|timestamps?|datetime|elapsed|zeit|temps|tiempo|tempo|tijd)([^a-z].*)?|time\w*"
+)
+_INDEX_NAME = re.compile(r"index|idx|row|#|no\.?|nr\.?|unnamed: ?0|sample[ _]?(#|no\.?|number|index)|counter")
+_REMEDY = "correct it, or remove that column and give fs= if the samples are evenly spaced"
+
+
+class Axis(NamedTuple):
+    """The sample number of each row; the step in the column's units; the share by which that may be off."""
+
+    positions: _Positions
+    step: float
+    uncertainty: float
+
+
+def is_time_name(name: str) -> bool:
+    return bool(_TIME_NAME.fullmatch(name.casefold())) or name.casefold() in SECONDS_PER
+
+
+def is_index_name(name: str) -> bool:
+    return bool(_INDEX_NAME.fullmatch(name.casefold()))
+
+
+def runs_one_way(values: _Array) -> bool:
+    """Whether a column keeps rising, or keeps falling, as no ECG does."""
+    steps = np.diff(values[np.isfinite(values)])
+    against, along = sorted([np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)])
+    is_counter = len(steps) >= 16 and np.count_nonzero(steps == 1) >= 0.9 * len(steps)
+    return bool(is_counter or (along >= max(2, 0.05 * len(steps)) and against <= 0.02 * along))
+
+
+def fit_axis(values: _Array, lines: NDArray[np.int64]) -> Axis:
+    """Place the rows on an even grid, or say which line keeps them from it."""
+    if np.isnan(values).any():
+        raise ValueError(f"line {lines[np.isnan(values).argmax()]} has no time or index; {_REMEDY}")
+    times = _unwrapped(values) - values[0]
+    steps = np.diff(times)
+    if np.any(steps < 0):
+        raise ValueError(
+            f"the time or index goes backwards at line {lines[(steps < 0).argmax() + 1]}; {_REMEDY}"
+        )
+    if not steps.any():
+        raise ValueError(f"the time column never advances; {_REMEDY}")
+    axis = (_with_dropped_rows(times, steps) if steps.all() else None) or _coarsely_rounded(times, steps)
+    if axis is None:
+        worst = np.abs(steps - np.median(steps)).argmax() + 1
+        raise ValueError(f"the time or index is unevenly spaced, as at line {lines[worst]}; {_REMEDY}")
+    if len(times) < (1 - _MOST_ROWS_DROPPED) * axis.positions[-1]:
+        raise ValueError(f"the time or index leaps at line {lines[steps.argmax() + 1]}; split the file there")
+    return axis
+
+
+def _unwrapped(values: _Array) -> _Array:
+    """Undo the overflow of a device's sample counter."""
+    steps = np.diff(values)
+    top = values.max()
+    if values.min() != 0 or top < 15 or not np.log2(top + 1).is_integer() or np.median(steps) != 1:
+        return values
+    return values + (top + 1) * np.cumsum(np.r_[False, steps < -top / 2])
+
+
+def _with_dropped_rows(times: _Array, steps: _Array) -> Axis | None:
+    typical = np.quantile(steps, 0.5, method="lower")
+    step = steps[steps <= 1.501 * typical].mean()
+    strides = np.rint(steps / step)
+    if strides.min() < 1 or strides.sum() > 2**53:
+        return None
+    # Rounding alone doubles steps often, as when 750 Hz is written in whole ms.
+    if np.count_nonzero(strides == 2) > max(2, 0.05 * len(steps)):
+        return None
+    positions = np.r_[0, np.cumsum(strides)].astype(np.int64)
+    step, scatter = _line(positions, times)
+    return Axis(positions, step, scatter / times[-1]) if scatter < 0.9 * step else None
+
+
+def _coarsely_rounded(times: _Array, steps: _Array) -> Axis | None:
+    """Times rounded to about a step or more. The rows at which they tick are right to within one step."""
+    ticks = np.flatnonzero(steps) + 1
+    if len(ticks) < 2 or 0 < len(steps) - len(ticks) < max(3, 0.01 * len(steps)):
+        return None  # A stray repeat is a duplicated row, and not rounding.
+    step, scatter = _line(ticks, times[ticks])
+    if scatter > 1.25 * min(step, steps[ticks - 1].min()):
+        return None
+    return Axis(np.arange(len(times)), step, scatter / np.ptp(times[ticks]))
+
+
+def _line(positions: _Positions, times: _Array) -> tuple[float, float]:
+    """The least-squares step, which rounding does not bias, and the range of the errors around it."""
+    centred = positions - positions.mean()
+    step = centred @ (times - times.mean()) / (centred @ centred)
+    return float(step), float(np.ptp(times - step * centred))
+
+
+def axis_rate(axis: Axis, unit_s: float | None, stated: float | None) -> float | None:
+    """The rate in Hz that an axis gives, checked against any `stated` one. None if it only counts rows."""
+    if unit_s is None and abs(axis.step - 1) < 1e-9:
+        return stated
+    rates = [1 / (axis.step * unit) for unit in ([unit_s] if unit_s else [1.0, 1e-3, 1e-6, 1e-9])]
+    if stated and any(abs(rate / stated - 1) <= RATE_TOLERANCE + axis.uncertainty for rate in rates):
+        return stated
+    rate = next((rate for rate in rates if unit_s or _PLAUSIBLE_HZ[0] <= rate <= _PLAUSIBLE_HZ[1]), None)
+    if rate is None:
+        raise ValueError(
+            f"its time column steps by {axis.step:g}, which suits an ECG in neither s nor ms; "
+            "give the unit in the column's name, as in time_s"
+        )
+    # The roundest rate that the column cannot tell from the fitted one.
+    slack = rate * (axis.uncertainty + 1e-9)
+    rate = next(
+        (round(rate, digits) for digits in range(7) if abs(round(rate, digits) - rate) <= slack), rate
+    )
+    if stated:
+        raise ValueError(
+            f"the sampling rate is given as {stated:g} Hz, but the time column gives {rate:g} Hz; "
+            "correct or remove one of them"
+        )
+    return rate
