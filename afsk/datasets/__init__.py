@@ -1,6 +1,8 @@
 """Cohorts of records: public databases, a simulator, and episodes cut from Holter recordings."""
 
 from afsk.datasets._aftdb import load_aftdb
+from afsk.datasets._episodes import cut_episodes
+from afsk.datasets._iafdb import load_iafdb
 from afsk.datasets._simulator import make_af_cohort
 
-__all__ = ["load_aftdb", "make_af_cohort"]
+__all__ = ["cut_episodes", "load_aftdb", "load_iafdb", "make_af_cohort"]

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
-import wfdb
 from sklearn.utils import Bunch
 
 from afsk.datasets._aftdb_facts import LABELS, PATIENTS, SUBSETS, UNKNOWN, Subset
 from afsk.datasets._physionet import DataHome, locate
-from afsk.record import Record
+from afsk.io import read_record
 
 _CLASSES = ("N", "S", "T")
 
@@ -86,7 +84,7 @@ def load_aftdb(
     )
     names = [name for _, name in chosen]
     return Bunch(
-        records=[_read(folder / stem, supplied_beats) for stem in stems],
+        records=[read_record(folder / stem, annotations="qrs" if supplied_beats else None) for stem in stems],
         target=np.array([LABELS.get(name, UNKNOWN) for name in names]),
         groups=np.array([PATIENTS[name] for name in names]),
         names=np.array(names),
@@ -97,9 +95,3 @@ def load_aftdb(
 
 def _files(subset: Subset) -> list[str]:
     return [f"{subset.folder}/{name}.{end}" for name in subset.names for end in ("dat", "hea", "qrs")]
-
-
-def _read(stem: Path, supplied_beats: bool) -> Record:
-    stored = wfdb.rdrecord(str(stem))
-    beats = np.unique(wfdb.rdann(str(stem), "qrs").sample) / stored.fs if supplied_beats else None
-    return Record(stored.p_signal.T, stored.fs, leads=stored.sig_name, name=stem.name, beat_times=beats)

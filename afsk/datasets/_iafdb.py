@@ -1,0 +1,102 @@
+"""The Intracardiac Atrial Fibrillation Database."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from sklearn.utils import Bunch
+
+from afsk.datasets._physionet import DataHome, candidate_folders, locate
+from afsk.io import read_record, record_info
+from afsk.record import Record
+
+_SITES = {
+    "afw": "atrial free wall",
+    "ivc": "inferior vena cava",
+    "svc": "superior vena cava",
+    "tva": "tricuspid valve annulus",
+}
+_NAMES = tuple(f"iaf{patient}_{site}" for patient in range(1, 9) for site in _SITES)
+
+_DESCR = """Intracardiac Atrial Fibrillation Database (physionet.org/files/iafdb/1.0.0/; ODC-By).
+
+Eight patients in atrial fibrillation or flutter, each recorded with a catheter at four sites of the right
+atrium: three surface leads and five bipolar intracardiac channels at 1 kHz. Amplitudes are uncalibrated."""
+
+
+def load_iafdb(names: str | Iterable[str] | None = None, data_home: DataHome = None) -> Bunch:
+    """Load the Intracardiac AF Database: surface ECG and right atrial electrograms at 1 kHz.
+
+    Parameters
+    ----------
+    names : str or sequence of str, optional
+        Records such as "iaf1_afw", downloaded if they are absent. By default, whichever records are
+        present; if there is none, all 32 are downloaded.
+    data_home : path, optional
+        The folder that holds ``iafdb/``, or that folder itself, as for `load_aftdb`.
+
+    Returns
+    -------
+    Bunch
+        ``records`` (a list of Record with all channels) and, with one entry per record: ``names``,
+        ``groups`` (the patient), ``sites`` (where the catheter lay), ``diagnoses``, and the tuples of
+        lead names ``surface_leads`` and ``intracardiac_leads``. ``DESCR`` describes the data.
+
+    Raises
+    ------
+    OSError
+        If the files are absent and cannot be downloaded. The message says where to put them.
+
+    Examples
+    --------
+    >>> data = load_iafdb("iaf1_afw")  # doctest: +SKIP
+    >>> data.records[0].pick(data.surface_leads[0])  # doctest: +SKIP
+    Record('iaf1_afw', leads=('II', 'V1', 'aVF'), 154.5 s at 1000 Hz)
+    """
+    if names is None:
+        present = (_present(folder) for folder in candidate_folders("iafdb", data_home))
+        names = next(filter(None, present), _NAMES)
+    wanted = [names] if isinstance(names, str) else list(names)
+    if not wanted or not set(wanted) <= set(_NAMES):
+        raise ValueError(
+            f"names must be iaf1 to iaf8 with a site of {list(_SITES)}, as in 'iaf1_afw', not {names!r}"
+        )
+    folder = locate("iafdb", [file for name in wanted for file in _files(name)], data_home)
+
+    records = [_read(folder / name) for name in wanted]
+    inside = [tuple(lead for lead in record.leads if lead.upper().startswith("CS")) for record in records]
+    return Bunch(
+        records=records,
+        names=np.array(wanted),
+        groups=np.array([name.split("_")[0] for name in wanted]),
+        sites=np.array([_SITES[name.split("_")[1]] for name in wanted]),
+        diagnoses=np.array([_diagnosis(folder / f"{name}.hea") for name in wanted]),
+        surface_leads=[
+            tuple(lead for lead in record.leads if lead not in leads)
+            for record, leads in zip(records, inside, strict=True)
+        ],
+        intracardiac_leads=inside,
+        DESCR=_DESCR,
+    )
+
+
+def _files(name: str) -> tuple[str, str]:
+    return f"{name}.hea", f"{name}.dat"
+
+
+def _present(folder: Path) -> list[str]:
+    return [name for name in _NAMES if all((folder / file).is_file() for file in _files(name))]
+
+
+def _read(stem: Path) -> Record:
+    channels = record_info(stem, annotations=None).channels
+    # Stating the unit spares a warning about amplitudes that the database says are uncalibrated.
+    return read_record(stem, leads=range(len(channels)), units="mV", annotations=None)
+
+
+def _diagnosis(header: Path) -> str:
+    match = re.search(r"<diagnosis>:([^<\n]*)", header.read_text(encoding="latin-1"))
+    return match[1].strip() if match else "unknown"
