@@ -158,7 +158,8 @@ def dfa_crossover(
     """
     left, right = _log_points(x, "short", short), _log_points(x, "long", long)
     if left is None or right is None:
-        return Crossover(*(math.nan if p is None else fit_line(*p).slope for p in (left, right)), math.nan)
+        alpha1, alpha2 = (math.nan if points is None else fit_line(*points).slope for points in (left, right))
+        return Crossover(alpha1, alpha2, math.nan)
     return _meet(fit_line(*left), fit_line(*right), np.concatenate([left[0], right[0]]))
 
 

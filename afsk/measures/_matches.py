@@ -27,9 +27,11 @@ _TILE = 64 * _WORDS  # One position's table takes 32 kB, so a few of them stay i
 _ONE = np.uint64(1)
 
 
-@intrinsic
-def _popcount(typing_context: Any, word: Any) -> Any:
+def _emit_popcount(typing_context: Any, word: Any) -> Any:
     return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+_popcount: Any = intrinsic(_emit_popcount)
 
 
 @kernel()

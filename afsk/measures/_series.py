@@ -78,7 +78,7 @@ def split_at_gaps(x: ArrayLike, usable: ArrayLike | None = None) -> Stretches:
 
 
 def _as_floats(x: ArrayLike) -> Floats:
-    array = x.astype(np.float64).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+    array = np.ma.filled(x.astype(float), np.nan) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
     if array.dtype.kind == "c":
         raise ValueError("the series is complex; give real samples")
     if array.ndim == 2 and 1 in array.shape:

@@ -1,0 +1,189 @@
+"""Entropies of each lead, and synchronization between leads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from afsk._step import Cache, check_positive
+from afsk.exceptions import _collect_notices, _undefined, _warn
+from afsk.features._base import FeatureExtractor, chosen_measures
+from afsk.measures import (
+    Stretches,
+    approximate_entropy,
+    entropy_grid,
+    regularity,
+    sample_entropy,
+    synchronization,
+)
+from afsk.measures._conditional_entropy import PORTA_LEVELS, PORTA_MAX_LENGTH
+from afsk.measures._series import check_count
+from afsk.record import Record
+
+# What "paper" stands for: the rate in Hz, and the segment in seconds.
+JULIAN_SETTINGS = (1000.0, 10.0)
+MAINARDI_SETTINGS = (32.0, None)
+JULIAN_R = 0.35
+_SHARED_MAX_M = 3  # Counting matches for one m gives all smaller ones, and searches seldom go past 3.
+
+# In the order of the tables of `entropy_grid`.
+_TEMPLATE_MEASURES = {"sample_entropy": sample_entropy, "approximate_entropy": approximate_entropy}
+_MEASURES = (*_TEMPLATE_MEASURES, "regularity", "synchronization")
+
+_Parts = list[NDArray[np.float64]]
+
+
+class EntropyFeatures(FeatureExtractor):
+    """Sample entropy, approximate entropy and regularity of each lead, and synchronization between leads.
+
+    The two entropies follow Julián et al. 2013, who apply them after `MainAtrialWave`. Regularity and
+    synchronization follow Mainardi et al. 2004.
+
+    Parameters
+    ----------
+    m : int, default=2
+        Template length of the two entropies, in samples at `analysis_fs`.
+    r : float, default=0.35
+        Their tolerance, in SDs of each segment.
+    measures : str or sequence of str, default=("sample_entropy", "approximate_entropy", "regularity")
+        Any of those, and "synchronization": one column, after the others, with the mean over pairs of leads.
+    segment : float, None or "paper", default="paper"
+        Average over consecutive segments of this many seconds, leaving out what remains before a gap or the
+        end. With None, or if no segment fits, the record is taken whole. "paper" is 10 s for the two
+        entropies and None for the rest.
+    levels : int, default=6
+        Quantisation levels for regularity and synchronization.
+    max_length : int, default=10
+        Their longest pattern, in samples at `analysis_fs`.
+    analysis_fs : float, None or "paper", default="paper"
+        Rate to resample to first; None keeps the record's own. "paper" is 1000 Hz for the two entropies and
+        32 Hz for the rest.
+    {common}
+
+    Examples
+    --------
+    >>> slow, fast = np.sin(2 * np.pi * np.outer([4.9, 7.1], np.arange(1280) / 128))
+    >>> values = EntropyFeatures(measures="sample_entropy", fs=128).fit_transform([slow, fast])
+    >>> bool(values[0, 0] < values[1, 0])
+    True
+    """
+
+    def __init__(
+        self,
+        m: int = 2,
+        r: float = JULIAN_R,
+        *,
+        measures: str | Sequence[str] = ("sample_entropy", "approximate_entropy", "regularity"),
+        segment: float | str | None = "paper",
+        levels: int = PORTA_LEVELS,
+        max_length: int = PORTA_MAX_LENGTH,
+        analysis_fs: float | str | None = "paper",
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.m = m
+        self.r = r
+        self.measures = measures
+        self.segment = segment
+        self.levels = levels
+        self.max_length = max_length
+        self.analysis_fs = analysis_fs
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.cache = cache
+
+    def _check_parameters(self) -> None:
+        self.lead_columns()
+        check_count("m", self.m, 1)
+        check_positive("r", self.r)
+        check_count("levels", self.levels, 2)
+        check_count("max_length", self.max_length, 2)
+        for name, value in (("segment", self.segment), ("analysis_fs", self.analysis_fs)):
+            if value != "paper":
+                check_positive(f"{name}, unless 'paper',", value, optional=True)
+
+    def lead_columns(self) -> Sequence[str]:
+        return [name for name in chosen_measures(self.measures, _MEASURES) if name != "synchronization"]
+
+    def record_columns(self, leads: Sequence[str]) -> Sequence[str]:
+        return [name for name in chosen_measures(self.measures, _MEASURES) if name == "synchronization"]
+
+    def measure_lead(self, record: Record, lead: int) -> ArrayLike:
+        return [
+            self._regularity(record, lead) if name == "regularity" else self._entropy(name, record, lead)
+            for name in self.lead_columns()
+        ]
+
+    def _entropy(self, name: str, record: Record, lead: int) -> float:
+        max_m = max(self.m, _SHARED_MAX_M)
+
+        def grids() -> NDArray[np.float64]:
+            segments = self._segments(record, lead, JULIAN_SETTINGS)
+            # The grid holds values that nobody asked for, whose warnings would mislead.
+            with _collect_notices():
+                return np.array([entropy_grid(Stretches(s), range(1, max_m + 1), [self.r]) for s in segments])
+
+        key = ("entropy", lead, self._resolve(JULIAN_SETTINGS), float(self.r), max_m)
+        values = self._shared(record, key, grids)[:, list(_TEMPLATE_MEASURES).index(name), self.m - 1, 0]
+        if np.isnan(values).all():
+            # The plain function says why.
+            first = self._segments(record, lead, JULIAN_SETTINGS)[0]
+            return _TEMPLATE_MEASURES[name](Stretches(first), self.m, self.r)
+        return _mean_of_defined(name, values, "segments")
+
+    def _regularity(self, record: Record, lead: int) -> float:
+        segments = self._segments(record, lead, MAINARDI_SETTINGS)
+        values = [regularity(Stretches(parts), self.levels, self.max_length) for parts in segments]
+        return _mean_of_defined("regularity", values, "segments")
+
+    def measure_record(self, record: Record) -> ArrayLike:
+        if record.n_leads < 2:
+            raise ValueError(
+                f"synchronization needs 2 leads, and it has {record.n_leads}; measure it before LeadSelector"
+            )
+        values = [self._synchronization(record, pair) for pair in combinations(range(record.n_leads), 2)]
+        return [_mean_of_defined("synchronization", values, "pairs of leads")]
+
+    def _synchronization(self, record: Record, pair: tuple[int, int]) -> float:
+        try:
+            segments = self._segments(record, pair, MAINARDI_SETTINGS)
+        except ValueError:
+            return _undefined("synchronization is undefined for leads that are never usable together")
+        values = []
+        for parts in segments:
+            x, y = (Stretches(part[row] for part in parts) for row in (0, 1))
+            values.append(synchronization(x, y, self.levels, self.max_length))
+        return _mean_of_defined("synchronization", values, "segments")
+
+    def _resolve(self, paper: tuple[float, float | None]) -> tuple[float | None, float | None]:
+        return (
+            paper[0] if isinstance(self.analysis_fs, str) else self.analysis_fs,
+            paper[1] if isinstance(self.segment, str) else self.segment,
+        )
+
+    def _segments(
+        self, record: Record, lead: int | Sequence[int], paper: tuple[float, float | None]
+    ) -> list[_Parts]:
+        """The groups of stretches that give one value each."""
+        rate, seconds = self._resolve(paper)
+        parts = self.stretches(record, lead, rate)
+        if seconds is None:
+            return [parts]
+        n = max(round(seconds * (rate or record.fs)), 1)
+        segments = [[part[..., at : at + n]] for part in parts for at in range(0, part.shape[-1] - n + 1, n)]
+        return segments or [parts]
+
+
+def _mean_of_defined(name: str, values: ArrayLike, what: str) -> float:
+    missing = np.isnan(values)
+    if missing.all():
+        return np.nan
+    if missing.any():
+        _warn(f"{name} is undefined in {missing.sum()} of {missing.size} {what}; it is the mean of the rest")
+    return float(np.asarray(values)[~missing].mean())

@@ -1,0 +1,135 @@
+"""The main peak and the power of the atrial spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.signal import get_window
+
+from afsk._step import Cache, check_positive, check_range
+from afsk.features._base import FeatureExtractor, chosen_measures
+from afsk.measures import (
+    Spectrum,
+    Stretches,
+    _series,
+    cycle_length_ms,
+    dominant_frequency,
+    peak_amplitude,
+    peak_width,
+    spectral_concentration,
+    total_power,
+    welch_spectrum,
+)
+from afsk.measures._spectrum import JULIAN_BAND
+from afsk.record import Record
+
+MAINARDI_POWER_BAND = (0.0, 16.0)  # All that their 32 Hz signal holds.
+
+_MEASURES: dict[str, Callable[[Spectrum, Any], float]] = {
+    "dominant_frequency": lambda spectrum, step: dominant_frequency(spectrum, band=step.band),
+    "cycle_length_ms": lambda spectrum, step: cycle_length_ms(spectrum, band=step.band),
+    "peak_amplitude": lambda spectrum, step: peak_amplitude(spectrum, band=step.band),
+    "total_power": lambda spectrum, step: total_power(spectrum, band=step.power_band),
+    "peak_width_hz": lambda spectrum, step: peak_width(spectrum, band=step.band),
+    "concentration": lambda spectrum, step: spectral_concentration(
+        spectrum, None, step.band, step.power_band
+    ),
+}
+_DEFAULT_MEASURES = ("dominant_frequency", "peak_amplitude", "total_power", "peak_width_hz", "concentration")
+
+
+class SpectralFeatures(FeatureExtractor):
+    """Frequency, height, width and share of the main peak in each lead's Welch spectrum.
+
+    Julián et al. 2013 have ``segment=4.096, overlap=2.048, resolution=1000 / 8192``. Mainardi et al. 2004
+    have ``band=(3.8, 8), overlap=1, resolution=1 / 16, window="hann"``. All settings are in seconds and Hz,
+    so nothing is resampled.
+
+    Parameters
+    ----------
+    band : (float, float), default=(3, 9)
+        Where to seek the peak, in Hz.
+    measures : str or sequence of str, default=all but "cycle_length_ms"
+        Any of "dominant_frequency" (Hz), "cycle_length_ms", "peak_amplitude" (mV^2/Hz), "total_power"
+        (mV^2), "peak_width_hz" (at 75 % of the peak) and "concentration" (the peak's share of the power).
+    segment : float, default=4
+        Length of a Welch segment in seconds.
+    overlap : float, default=2
+        Overlap of successive segments in seconds.
+    resolution : float, default=1/32
+        Spacing of the frequencies in Hz, reached by zero padding.
+    window : str, default="hamming"
+        The taper, by a name that `scipy.signal.get_window` knows.
+    power_band : (float, float) or None, default=(0, 16)
+        The frequencies that count for total power and concentration. None takes all, which makes both
+        depend on the sampling rate.
+    {common}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> wave = np.sin(2 * np.pi * 6.25 * np.arange(2500) / 250)
+    >>> SpectralFeatures(measures=["dominant_frequency", "cycle_length_ms"], fs=250).fit_transform([wave])
+    array([[  6.25, 160.  ]])
+    """
+
+    def __init__(
+        self,
+        band: tuple[float, float] = JULIAN_BAND,
+        *,
+        measures: str | Sequence[str] = _DEFAULT_MEASURES,
+        segment: float = 4.0,
+        overlap: float = 2.0,
+        resolution: float = 1 / 32,
+        window: str = "hamming",
+        power_band: tuple[float, float] | None = MAINARDI_POWER_BAND,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.band = band
+        self.measures = measures
+        self.segment = segment
+        self.overlap = overlap
+        self.resolution = resolution
+        self.window = window
+        self.power_band = power_band
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.cache = cache
+
+    def _check_parameters(self) -> None:
+        self.lead_columns()
+        check_range("band", self.band)
+        check_positive("segment", self.segment)
+        check_positive("resolution", self.resolution)
+        if _series.check_positive("overlap", self.overlap, or_zero=True) >= self.segment:
+            raise ValueError(f"overlap must be less than segment={self.segment} seconds, not {self.overlap}")
+        if self.power_band is not None:
+            _series.check_range("power_band", self.power_band, 0)
+        if not _is_taper(self.window):
+            raise ValueError(f"window must name a taper such as 'hann', not {self.window!r}")
+
+    def lead_columns(self) -> Sequence[str]:
+        return chosen_measures(self.measures, _MEASURES)
+
+    def measure_lead(self, record: Record, lead: int) -> ArrayLike:
+        welch = self.segment, self.overlap, self.resolution, self.window
+        spectrum = self._shared(
+            record,
+            ("welch", lead, welch),
+            lambda: welch_spectrum(Stretches(self.stretches(record, lead)), record.fs, *welch),
+        )
+        return [_MEASURES[name](spectrum, self) for name in self.lead_columns()]
+
+
+def _is_taper(window: object) -> bool:
+    # SciPy would read a number, meant as a length, as the shape of a Kaiser window.
+    try:
+        return isinstance(window, str | tuple) and get_window(window, 2).size == 2
+    except (TypeError, ValueError):
+        return False
