@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._jit import kernel
 from afsk.record import Gap, Record
 
 LONGEST_BRIDGE_S = 0.05  # a quarter of an f-wave cycle: a straight line does little harm
@@ -28,34 +29,61 @@ def bridge(x: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDArray[np.floa
     return bridged
 
 
-def find_gaps(signal: NDArray[np.float64], fs: float, *, clipping: bool = True) -> list[Gap]:
-    """List the long missing, flat and clipped stretches of a signal of shape (n_leads, n_times)."""
-    gaps = []
+@kernel()
+def _still_runs(x: NDArray[np.float64], shortest: int) -> list[tuple[int, int]]:
+    """The (start, stop) of each run of missing samples, and of each long run of equal ones."""
+    found = []
+    start = 0
+    for i in range(1, len(x) + 1):
+        missing = x[start] != x[start]
+        if i == len(x) or not (x[i] == x[start] or (missing and x[i] != x[i])):
+            if missing or i - start >= shortest:
+                found.append((start, i))
+            start = i
+    return found
+
+
+def _bad_spans(x: NDArray[np.float64], fs: float, clipping: bool) -> list[tuple[int, int, str]]:
+    """The missing, flat and clipped stretches of one lead, in samples."""
+    spans, rails = [], None
+    for start, stop in _still_runs(x, min(max(round(_SHORTEST_CLIP_S * fs), 5), len(x))):
+        if np.isnan(x[start]):
+            spans.append((start, stop, "missing"))
+        elif stop - start >= min(max(_SHORTEST_FLAT_S * fs, 16), len(x)):
+            spans.append((start, stop, "flat"))
+        elif clipping and x[start] in (rails := rails or (np.nanmin(x), np.nanmax(x))):
+            spans.append((start, stop, "clipped"))
+    return spans
+
+
+def _is_gap(start: int, stop: int, cause: str, fs: float) -> bool:
+    return cause != "missing" or stop - start > max(LONGEST_BRIDGE_S * fs, 1)
+
+
+def bridged_with_mask(signal: NDArray[np.float64], fs: float) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Bridge the missing and flat stretches of (n_leads, n_times), and mask the long ones."""
+    usable = np.ones(signal.shape, dtype=bool)
+    bridged = signal
     for lead, x in enumerate(signal):
-        missing = np.isnan(x)
-        spans = [(a, b, "missing") for a, b in runs(missing) if b - a > max(LONGEST_BRIDGE_S * fs, 1)]
-        if not missing.all():
-            still = runs(x[1:] == x[:-1]) + np.array([0, 1])
-            rails = (np.nanmin(x), np.nanmax(x))
-            for a, b in still[np.diff(still)[:, 0] >= max(_SHORTEST_CLIP_S * fs, 5)]:
-                if b - a >= max(_SHORTEST_FLAT_S * fs, 16) or b - a == len(x):
-                    spans.append((a, b, "flat"))
-                elif clipping and x[a] in rails:
-                    spans.append((a, b, "clipped"))
-        gaps += [Gap(lead, float(a / fs), float(b / fs), cause) for a, b, cause in sorted(spans)]
-    return gaps
+        if spans := _bad_spans(x, fs, clipping=False):
+            for start, stop, cause in spans:
+                usable[lead, start:stop] = not _is_gap(start, stop, cause, fs)
+            bridged = signal.copy() if bridged is signal else bridged
+            bridged[lead] = bridge(x, usable[lead] & ~np.isnan(x))
+    return bridged, usable
 
 
 def repair(record: Record, *, clipping: bool = True) -> Record:
     """Return the record with its gaps listed, and with straight lines for all samples that are not usable."""
     if not record.has_signal:
         raise ValueError("it holds beats but no signal; only RRFeatures can use it")
-    known = record.usable | np.isnan(record.signal) if record.gaps else None
+    fs = record.fs
+    unlisted = record.replace(signal=np.zeros(record.signal.shape)).usable if record.gaps else None
     found = [
-        gap
-        for gap in find_gaps(record.signal, record.fs, clipping=clipping)
-        if gap not in record.gaps
-        and (known is None or known[gap.lead, round(gap.start * record.fs) : round(gap.end * record.fs)].mean() > 0.1)
+        Gap(lead, start / fs, stop / fs, cause)
+        for lead, x in enumerate(record.signal)
+        for start, stop, cause in _bad_spans(x, fs, clipping)
+        if _is_gap(start, stop, cause, fs) and (unlisted is None or unlisted[lead, start:stop].mean() > 0.1)
     ]
     if found:
         record = record.replace(gaps=sorted([*record.gaps, *found]))
@@ -69,4 +97,5 @@ def blind_spans(record: Record) -> NDArray[np.float64]:
     """The (start, end) in seconds of each stretch in which no lead could show a beat."""
     if not record.has_signal:
         return np.array([(gap.start, gap.end) for gap in record.gaps]).reshape(-1, 2)
-    return runs(~repair(record).usable.any(axis=0)) / record.fs
+    record = record.replace(gaps=[gap for gap in record.gaps if gap.cause != "clipped"])
+    return runs(~repair(record, clipping=False).usable.any(axis=0)) / record.fs

@@ -1,0 +1,101 @@
+"""Beats that no template explains: shapes seen once, and stray members of a class."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk.ecg._classes import ONE_OFF
+from afsk.ecg._segments import cut
+from afsk.ecg.cancellation._beats import Beats
+from afsk.ecg.cancellation._whitening import AtrialModel
+
+_SIZES = np.logspace(-1, 5, 25)  # candidate variances of a misfit, in units of the atrial signal's
+_EVIDENCE = 12.0  # twice the log likelihood ratio needed to treat a beat as a misfit
+_QRS_SMOOTHNESS_S, _T_SMOOTHNESS_S = 0.012, 0.06
+_ONE_OFF_LIMITS_S = (-0.12, 0.14, 0.55)
+_T_SHARES = (0.0, 0.1)
+
+
+def misfits(
+    residual: NDArray[np.float64], beats: Beats, model: AtrialModel, only_one_offs: bool
+) -> NDArray[np.float64]:
+    """Estimate what is left of each beat as a smooth random wave, of the size that the data make likeliest.
+
+    The larger the misfit, the more of the atrial signal beneath it is predicted from both sides instead.
+    """
+    estimate = np.zeros_like(residual)
+    weighed = model.weigh(residual)
+    labels = [ONE_OFF] if only_one_offs else np.unique(beats.classes)
+    errors = np.square(model.whiten(residual))
+    for label in labels:
+        rows = np.flatnonzero(beats.classes == label)
+        if len(rows) == 0:
+            continue
+        limits = np.round(np.array(_ONE_OFF_LIMITS_S) * beats.fs) if label == ONE_OFF else beats.limits[rows[0]]
+        start, qrs_end, stop = (int(limit) for limit in limits)
+        starts, length = np.round(beats.positions[rows]) + start, stop - start + 1
+        noise = _local_noise(errors, starts.astype(int), length)
+        precision = model.precision(length)
+        priors = [_Prior(_shapes(length, qrs_end - start, beats.fs, share), precision, model) for share in _T_SHARES]
+        segments = cut(weighed, starts, length)
+        evidence = np.max([prior.evidence(segments, noise).max(axis=1) for prior in priors], axis=0)
+        # One at a time and the worst first, since a misfit also shows in the windows that overlap its own.
+        for k in np.argsort(-evidence)[: np.count_nonzero(evidence > _EVIDENCE)]:
+            segment = cut(weighed, starts[k : k + 1], length)
+            scores = np.array([prior.evidence(segment, noise[k : k + 1])[0] for prior in priors])
+            which, size = np.unravel_index(scores.argmax(), scores.shape)
+            if scores[which, size] > _EVIDENCE:
+                wave = priors[which].wave(segment[0], _SIZES[size])
+                first = int(starts[k])
+                wave = wave[max(-first, 0) : len(residual) - first]
+                _add(estimate, wave, max(first, 0))
+                _add(weighed, -np.convolve(wave, model.kernel), max(first, 0) - len(model.kernel) // 2)
+    return estimate
+
+
+class _Prior:
+    """A Gaussian prior on a misfit, in coordinates where it and the atrial model are both diagonal."""
+
+    def __init__(self, shapes: NDArray[np.float64], precision: NDArray[np.float64], model: AtrialModel) -> None:
+        shapes = shapes * np.sqrt(model.variance)
+        self._strength, rotation = np.linalg.eigh(shapes.T @ precision @ shapes)
+        self._shapes = shapes @ rotation
+
+    def evidence(self, weighed: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Twice the log likelihood ratio against no misfit, per beat and candidate size."""
+        spread = 1 + self._strength[:, None] * _SIZES
+        return np.square(weighed @ self._shapes) @ (_SIZES / spread) / noise[:, None] - np.log(spread).sum(axis=0)
+
+    def wave(self, weighed: NDArray[np.float64], size: float) -> NDArray[np.float64]:
+        return self._shapes @ (weighed @ self._shapes * size / (1 + self._strength * size))
+
+
+@lru_cache(maxsize=512)
+def _shapes(length: int, qrs_length: int, fs: float, t_share: float) -> NDArray[np.float64]:
+    """Columns whose sum with unit normal weights is a quick wave over the QRS and a slow one over the beat."""
+    time = np.arange(length)
+
+    def wave(span: int, smoothness: float) -> NDArray[np.float64]:
+        window = np.sin(np.pi * np.minimum((time + 0.5) / span, 1))
+        distance = (time[:, None] - time) / (smoothness * fs)
+        return np.outer(window, window) * np.exp(-0.5 * distance**2)
+
+    covariance = wave(qrs_length, _QRS_SMOOTHNESS_S) + 0.02 * wave(qrs_length, _QRS_SMOOTHNESS_S / 10)
+    variances, shapes = np.linalg.eigh(covariance + t_share * wave(length, _T_SMOOTHNESS_S))
+    keep = variances > 1e-5 * variances[-1]
+    return shapes[:, keep] * np.sqrt(variances[keep])
+
+
+def _local_noise(errors: NDArray[np.float64], starts: NDArray[np.int64], length: int) -> NDArray[np.float64]:
+    """The variance of the prediction errors around each beat, so that muscle noise is not taken for a misfit."""
+    around = np.take(errors, starts[:, None] + np.arange(-length // 2, length), mode="clip")
+    middle = around.shape[1] // 2
+    return np.maximum(np.partition(around, middle, axis=1)[:, middle] / 0.455, 1)  # the median of a squared normal
+
+
+def _add(target: NDArray[np.float64], wave: NDArray[np.float64], first: int) -> None:
+    part = target[max(first, 0) : first + len(wave)]
+    part += wave[max(-first, 0) :][: len(part)]
