@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from pathlib import Path
@@ -16,6 +17,10 @@ from afsk.record import Rhythm
 
 _BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 _AUTOMATIC = ("atr", "qrs")
+# wfdb loops for ever on such a note. 0xFC is the code that precedes a note's text.
+_UNKNOWN_DEFINITION = re.compile(
+    rb"\xfc## (?!time resolution|annotation type definitions|end of definitions)"
+)
 
 
 class Annotations(NamedTuple):
@@ -60,9 +65,12 @@ def read_annotations(header: Path, extension: str, frame_rate: float, duration: 
 def _parse(file: Path, version: tuple[int, int], frame_rate: float, duration: float) -> Annotations:
     """Parse once for all the pieces of a recording; `version` is there to notice a changed file."""
     with parsing(f"{file.name}, which annotations=None would skip,"):
+        content = file.read_bytes()
         # wfdb would take any bytes for annotations, and a cut file for a short one.
-        if version[1] and not file.read_bytes().endswith(b"\0\0"):
+        if content and not content.endswith(b"\0\0"):
             raise ValueError("its end mark is missing")
+        if _UNKNOWN_DEFINITION.search(content[:256]):
+            raise ValueError("it opens with a '## ' note of an unknown kind")
         marks = wfdb.rdann(str(file.with_suffix("")), file.suffix[1:])
     rate = marks.fs or frame_rate
     times = marks.sample / rate

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Literal
 
@@ -17,10 +18,8 @@ WHITESPACE = " "
 _PADDING = " \t\r\n\"'\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\ufeff\x1a\0"
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"})
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
-_GROUPED = re.compile(
-    r"[-+]?\d{1,3}(?P<mark>[,.' \u00a0\u202f])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?"
-)
-_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?P<mark>[,.' ])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
+_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|(?:\d\d?\.?[- ][a-z]{3,9}|[a-z]{3,9} \d\d?),?[- ]\d{2,4},?"
 _CLOCK = re.compile(
     rf"\[?(?:(?P<date>{_DATE}|\d+ days?)[ T]+)?(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d\d?(?:[.,]\d+)?)"
     rf" ?(?P<half>[AP]M)? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_m>\d\d))?(?: (?P<after>{_DATE}))?\]?",
@@ -71,8 +70,8 @@ def _number(cell: str, line: int) -> float:
 
 
 def _plain(cell: str) -> str:
-    """Mend a typographic minus, and drop thousands separators that cannot be a decimal mark."""
-    cell = cell.replace("\N{MINUS SIGN}", "-")
+    """Mend typographic signs and digits, and drop thousands separators that cannot be a decimal mark."""
+    cell = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
     grouped = None if _NUMBER.fullmatch(cell) else _GROUPED.fullmatch(cell)
     return cell.replace(grouped["mark"], "") if grouped else cell
 

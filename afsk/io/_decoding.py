@@ -44,5 +44,8 @@ def _guess(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return LEGACY_ENCODING
+        # One stray byte does not make a file that is otherwise UTF-8 a legacy one.
+        beyond_ascii = re.sub(r"[\x00-\x7f]", "", head.decode(errors="replace"))
+        if 2 * beyond_ascii.count("\N{REPLACEMENT CHARACTER}") > len(beyond_ascii):
+            return LEGACY_ENCODING
     return "utf-8-sig"

@@ -108,7 +108,7 @@ def _decode(file: Path, label: str) -> str:
     try:
         return raw.decode(encoding).rstrip("\x1a\0")
     except UnicodeDecodeError:
-        raise ValueError("its encoding is unknown or it is cut short; save it as UTF-8") from None
+        raise ValueError("its encoding is unknown or mixed; save it as UTF-8") from None
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -155,6 +155,8 @@ def _columns(text: str) -> dict[str, dict[int, str]]:
             raise ValueError(
                 f"line {line} has more cells than the header; put quotes round a cell with a delimiter"
             )
+        if any(len(re.findall(r"[,;\t|]", cell.partition("\n")[2])) >= len(header) - 1 for cell in cells):
+            raise ValueError(f"a cell swallows other lines, up to line {line}; close its quotes")
         for role, place in places.items():
             cell = cells[place] if place < len(cells) else ""
             if cell.casefold() in _NOT_GIVEN:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from afsk.io._cells import WHITESPACE, Kind, kind_of, split
-from afsk.io._channels import millivolts_per
+from afsk.io._channels import is_ecg_name, millivolts_per
 from afsk.io._preamble import Preamble, read_preamble, states_a_setting
 from afsk.io._source import check_channel_count
-from afsk.io._time_axis import SECONDS_PER
+from afsk.io._time_axis import SECONDS_PER, is_time_name
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)
 _SAMPLED_LINES = 200
 _EVIDENCE = {"number": 1, "clock": 1, "missing": 0, "text": -1}
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?])")
+_OTHER_UNIT = re.compile(r"|[(\[].*[)\]]|mmhg|nu|bpm|%", re.IGNORECASE)
 _BRACKETED = re.compile(r"(?P<name>.*?)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(?P<name>.+?)(?: in |[ _/]+)(?P<unit>[^ _/]+)")
 
@@ -38,7 +41,7 @@ class Layout(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//")) and not line.lstrip().startswith("#N/A")
+    return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def find_layout(lines: Sequence[str]) -> Layout:
@@ -148,55 +151,74 @@ def _header(
 ) -> tuple[list[str], list[str], list[str]]:
     """Split the lines above the samples into column names, column units and the rest."""
     rest = [line for line in above if re.search(r"\w", line)]
+    others = [row for row, line in enumerate(rest) if not states_a_setting(line)]
     units: list[str] = []
-    while rest and not states_a_setting(rest[-1]):
-        line = (
-            rest[-1].lstrip("#%/ ")
-            if is_comment(rest[-1]) and rest[-1][1:2] != delimiter.strip()
-            else rest[-1]
+    if others and _are_units(cells := _header_cells(rest[others[-1]], delimiter, len(kinds)), kinds):
+        units = [cell.strip("()[]") for cell in cells]
+        del rest[others.pop()]
+    if not others:
+        return [], units, rest
+    row = others[-1]
+    if row == len(rest) - 1:
+        names = _names(rest[row], delimiter, kinds, notes)
+    else:
+        # Above a setting, a line is more likely another key with its value, unless it looks like names.
+        names = _header_cells(rest[row], delimiter, len(kinds))
+        familiar = any(is_ecg_name(name) or is_time_name(name) for name, _ in map(_name_and_unit, names))
+        names = names if familiar and len(names) == len(kinds) and all(names[1:]) else []
+    if len(names) > 1:
+        del rest[row]
+    return names, units, rest
+
+
+def _are_units(cells: Sequence[str], kinds: Sequence[Kind]) -> bool:
+    return (
+        len(cells) == len(kinds)
+        and any(millivolts_per(cell.strip("()[]")) for cell in cells)
+        and all(
+            kind == "clock" or _is_unit(cell) or _OTHER_UNIT.fullmatch(cell)
+            for cell, kind in zip(cells, kinds, strict=True)
         )
-        cells = _header_cells(line, delimiter, len(kinds))
-        bare = [cell.strip("()[]") for cell in cells]
-        is_units = any(millivolts_per(cell) for cell in bare) and all(
-            cell == ""
-            or _is_unit(cell)
-            or kind == "clock"
-            or cell != raw
-            or cell.casefold() in {"mmhg", "nu", "%"}
-            for cell, raw, kind in zip(bare, cells, kinds, strict=False)
+    )
+
+
+def _names(line: str, delimiter: str, kinds: Sequence[Kind], notes: list[str]) -> list[str]:
+    """The column names in the line directly above the samples; none if it is a title."""
+    cells = _header_cells(line, delimiter, len(kinds))
+    if len(cells) == len(kinds) and not is_comment(line) and _holds_samples(cells):
+        raise ValueError(f"the line {line.strip()[:60]!r} mixes text with samples; correct or remove it")
+    while len(cells) > len(kinds) and not cells[-1]:
+        cells.pop()
+    n_filled = max(column for column, kind in enumerate(kinds) if kind != "missing") + 1
+    if not any(cells[1:]):
+        return cells if n_filled == 1 else []
+    if n_filled == 1:
+        return []
+    # Names of empty columns may stand out to the right, but the commas and spaces of a title prove nothing.
+    if n_filled <= len(cells) and (len(cells) <= len(kinds) or delimiter not in ", "):
+        return cells
+    if not is_comment(line):
+        notes.append(
+            f"the line {line.strip()[:60]!r} has {len(cells)} names for {len(kinds)} columns, "
+            "so it is taken for a title; check the leads and their unit"
         )
-        if is_units and not units and len(cells) == len(kinds):
-            units = bare
-            rest.pop()
-            continue
-        if any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells) and len(cells) == len(kinds):
-            raise ValueError(f"the line {line.strip()[:60]!r} mixes text with samples; correct or remove it")
-        while len(cells) > len(kinds) and not cells[-1]:
-            cells.pop()
-        n_named = sum(map(bool, cells))
-        n_filled = max(column for column, kind in enumerate(kinds) if kind != "missing") + 1
-        if n_filled == 1:
-            return (cells if n_named == 1 and cells[0] else []), units, rest
-        if n_named == 1 and cells[0]:
-            break  # A title.
-        if n_filled <= len(cells) <= len(kinds) or (len(cells) > len(kinds) and delimiter not in ", "):
-            return cells, units, rest[:-1]
-        if not is_comment(rest[-1]):
-            notes.append(
-                f"the line {line.strip()[:60]!r} has {len(cells)} names for {len(kinds)} columns, "
-                "so it is taken for a title; check the leads and their unit"
-            )
-        break
-    # A setting may stand between the names and the samples.
-    settings = [line for line in rest if states_a_setting(line)]
-    if rest and states_a_setting(rest[-1]) and sum(kind == "number" for kind in kinds) > 2:
-        names, units, others = _header([line for line in rest if line not in settings], delimiter, kinds, [])
-        return names, units, others + settings
-    return [], units, rest
+    return []
+
+
+def _holds_samples(cells: Sequence[str]) -> bool:
+    """Whether a line is a spoilt first row rather than names, of which only later ones may be numbers."""
+    return kind_of(cells[0]) == "number" or any(
+        kind_of(cell) == "clock" or re.fullmatch(r"-?\d+[.,]\d+", cell) or _SPREADSHEET_ERROR.match(cell)
+        for cell in cells
+    )
 
 
 def _header_cells(line: str, delimiter: str, width: int) -> list[str]:
+    if is_comment(line) and line[1:2] != delimiter.strip():  # A lone # may name the index column.
+        line = line.lstrip("#%/ ")
     cells = split(line, delimiter)
+    if len(cells) == width - 1 > 1 and line.count('"') == 2 * len(cells):
+        return ["", *cells]  # R quotes its names, and gives none to the row numbers.
     if delimiter != WHITESPACE or len(cells) == width:
         return cells
     # Names such as "Lead II (mV)" hold spaces of their own.
@@ -209,8 +231,9 @@ def _is_unit(text: str) -> bool:
     return millivolts_per(text) is not None or text.casefold() in SECONDS_PER
 
 
-def _name_and_unit(name: str, unit: str) -> tuple[str, str]:
+def _name_and_unit(name: str, unit: str = "") -> tuple[str, str]:
     """Split "II (mV)" or "time_ms". The V of "Lead V" is a name, and so is the II of "ECG (II)"."""
+    name = unicodedata.normalize("NFKC", name)
     if match := _BRACKETED.fullmatch(name):
         if _is_unit(match["unit"]) or not re.fullmatch(
             r"(lead )?(I+|aV.|V\d|\d+)", match["unit"], re.IGNORECASE

@@ -71,6 +71,8 @@ class TextSource:
                 "or a time column with its unit, such as time_ms"
             )
         self._note_missing_rows(body, has_axis=bool(axes))
+        if not axes and any(is_time_name(column.name) for column in columns):
+            self.notes.append("its time column is in no form that we know, so it is not checked for gaps")
 
         self._values = [body.values[index] for index in leads]
         only_lead = layout.preamble.lead if len(leads) == 1 else ""

@@ -52,7 +52,10 @@ def runs_one_way(values: _Array) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     against, along = sorted([np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)])
     is_counter = len(steps) >= 16 and np.count_nonzero(steps == 1) >= 0.9 * len(steps)
-    return bool(is_counter or (along >= max(2, 0.05 * len(steps)) and against <= 0.02 * along))
+    is_jittery_clock = along >= 50 and abs(steps.sum()) > 0.5 * np.abs(steps).sum()
+    return bool(
+        is_counter or is_jittery_clock or (along >= max(2, 0.05 * len(steps)) and against <= 0.02 * along)
+    )
 
 
 def fit_axis(values: _Array, lines: NDArray[np.int64]) -> Axis:
