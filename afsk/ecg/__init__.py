@@ -5,6 +5,7 @@ from afsk.ecg._classes import classify_beats
 from afsk.ecg._delineation import delineate
 from afsk.ecg._filters import highpass, lowpass, main_atrial_wave
 from afsk.ecg._mains import remove_mains
+from afsk.ecg._quality import residue
 from afsk.ecg._resample import resample
 from afsk.ecg.cancellation import Cancellation, cancel_qrst
 
@@ -19,4 +20,5 @@ __all__ = [
     "main_atrial_wave",
     "remove_mains",
     "resample",
+    "residue",
 ]

@@ -7,11 +7,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._jit import kernel
 from afsk.ecg._envelope import Envelope, qrs_envelope, running_quantile
-from afsk.ecg._gaps import blind_spans, bridged_with_mask
-from afsk.record import Record, _as_rate, _as_signal
+from afsk.ecg._gaps import blind_spans, bridged_with_mask, repair
+from afsk.record import Gap, Record, _as_rate, _as_signal
 
 _LOWEST_FS = 64.0
 _REFRACTORY_S = 0.2
+_LONGEST_PAUSE_S, _BEAT_REACH_S = 5.0, 0.5
 _SLOWEST_QRS_HZ = 4.0
 # Heights are in units of a typical beat nearby, and contrasts in units of the level between beats.
 _FAINT, _TALL = 0.12, 0.5
@@ -59,20 +60,29 @@ def detect_beats(signal: ArrayLike, fs: float) -> NDArray[np.int64]:
     return _main_deflections(x, fs, envelope, peaks) if len(peaks) else peaks
 
 
-def beat_times(record: Record) -> NDArray[np.float64]:
-    """The record's beats in seconds, detected if it carries none."""
+def with_beats(record: Record) -> Record:
+    """Return the record with beats, detected if it has none. A long stretch without any becomes a gap."""
     if record.beat_times is not None:
-        return record.beat_times
+        return record
+    record = repair(record)
     signal = record.signal.copy()
     for gap in record.gaps:
         if gap.cause != "clipped":  # a clipped QRS is still a beat
             signal[gap.lead, round(gap.start * record.fs) : round(gap.end * record.fs)] = np.nan
-    return detect_beats(signal, record.fs) / record.fs
+    times = detect_beats(signal, record.fs) / record.fs
+    edges = np.concatenate([[-_BEAT_REACH_S], times, [record.duration + _BEAT_REACH_S]])
+    gaps = list(record.gaps)
+    for k in np.flatnonzero(np.diff(edges) > _LONGEST_PAUSE_S):
+        start, end = float(edges[k] + _BEAT_REACH_S), float(edges[k + 1] - _BEAT_REACH_S)
+        listed = np.isnan(signal[:, round(start * record.fs) : round(end * record.fs)]).mean(axis=1)
+        gaps += [Gap(int(lead), start, end, "noise") for lead in np.flatnonzero(listed < 0.5)]
+    return record.replace(beat_times=times, gaps=sorted(gaps))
 
 
 def beat_runs(record: Record) -> list[NDArray[np.float64]]:
-    """The record's beat times, split wherever a beat could have gone unseen."""
-    times = beat_times(record)
+    """The record's beat times, detected if need be, and split wherever a beat could have gone unseen."""
+    record = with_beats(record)
+    times = np.asarray(record.beat_times)
     spans = blind_spans(record)
     for start, end in spans:
         times = times[(times < start) | (times >= end)]
@@ -102,7 +112,7 @@ def _select(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
     intervals = np.diff(peaks[sure]).astype(np.float64)
     stretch = intervals / running_quantile(intervals, 15, 0.35)
     slot = np.clip(np.cumsum(sure) - 1, 0, len(intervals) - 1)
-    return peaks[sure | (keep & (stretch[slot] > np.where(clear & (height > 0.25), 1.25, 1.6)))]
+    return peaks[sure | (keep & (stretch[slot] > np.where(tall | (clear & (height > 0.25)), 1.25, 1.6)))]
 
 
 def _is_slow_wave(envelope: Envelope, peaks: NDArray[np.int64]) -> bool:

@@ -20,6 +20,7 @@ _SEARCH_S = 0.05
 # Two shapes are one class when their squared difference is below this share of their energy,
 # plus this many times what the f-waves and noise around the beat account for.
 _SHAPE_TOLERANCE, _NOISE_TOLERANCE = 0.14, 2.5
+_MOST_TOLERANCE = 0.5
 _SEED_CANDIDATES = 16
 _MOST_ROUNDS = 40
 
@@ -114,6 +115,8 @@ def _lead_weights(
     around = np.abs(np.take(band, centres[:, None] + np.arange(-reach, reach + 1, 2), axis=1, mode="clip"))
     around.sort(axis=2)
     noise = around[:, :, int(0.4 * around.shape[2])] / 0.524  # that quantile of a normal's size, in SDs
+    # Left unbounded, a run of ectopics would pass for noise, and so for beats of any class.
+    noise = np.minimum(noise, 1.5 * np.quantile(noise, 0.7, axis=1, keepdims=True))
     noise = np.maximum(noise, 0.02 * around[:, :, -1])
     seen = np.take(usable, centres[:, None] + round(0.08 * fs) * np.array([-1, 1]), axis=1, mode="clip").all(axis=2)
     return np.ascontiguousarray(np.divide(1, noise**2, out=np.zeros_like(noise), where=seen & (noise > 0)).T)
@@ -146,7 +149,7 @@ def _match(
         for lag in range(2 * reach + 1):
             start = centres[k] + lag - reach - length // 2
             first, last = max(-start, 0), min(band.shape[1] - start, length)
-            error = energy = 0.0
+            error = energy = noise = 0.0
             for lead in range(len(band)):
                 beat, model = band[lead, start + first : start + last], template[lead, first:last]
                 difference = size = 0.0
@@ -154,9 +157,10 @@ def _match(
                     difference += (beat[i] - model[i]) ** 2
                     size += model[i] ** 2
                 error += weights[k, lead] * difference
-                if weights[k, lead] > 0:
-                    energy += _SHAPE_TOLERANCE * weights[k, lead] * size + _NOISE_TOLERANCE * len(beat)
-            cost[lag], allowed[lag] = error, energy
+                energy += weights[k, lead] * size
+                noise += len(beat) if weights[k, lead] > 0 else 0
+            cost[lag] = error
+            allowed[lag] = min(_SHAPE_TOLERANCE * energy + _NOISE_TOLERANCE * noise, _MOST_TOLERANCE * energy)
             if cost[lag] < cost[best]:
                 best = lag
         shift, least = 0.0, cost[best]

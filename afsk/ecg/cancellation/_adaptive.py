@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from afsk.ecg._classes import ONE_OFF
 from afsk.ecg.cancellation._beats import Beats
-from afsk.ecg.cancellation._misfits import misfits
+from afsk.ecg.cancellation._misfits import bursts, misfits
 from afsk.ecg.cancellation._templates import Templates
 from afsk.ecg.cancellation._variation import qrs_variation, t_wave_variation
 from afsk.ecg.cancellation._whitening import AtrialModel
@@ -43,22 +43,24 @@ def _one_lead(
     mean = templates.fit(x * trusted, None)
     atrial = (x - mean) * trusted
     between = atrial[trusted & ~qrs]
+    atrial -= bursts(atrial, usable, beats.fs)
     limit = 4 * np.median(np.abs(between if len(between) else atrial)) + 1e-6 * np.abs(x).max()
     atrial = np.where(qrs, limit * np.tanh(atrial / limit) * 0.7, atrial)
-    odd = (x - mean) * one_offs
-    varying = np.zeros_like(x)
-    for _ in range(_PASSES):
+    varying, odd = np.zeros_like(x), np.zeros_like(x)
+    for turn in range(_PASSES):
         if not atrial.any():
             return x
         model = AtrialModel(atrial, beats.fs, int(usable.sum()))
-        if one_offs.any():
-            odd += misfits((x - mean - varying - odd * ~one_offs) * usable, beats, model, True) - odd * one_offs
+        if turn == 0 and one_offs.any():
+            odd = misfits((x - mean) * usable, usable, beats, model, [ONE_OFF])
         mean += templates.fit((x - mean - varying - odd) * usable, model)
-        residual = (x - mean - odd) * usable
+        residual = (x - mean - odd * one_offs) * usable
         varying = qrs_variation(residual, beats, model)
         varying += t_wave_variation((residual - varying) * usable, beats, model)
-        odd = misfits((x - mean - varying) * usable, beats, model, False)
-        atrial = (x - mean - varying - odd) * usable
+        residual = (x - mean - varying) * usable
+        odd = misfits(residual, usable, beats, model, np.unique(beats.classes))
+        odd += bursts(residual - odd, usable, beats.fs)
+        atrial = residual - odd
     return mean + varying + odd
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from afsk.ecg._classes import ONE_OFF
 from afsk.ecg._segments import cut
@@ -13,14 +15,15 @@ from afsk.ecg.cancellation._beats import Beats
 from afsk.ecg.cancellation._whitening import AtrialModel
 
 _SIZES = np.logspace(-1, 5, 25)  # candidate variances of a misfit, in units of the atrial signal's
-_EVIDENCE = 12.0  # twice the log likelihood ratio needed to treat a beat as a misfit
+_EVIDENCE = 20.0  # twice the log likelihood ratio needed to treat a beat as a misfit
 _QRS_SMOOTHNESS_S, _T_SMOOTHNESS_S = 0.012, 0.06
 _ONE_OFF_LIMITS_S = (-0.12, 0.14, 0.55)
 _T_SHARES = (0.0, 0.1)
+_BURST_BLOCK_S, _BURST_SIZE = 1.5, 2.5  # a block holds a P wave even in slow sinus rhythm, so those stay
 
 
 def misfits(
-    residual: NDArray[np.float64], beats: Beats, model: AtrialModel, only_one_offs: bool
+    residual: NDArray[np.float64], usable: NDArray[np.bool_], beats: Beats, model: AtrialModel, labels: Iterable[int]
 ) -> NDArray[np.float64]:
     """Estimate what is left of each beat as a smooth random wave, of the size that the data make likeliest.
 
@@ -28,39 +31,50 @@ def misfits(
     """
     estimate = np.zeros_like(residual)
     weighed = model.weigh(residual)
-    labels = [ONE_OFF] if only_one_offs else np.unique(beats.classes)
     errors = np.square(model.whiten(residual))
     for label in labels:
         rows = np.flatnonzero(beats.classes == label)
-        if len(rows) == 0:
-            continue
         limits = np.round(np.array(_ONE_OFF_LIMITS_S) * beats.fs) if label == ONE_OFF else beats.limits[rows[0]]
         start, qrs_end, stop = (int(limit) for limit in limits)
         starts, length = np.round(beats.positions[rows]) + start, stop - start + 1
         noise = _local_noise(errors, starts.astype(int), length)
         precision = model.precision(length)
-        priors = [_Prior(_shapes(length, qrs_end - start, beats.fs, share), precision, model) for share in _T_SHARES]
+        shapes = [_shapes(length, qrs_end - start, beats.fs, share) * np.sqrt(model.variance) for share in _T_SHARES]
+        whole = [_Prior(columns, precision) for columns in shapes]
         segments = cut(weighed, starts, length)
-        evidence = np.max([prior.evidence(segments, noise).max(axis=1) for prior in priors], axis=0)
+        evidence = np.max([prior.evidence(segments, noise).max(axis=1) for prior in whole], axis=0)
         # One at a time and the worst first, since a misfit also shows in the windows that overlap its own.
         for k in np.argsort(-evidence)[: np.count_nonzero(evidence > _EVIDENCE)]:
-            segment = cut(weighed, starts[k : k + 1], length)
+            at = int(starts[k]) + np.arange(length)
+            seen = np.take(usable, at, mode="clip") & (at >= 0) & (at < len(usable))
+            priors = whole if seen.all() else [_Prior(columns * seen[:, None], precision) for columns in shapes]
+            segment = np.take(weighed, at, mode="clip")[None]
             scores = np.array([prior.evidence(segment, noise[k : k + 1])[0] for prior in priors])
             which, size = np.unravel_index(scores.argmax(), scores.shape)
             if scores[which, size] > _EVIDENCE:
                 wave = priors[which].wave(segment[0], _SIZES[size])
-                first = int(starts[k])
-                wave = wave[max(-first, 0) : len(residual) - first]
-                _add(estimate, wave, max(first, 0))
-                _add(weighed, -np.convolve(wave, model.kernel), max(first, 0) - len(model.kernel) // 2)
+                _add(estimate, wave, at[0])
+                _add(weighed, -np.convolve(wave, model.kernel), at[0] - len(model.kernel) // 2)
     return estimate
+
+
+def bursts(atrial: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> NDArray[np.float64]:
+    """The part to take off swings far larger than any f-wave: electrode pops, and beats cut by an end or missed."""
+    size = np.abs(atrial)
+    block = round(_BURST_BLOCK_S * fs)
+    largest = np.maximum.reduceat(size, np.arange(0, len(size), block))
+    limit = _BURST_SIZE * np.median(largest[np.logical_or.reduceat(usable, np.arange(0, len(size), block))])
+    if not 0 < limit < largest.max():
+        return np.zeros_like(atrial)
+    width = 2 * round(0.06 * fs) + 1
+    gain = np.minimum(limit / np.maximum(maximum_filter1d(size, 2 * width), limit), 1) ** 3
+    return atrial * (1 - uniform_filter1d(gain, width))
 
 
 class _Prior:
     """A Gaussian prior on a misfit, in coordinates where it and the atrial model are both diagonal."""
 
-    def __init__(self, shapes: NDArray[np.float64], precision: NDArray[np.float64], model: AtrialModel) -> None:
-        shapes = shapes * np.sqrt(model.variance)
+    def __init__(self, shapes: NDArray[np.float64], precision: NDArray[np.float64]) -> None:
         self._strength, rotation = np.linalg.eigh(shapes.T @ precision @ shapes)
         self._shapes = shapes @ rotation
 

@@ -11,7 +11,7 @@ from afsk.ecg.cancellation._beats import Beats
 from afsk.ecg.cancellation._whitening import AtrialModel
 
 _KNOT_SPACING_S = 0.04
-_MOST_LAG_S = 1.3  # a template's length plus the atrial model's memory
+_MOST_LAG_S = 1.5  # a template's length plus the atrial model's memory
 
 
 def bumps(length: int, first: float, spacing: float) -> NDArray[np.float64]:

@@ -14,7 +14,7 @@ from afsk.ecg.cancellation._whitening import AtrialModel
 
 _FEWEST_BEATS = 5
 _T_KNOT_SPACING_S = 0.06
-_QRS_MARGIN, _T_MARGIN = 1.5, 1.5  # how far a direction must stand above the largest that noise would give
+_MARGIN = 2.0  # how far a direction must stand above the largest that noise would give
 _RATE_SIGNIFICANCE = 2.0
 
 
@@ -23,7 +23,7 @@ def qrs_variation(residual: NDArray[np.float64], beats: Beats, model: AtrialMode
     weighed, variation = model.weigh(residual), np.zeros_like(residual)
     for rows, qrs, _ in _classes(beats):
         scores, shapes = _scores(weighed, beats.starts[rows], np.eye(qrs), model)
-        variation += paste(_above_noise(scores, _QRS_MARGIN) @ shapes, beats.starts[rows], beats.n_times)
+        variation += paste(_above_noise(scores) @ shapes, beats.starts[rows], beats.n_times)
     return variation
 
 
@@ -39,7 +39,7 @@ def t_wave_variation(residual: NDArray[np.float64], beats: Beats, model: AtrialM
         trend /= np.linalg.norm(trend) + 1e-12
         slope = trend @ scores
         explained = np.outer(trend, slope) * max(1 - _RATE_SIGNIFICANCE * len(slope) / (slope @ slope + 1e-12), 0)
-        explained += _above_noise(scores - explained, _T_MARGIN)
+        explained += _above_noise(scores - explained)
         variation += paste(explained @ shapes, beats.starts[rows], beats.n_times)
     return variation
 
@@ -60,12 +60,12 @@ def _scores(
     return cut(weighed, starts, len(basis)) @ shapes.T, shapes
 
 
-def _above_noise(scores: NDArray[np.float64], margin: float) -> NDArray[np.float64]:
+def _above_noise(scores: NDArray[np.float64]) -> NDArray[np.float64]:
     """Keep the principal components above the Marchenko-Pastur edge, each with its Wiener gain."""
     n_beats, size = scores.shape
     # A few wild beats must not define a direction for all.
     energy = np.square(scores).sum(axis=1)
     weight = np.minimum(4 * np.median(energy) / (energy + 1e-300), 1)
     variances, directions = np.linalg.eigh((scores.T * weight) @ scores / n_beats)
-    real = variances > margin * (1 + np.sqrt(size / n_beats)) ** 2
+    real = variances > _MARGIN * (1 + np.sqrt(size / n_beats)) ** 2
     return (scores @ directions[:, real] * (1 - 1 / variances[real])) @ directions[:, real].T

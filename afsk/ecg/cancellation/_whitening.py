@@ -8,7 +8,7 @@ from scipy.linalg import solve_toeplitz, toeplitz
 
 from afsk._jit import kernel
 
-_MEMORY_S = 0.25  # a whole f-wave cycle, down to 4 Hz
+_MEMORY_S = 0.5  # two or more f-wave cycles
 _WHITE_FLOOR = 3e-3
 
 

@@ -1,0 +1,103 @@
+"""How far an atrial signal can be trusted."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from afsk.ecg._filters import highpass, lowpass
+from afsk.ecg._gaps import runs
+from afsk.exceptions import _collect_notices
+from afsk.measures import Spectrum, Stretches, dominant_frequency, welch_spectrum
+from afsk.record import LeadQuality, Record
+
+ATRIAL_BAND_HZ = (3.0, 9.0)
+_JUDGING_BAND_HZ = (2.0, 40.0)
+_NEAR_BEAT_S = 0.05
+_PEAK_HALF_WIDTH_HZ = 0.5
+_NEAR_HZ = 0.15
+_HIGH_RESIDUE = 1.5
+
+
+def judging_band(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
+    """The 2-40 Hz band in which cancellation is judged."""
+    return highpass(lowpass(signal, fs, _JUDGING_BAND_HZ[1], order=2), fs, _JUDGING_BAND_HZ[0])
+
+
+def residue(
+    atrial_signal: ArrayLike, fs: float, beat_times: ArrayLike, usable: NDArray[np.bool_] | None = None
+) -> NDArray[np.float64]:
+    """Return each lead's RMS within 50 ms of a beat over its RMS elsewhere, in the 2-40 Hz band.
+
+    1 is ideal. More means that QRS is left over, and less that f-waves went with it. A dead lead is NaN.
+
+    Parameters
+    ----------
+    atrial_signal : array of shape (n_leads, n_times) or (n_times,)
+    fs : float
+        Sampling rate in Hz.
+    beat_times : array of shape (n_beats,)
+        In seconds.
+    usable : bool array of shape (n_leads, n_times), optional
+        The samples that count.
+    """
+    power = np.square(judging_band(np.atleast_2d(atrial_signal), fs))
+    reach = round(_NEAR_BEAT_S * fs)
+    near = np.zeros(power.shape[1], dtype=bool)
+    near.put(np.round(np.asarray(beat_times) * fs).astype(int)[:, None] + np.arange(-reach, reach + 1), True, "clip")
+    counted = np.ones(power.shape, dtype=bool) if usable is None else usable
+    with np.errstate(invalid="ignore", divide="ignore"):
+        inside, outside = ((power * mask).sum(axis=1) / mask.sum(axis=1) for mask in (counted & near, counted & ~near))
+        return np.where(outside > 0, np.sqrt(inside / outside), np.nan)
+
+
+def usable_spectrum(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> Spectrum | None:
+    """Welch's spectrum between the gaps, or None if no stretch of 2 s is left."""
+    parts = [x[a:b] for a, b in runs(usable)]
+    longest = max(map(len, parts), default=0) / fs
+    if longest < 2:
+        return None
+    segment = 4.0 if longest >= 4 else 2.0
+    return welch_spectrum(Stretches(parts), fs, segment=segment, overlap=segment / 2, resolution=1 / 16)
+
+
+def peak_and_clarity(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> tuple[float, float]:
+    """The dominant frequency, and the share of the power in 2-40 Hz that lies at it and its first harmonic."""
+    with _collect_notices():
+        spectrum = usable_spectrum(x, usable, fs)
+        peak = np.nan if spectrum is None else dominant_frequency(spectrum, band=ATRIAL_BAND_HZ)
+    if spectrum is None or np.isnan(peak):
+        return np.nan, 0.0
+    f, density = spectrum.frequencies, spectrum.density
+    judged = (f >= _JUDGING_BAND_HZ[0]) & (f <= _JUDGING_BAND_HZ[1])
+    at_peak = np.minimum(np.abs(f - peak), np.abs(f - 2 * peak)) <= _PEAK_HALF_WIDTH_HZ
+    return peak, float(density[at_peak].sum() / density[judged].sum())
+
+
+def assess(atrial: Record, qa: NDArray[np.float64]) -> list[LeadQuality]:
+    """The quality of each lead of a cancelled record."""
+    usable, times = atrial.usable, np.asarray(atrial.beat_times)
+    residues = residue(atrial.signal, atrial.fs, times, usable)
+    qualities = []
+    for lead, x in enumerate(atrial.signal):
+        peak, clarity = peak_and_clarity(x, usable[lead], atrial.fs)
+        causes = {gap.cause for gap in atrial.gaps if gap.lead == lead}
+        share = float(usable[lead].mean())
+        flags = {
+            "lead_off": share < 0.1 or (qa[lead] < 0.3 and clarity < 0.15),
+            "gaps": bool(causes),
+            "clipped": "clipped" in causes,
+            "high_residue": residues[lead] > _HIGH_RESIDUE,
+            "uncancelled_beats": np.any(np.asarray(atrial.beat_classes) < 0),
+            "peak_at_band_edge": min(peak - ATRIAL_BAND_HZ[0], ATRIAL_BAND_HZ[1] - peak) < _NEAR_HZ,
+            "peak_at_heart_rate_harmonic": _is_heart_rate_harmonic(peak, times),
+        }
+        raised = tuple(flag for flag, on in flags.items() if on)
+        qualities.append(LeadQuality(float(qa[lead]), float(residues[lead]), share, clarity, raised))
+    return qualities
+
+
+def _is_heart_rate_harmonic(frequency: float, beat_times: NDArray[np.float64]) -> bool:
+    """A harmonic exists only if the intervals vary by less than a good part of its period."""
+    low, interval, high = np.quantile(np.diff(beat_times), [0.25, 0.5, 0.75])
+    return bool((high - low) * frequency < 0.5 and abs(frequency - np.round(frequency * interval) / interval) < _NEAR_HZ)

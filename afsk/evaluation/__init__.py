@@ -1,0 +1,16 @@
+"""Honest scores for small cohorts: pooled over held-out predictions, by patient, with intervals."""
+
+from afsk.evaluation._inference import Comparison, PermutationTest, compare_pipelines, permutation_test
+from afsk.evaluation._leave_one_out import leave_one_out, nested_search
+from afsk.evaluation._scores import Scores, score_predictions
+
+__all__ = [
+    "Comparison",
+    "PermutationTest",
+    "Scores",
+    "compare_pipelines",
+    "leave_one_out",
+    "nested_search",
+    "permutation_test",
+    "score_predictions",
+]

@@ -1,0 +1,160 @@
+"""Scores pooled over a cohort's predictions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.stats import rankdata
+
+from afsk.evaluation._intervals import Interval, auc_interval, proportion_interval
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Scores:
+    """How well predictions match the labels. Printing it gives a summary.
+
+    Attributes
+    ----------
+    accuracy, sensitivity, specificity, auc : float
+        From 0 to 1. The last three are NaN unless there are two classes.
+    intervals : dict
+        The 95 % interval (low, high) of each of those four, allowing for patients with several records.
+    predictions : array of shape (n_records,)
+        In the order of X, with labels as given.
+    scores : array of shape (n_records,)
+        Higher for `pos_label`; NaN if the estimator gives none.
+    target : array of shape (n_records,)
+    groups : array of shape (n_records,) or None
+    names : array of shape (n_records,)
+    pos_label
+        The class that sensitivity refers to.
+    protocol : str
+    best_params : list of dict, or None
+        For a search, what it chose in each fold.
+    """
+
+    accuracy: float
+    sensitivity: float
+    specificity: float
+    auc: float
+    intervals: dict[str, Interval]
+    predictions: NDArray[Any]
+    scores: NDArray[np.float64]
+    target: NDArray[Any]
+    groups: NDArray[Any] | None
+    names: NDArray[Any]
+    pos_label: Any
+    protocol: str
+    best_params: list[dict[str, Any]] | None = None
+
+    @property
+    def correct(self) -> NDArray[np.bool_]:
+        """Whether each prediction is right."""
+        return np.asarray(self.predictions == self.target)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each record."""
+        patient = {} if self.groups is None else {"patient": self.groups}
+        columns = {"label": self.target, "prediction": self.predictions, "score": self.scores, "correct": self.correct}
+        return pd.DataFrame({"record": self.names, **patient, **columns})
+
+    def __repr__(self) -> str:
+        patients = "" if self.groups is None else f" from {len(np.unique(self.groups))} patients"
+        lines = [f"{self.protocol}: {len(self.target)} records{patients}"]
+        positive = self.target == self.pos_label
+        for name, rows, note in (
+            ("accuracy", np.ones_like(positive), ""),
+            ("sensitivity", positive, f" of {self.pos_label}"),
+            ("specificity", ~positive, ""),
+        ):
+            if not np.isnan(value := getattr(self, name)):
+                low, high = self.intervals[name]
+                count = f"{self.correct[rows].sum()}/{rows.sum()}{note}"
+                lines.append(f"  {name:<12}{value:7.1%}  (95% CI {low:.1%} to {high:.1%})  {count}")
+        if not np.isnan(self.auc):
+            low, high = self.intervals["auc"]
+            lines.append(f"  {'AUC':<12}{self.auc:7.3f}  (95% CI {low:.3f} to {high:.3f})")
+        if wrong := self.names[~self.correct].tolist():
+            more = f" and {len(wrong) - 12} more" if len(wrong) > 12 else ""
+            lines.append(f"  {'wrong':<14}{', '.join(map(str, wrong[:12]))}{more}")
+        return "\n".join(lines)
+
+
+def score_predictions(
+    y: ArrayLike,
+    predictions: ArrayLike,
+    scores: ArrayLike | None = None,
+    *,
+    groups: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    pos_label: Any = None,
+    protocol: str = "Held-out predictions",
+) -> Scores:
+    """Score predictions that were made elsewhere, such as on a test set.
+
+    Parameters
+    ----------
+    y, predictions : array of shape (n_records,)
+    scores : array of shape (n_records,), optional
+        Higher for `pos_label`; needed for the AUC.
+    groups : array of shape (n_records,), optional
+        The patient of each record, for the intervals.
+    names : sequence of str, optional
+    pos_label : optional
+        The positive class; by default the one that sorts last, as in scikit-learn.
+    protocol : str
+        Title of the printout.
+
+    Examples
+    --------
+    >>> score_predictions(list("NNTT"), list("NTTT"), [0.1, 0.6, 0.7, 0.9])
+    Held-out predictions: 4 records
+      accuracy      75.0%  (95% CI 30.1% to 95.4%)  3/4
+      sensitivity  100.0%  (95% CI 34.2% to 100.0%)  2/2 of T
+      specificity   50.0%  (95% CI 9.5% to 90.5%)  1/2
+      AUC           1.000  (95% CI ... to 1.000)
+      wrong         1
+    """
+    target, predicted = np.asarray(y), np.asarray(predictions)
+    values = np.full(len(target), np.nan) if scores is None else np.asarray(scores, dtype=np.float64)
+    patients = np.arange(len(target)) if groups is None else np.asarray(groups)
+    if not target.shape == predicted.shape == values.shape == patients.shape == (len(target),):
+        raise ValueError("y, predictions, scores and groups need one entry for each record")
+    pos_label = positive_class(np.concatenate([target, predicted]), pos_label)
+    correct, positive = np.asarray(predicted == target), np.asarray(target == pos_label)
+    binary = len(np.unique(target)) <= 2
+    subsets = {"accuracy": np.ones_like(correct), "sensitivity": positive & binary, "specificity": ~positive & binary}
+    shares = {name: float(correct[rows].mean()) if rows.any() else np.nan for name, rows in subsets.items()}
+    intervals = {name: proportion_interval(correct[rows], patients[rows]) for name, rows in subsets.items()}
+    auc, intervals["auc"] = np.nan, (np.nan, np.nan)
+    if binary and 0 < positive.sum() < len(positive) and not np.isnan(values).any():
+        auc = float((rankdata(values)[positive].mean() - (positive.sum() + 1) / 2) / (~positive).sum())
+        intervals["auc"] = auc_interval(auc, positive, patients)
+    return Scores(
+        shares["accuracy"],
+        shares["sensitivity"],
+        shares["specificity"],
+        auc,
+        intervals,
+        predicted,
+        values,
+        target,
+        None if groups is None else patients,
+        np.arange(len(target)).astype(str) if names is None else np.asarray(names),
+        pos_label,
+        protocol,
+    )
+
+
+def positive_class(labels: NDArray[Any], pos_label: Any) -> Any:
+    """The given positive class, checked, or else the one that sorts last."""
+    classes = np.unique(labels).tolist()
+    if pos_label is not None and pos_label not in classes:
+        raise ValueError(f"pos_label {pos_label!r} is not among the labels {classes}")
+    return classes[-1] if pos_label is None else pos_label

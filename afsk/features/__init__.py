@@ -1,0 +1,19 @@
+"""Transformers that turn each record into one row of features."""
+
+from afsk.features._base import FeatureExtractor
+from afsk.features._dfa import DFAFeatures
+from afsk.features._entropy import EntropyFeatures
+from afsk.features._function import FunctionFeatures
+from afsk.features._hurst import HurstFeatures
+from afsk.features._rr import RRFeatures
+from afsk.features._spectral import SpectralFeatures
+
+__all__ = [
+    "DFAFeatures",
+    "EntropyFeatures",
+    "FeatureExtractor",
+    "FunctionFeatures",
+    "HurstFeatures",
+    "RRFeatures",
+    "SpectralFeatures",
+]

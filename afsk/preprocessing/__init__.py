@@ -1,0 +1,9 @@
+"""Transformers from records to records."""
+
+from afsk.preprocessing._base import RecordTransformer
+from afsk.preprocessing._canceller import QRSTCanceller
+from afsk.preprocessing._filters import ECGFilter, MainAtrialWave
+from afsk.preprocessing._leads import LeadSelector
+from afsk.preprocessing._time import Crop, Resampler
+
+__all__ = ["Crop", "ECGFilter", "LeadSelector", "MainAtrialWave", "QRSTCanceller", "RecordTransformer", "Resampler"]

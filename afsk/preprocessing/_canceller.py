@@ -1,0 +1,91 @@
+"""From an ECG to its atrial signal."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from afsk._step import Cache, check_choice, check_positive
+from afsk.ecg import cancel_qrst
+from afsk.ecg._beats import with_beats
+from afsk.ecg._gaps import repair
+from afsk.ecg._quality import assess
+from afsk.ecg.cancellation._driver import METHODS
+from afsk.exceptions import _warn
+from afsk.preprocessing._base import RecordTransformer
+from afsk.preprocessing._filters import check_mains, without_mains
+from afsk.record import Record
+
+
+class QRSTCanceller(RecordTransformer):
+    """Remove the ventricular activity and the baseline wander, and leave the atrial signal.
+
+    The result has the same rate and length, and carries its beats, their classes, its gaps (where it is 0)
+    and each lead's quality.
+
+    Parameters
+    ----------
+    method : {"adaptive", "average", "warped", "asvc", "spatiotemporal"}, default="adaptive"
+        - "adaptive": templates and their beat-to-beat changes, fitted under a model of the f-waves.
+          Above 160 Hz it works at 128 Hz, so its result holds nothing above 64 Hz.
+        - "average": the mean beat of each class.
+        - "warped": QRS and T templates warped to each beat (Mainardi, Sassi and Corino).
+        - "asvc": the first singular vector of similar beats (Alcaraz and Rieta).
+        - "spatiotemporal": shift, scaling and rotation between leads (Stridh and Sörnmo).
+    highpass : float or None, default=0.5
+        Cut-off in Hz of the high-pass on the result. Use None after `ECGFilter`, to filter only once.
+    mains : "auto", float or None, default="auto"
+        Mains interference to remove first, as in `ECGFilter`.
+    redetect : bool, default=False
+        Detect the beats even if the record carries some.
+    {common}
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> simulated = make_af_cohort(1)
+    >>> (atrial,) = QRSTCanceller().transform(simulated.records)
+    >>> bool(np.corrcoef(atrial.signal[1], simulated.atrial[0][1])[0, 1] > 0.8)
+    True
+    """
+
+    def __init__(
+        self,
+        method: str = "adaptive",
+        *,
+        highpass: float | None = 0.5,
+        mains: float | str | None = "auto",
+        redetect: bool = False,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.method = method
+        self.highpass = highpass
+        self.mains = mains
+        self.redetect = redetect
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.cache = cache
+
+    def _check_parameters(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_positive("highpass", self.highpass, optional=True)
+        check_mains(self.mains)
+
+    def transform_record(self, record: Record) -> Record:
+        ecg = repair(record)
+        if not ecg.usable.any():
+            raise ValueError("the signal is flat or missing throughout, so it has no beats; check the electrodes")
+        ecg = ecg.replace(signal=without_mains(ecg, self.mains))
+        ecg = with_beats(ecg.replace(beat_times=None) if self.redetect else ecg)
+        beats = np.asarray(ecg.beat_times) * ecg.fs
+        result = cancel_qrst(ecg.signal, ecg.fs, beats, method=self.method, highpass=self.highpass, usable=ecg.usable)
+        atrial = ecg.replace(signal=result.atrial_signal, beat_times=ecg.beat_times, beat_classes=result.beat_classes)
+        quality = assess(atrial, result.qa)
+        for lead, causes in enumerate({gap.cause for gap in ecg.gaps if gap.lead == row} for row in range(ecg.n_leads)):
+            if causes:
+                lost = (1 - quality[lead].usable) * ecg.duration
+                _warn(f"{lost:.3g} s of lead {lead} ({ecg.leads[lead]}) left out: {', '.join(sorted(causes))}")
+        return atrial.replace(quality=quality)

@@ -1,0 +1,149 @@
+"""Filters as pipeline steps."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk._step import Cache, check_choice, check_positive, check_range
+from afsk.ecg import highpass, lowpass, main_atrial_wave, remove_mains
+from afsk.ecg._gaps import repair, runs
+from afsk.measures import Stretches, dominant_frequency, welch_spectrum
+from afsk.preprocessing._base import RecordTransformer
+from afsk.record import Gap, Record
+
+_JULIAN_SEGMENT_S, _JULIAN_RESOLUTION_HZ = 4.096, 1000 / 8192
+
+
+def check_mains(mains: object) -> None:
+    """Raise ValueError unless `mains` is "auto", None or a mains frequency."""
+    if mains not in ("auto", None) and not (isinstance(mains, int | float | np.number) and 45 <= mains <= 65):
+        raise ValueError(f"mains must be 'auto', 50, 60 or None, not {mains!r}")
+
+
+def without_mains(record: Record, mains: float | str | None) -> NDArray[np.float64]:
+    """The record's signal after the mains canceller that a step's `mains` parameter asks for."""
+    if mains is None:
+        return record.signal
+    return remove_mains(record.signal, record.fs, None if mains == "auto" else float(mains))
+
+
+class ECGFilter(RecordTransformer):
+    """Remove baseline wander, mains interference and high-frequency noise, without delay.
+
+    Short gaps are bridged, and long ones are listed in the record's `gaps`.
+
+    Parameters
+    ----------
+    highpass : float or None, default=0.5
+        Cut-off in Hz of a second-order Butterworth filter, run both ways.
+    lowpass : float or None, default=70
+        Cut-off in Hz of an eighth-order filter, run both ways. It does nothing at or above half the rate.
+    mains : "auto", float or None, default="auto"
+        Mains frequency for the adaptive canceller. "auto" removes 50 or 60 Hz where the spectrum shows it.
+    design : {"butterworth", "chebyshev"}, default="butterworth"
+        Family of the low-pass.
+    {common}
+
+    Examples
+    --------
+    >>> (clean,) = ECGFilter().transform([Record(5 + np.sin(np.arange(2500) / 5), fs=250)])
+    >>> round(abs(float(clean.signal.mean())), 1)
+    0.0
+    """
+
+    def __init__(
+        self,
+        highpass: float | None = 0.5,
+        lowpass: float | None = 70.0,
+        mains: float | str | None = "auto",
+        *,
+        design: str = "butterworth",
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.highpass = highpass
+        self.lowpass = lowpass
+        self.mains = mains
+        self.design = design
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.cache = cache
+
+    def _check_parameters(self) -> None:
+        check_positive("highpass", self.highpass, optional=True)
+        check_positive("lowpass", self.lowpass, optional=True)
+        if self.highpass is not None and self.lowpass is not None and self.highpass >= self.lowpass:
+            raise ValueError(f"highpass ({self.highpass}) must lie below lowpass ({self.lowpass})")
+        check_mains(self.mains)
+        check_choice("design", self.design, ("butterworth", "chebyshev"))
+
+    def transform_record(self, record: Record) -> Record:
+        record = repair(record)
+        signal = without_mains(record, self.mains)
+        if self.highpass is not None:
+            signal = highpass(signal, record.fs, self.highpass)
+        if self.lowpass is not None:
+            signal = lowpass(signal, record.fs, self.lowpass, design=self.design)
+        return record.replace(signal=signal)
+
+
+class MainAtrialWave(RecordTransformer):
+    """Keep a narrow band of each lead of an atrial signal, around its dominant frequency (Julián et al. 2013).
+
+    Parameters
+    ----------
+    width : float, default=3
+        Width of the band in Hz.
+    band : (float, float), default=(3, 9)
+        Where the dominant frequency is sought, in Hz.
+    {common}
+
+    Examples
+    --------
+    >>> t = np.arange(2560) / 128
+    >>> (wave,) = MainAtrialWave(fs=128).transform([np.sin(2 * np.pi * 6 * t) + np.sin(2 * np.pi * 15 * t)])
+    >>> round(float(wave.signal.std()), 1)
+    0.7
+    """
+
+    def __init__(
+        self,
+        width: float = 3.0,
+        band: tuple[float, float] = (3.0, 9.0),
+        *,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.width = width
+        self.band = band
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.cache = cache
+
+    def _check_parameters(self) -> None:
+        check_positive("width", self.width)
+        check_range("band", self.band)
+
+    def transform_record(self, record: Record) -> Record:
+        record = repair(record, clipping=False)
+        waves, gaps = np.zeros(record.signal.shape), list(record.gaps)
+        for lead, (x, usable) in enumerate(zip(record.signal, record.usable, strict=True)):
+            spans = runs(usable)
+            if np.diff(spans).max(initial=0) < round(_JULIAN_SEGMENT_S * record.fs):
+                gaps += [Gap(lead, a / record.fs, b / record.fs, "noise") for a, b in spans.tolist()]
+                continue
+            parts = Stretches([x[a:b] for a, b in spans])
+            spectrum = welch_spectrum(parts, record.fs, _JULIAN_SEGMENT_S, _JULIAN_SEGMENT_S / 2, _JULIAN_RESOLUTION_HZ)
+            frequency = dominant_frequency(spectrum, band=self.band)
+            for a, b in spans:
+                waves[lead, a:b] = main_atrial_wave(x[a:b], record.fs, frequency, self.width)
+        if not waves.any():
+            raise ValueError(f"the dominant frequency needs {_JULIAN_SEGMENT_S} s of unbroken signal; give more")
+        return record.replace(signal=waves, gaps=sorted(gaps))

@@ -1,0 +1,88 @@
+"""Choosing leads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from afsk._step import Cache
+from afsk.ecg._gaps import repair
+from afsk.ecg._quality import peak_and_clarity
+from afsk.exceptions import _collect_notices
+from afsk.preprocessing._base import RecordTransformer
+from afsk.preprocessing._canceller import QRSTCanceller
+from afsk.record import LeadQuality, Record
+
+_CRITERIA = ("clarity", "qa")
+_DOUBTFUL_PEAK = {"high_residue", "peak_at_band_edge", "peak_at_heart_rate_harmonic"}
+
+
+class LeadSelector(RecordTransformer):
+    """Keep one lead of each record, or several.
+
+    Parameters
+    ----------
+    lead : "clarity", "qa", int, str, or a list of int or str, default="clarity"
+        - "clarity": the lead with the clearest atrial peak. A peak that is flagged counts half.
+        - "qa": the lead whose beats match their templates best.
+        - An index, or a name in any letter case.
+
+        Both criteria are weighted by the lead's usable share. They come from `QRSTCanceller`; on a
+        record that has not been through it, the default one is run to find them.
+    {common}
+
+    Examples
+    --------
+    >>> LeadSelector("v1").transform([Record(np.eye(2, 50), fs=100, leads=["II", "V1"])])[0].leads
+    ('V1',)
+    """
+
+    def __init__(
+        self,
+        lead: int | str | Sequence[int | str] = "clarity",
+        *,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.lead = lead
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.cache = cache
+
+    def _check_parameters(self) -> None:
+        leads = self.lead if isinstance(self.lead, list | tuple) else [self.lead]
+        if not leads or not all(isinstance(x, str | int | np.integer) and not isinstance(x, bool) for x in leads):
+            raise ValueError(f"lead must be 'clarity', 'qa', an index, a name or a list, not {self.lead!r}")
+
+    def transform_record(self, record: Record) -> Record:
+        if self.lead not in _CRITERIA:
+            return record.pick(self.lead)
+        if record.n_leads == 1:
+            return record
+        usable = repair(record, clipping=False).usable.mean(axis=1)
+        return record.pick(int(np.argmax([self._merit(q) for q in self._quality(record)] * usable)))
+
+    def _merit(self, quality: LeadQuality) -> float:
+        if self.lead == "qa":
+            return max(quality.qa, 1e-9)
+        return max(quality.clarity, 1e-9) * (0.5 if _DOUBTFUL_PEAK & set(quality.flags) else 1)
+
+    def _quality(self, record: Record) -> Sequence[LeadQuality]:
+        if record.quality is not None:
+            return record.quality
+        try:
+            with _collect_notices():
+                return QRSTCanceller().transform_record(record).quality or ()
+        except ValueError:
+            if self.lead == "qa":
+                raise
+        # With no beats to cancel, the signal is atrial already.
+        whole = repair(record, clipping=False)
+        clarities = [peak_and_clarity(*lead, whole.fs)[1] for lead in zip(whole.signal, whole.usable, strict=True)]
+        if not any(clarities):
+            raise ValueError("no lead has 2 s of signal to show an atrial peak; give more, or name a lead")
+        return [LeadQuality(np.nan, np.nan, 1.0, clarity) for clarity in clarities]
