@@ -1,0 +1,15 @@
+"""Tests that compare groups and conditions, and that probe a series for stationarity and nonlinearity."""
+
+from afsk.stats._compare import compare_conditions, compare_groups
+from afsk.stats._runs import RunsTest, StationarityTest, runs_test, stationarity_test
+from afsk.stats._surrogates import truncated_fourier_surrogates
+
+__all__ = [
+    "RunsTest",
+    "StationarityTest",
+    "compare_conditions",
+    "compare_groups",
+    "runs_test",
+    "stationarity_test",
+    "truncated_fourier_surrogates",
+]
