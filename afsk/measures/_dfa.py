@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._jit import kernel
 from afsk.exceptions import _undefined
+from afsk.measures._detrending import add_squared_residuals
 from afsk.measures._scaling import SMALLEST_BOX, Line, check_scales, dfa_scales, fit_line, scales_within
 from afsk.measures._series import Floats, Stretches, as_stretches, check_positive
 
@@ -60,33 +60,12 @@ def dfa_fluctuations(x: ArrayLike | Stretches, scales: ArrayLike) -> Floats:
     stretches, sizes = as_stretches(x), check_scales(scales, least=3)
     squares, covered = np.zeros(sizes.size), np.zeros(sizes.size)
     for stretch in stretches:
-        _add_squared_residuals(stretch, sizes, squares, covered)
+        add_squared_residuals(stretch, sizes, squares, covered)
     if not covered.all():
         covered[covered == 0] = _undefined(
             f"DFA needs {sizes.max()} samples in a row for its largest box, and has {stretches.longest}"
         )
     return np.sqrt(squares / covered)
-
-
-@kernel()
-def _add_squared_residuals(x: Floats, scales: NDArray[np.int64], squares: Floats, covered: Floats) -> None:
-    for k in range(scales.size):
-        n = scales[k]
-        centre, spread = (n + 1) / 2, n * (n * float(n) - 1) / 12
-        for start in range(0, x.size - n + 1, n):
-            box = x[start : start + n]
-            # A box's residuals ignore any constant in x. Each box has a running sum of its own, about
-            # its own level, so neither an offset nor the record's length costs precision.
-            level = box[n // 2]
-            y = sum_y = sum_ty = sum_yy = 0.0
-            for t in range(1, n):
-                y += box[t] - level
-                sum_y += y
-                sum_ty += sum_y
-                sum_yy += y * y
-            tilt = sum_ty - centre * sum_y
-            squares[k] += max(sum_yy - sum_y * sum_y / n - tilt * tilt / spread, 0.0)
-        covered[k] += x.size // n * n
 
 
 def dfa_curve(x: ArrayLike | Stretches, largest: int | None = None) -> DFACurve:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._jit import kernel
 from afsk.exceptions import _undefined
 from afsk.measures._matches import count_matches
+from afsk.measures._scaling import block_mean
 from afsk.measures._series import Floats, Stretches, as_stretches, check_count, check_positive
 
 
@@ -53,7 +54,7 @@ def sample_entropy(
     (0.4947, 0.4947)
     """
     m = check_count("m", m, 1)
-    return _Templates(x).match(m, r, tolerance).sample_entropy(m)
+    return _Templates(x).match(m, r, tolerance, once=True).sample_entropy(m)
 
 
 def approximate_entropy(
@@ -116,38 +117,43 @@ class _Templates:
         stretches = as_stretches(x)
         self.longest = stretches.longest
         self.series = stretches.joined(math.nan)
-        self.order = self.series.argsort()[: self.series.size - max(len(stretches) - 1, 0)]
+        # The stable sort merges runs, so it is the faster one on a smooth wave.
+        self.order = self.series.argsort(kind="stable")[: self.series.size - max(len(stretches) - 1, 0)]
         self.samples = stretches.joined()
 
-    def match(self, max_m: int, r: float, tolerance: float | None) -> _Matches:
+    def match(self, max_m: int, r: float, tolerance: float | None, *, once: bool = False) -> _Matches:
         if tolerance is None:
-            tolerance = check_positive("r", r, or_zero=True) * self._sd()
+            tolerance = check_positive("r", r, or_zero=True) * _sd(self.samples)
             if math.isnan(tolerance):
-                return _Matches(self, tolerance, np.empty((0, 0), np.int32))
+                return _Matches(self, tolerance, once, np.empty((0, 0), np.int32))
         else:
             tolerance = check_positive("tolerance", tolerance, or_zero=True)
-        counts = count_matches(self.series, self.order, tolerance, min(max_m, self.longest) + 1)
-        return _Matches(self, tolerance, counts)
+        counts = count_matches(self.series, self.order, tolerance, min(max_m, self.longest) + 1, once)
+        return _Matches(self, tolerance, once, counts)
 
-    def _sd(self) -> float:
-        """What ``np.std`` gives, bit for bit, without its overhead; NaN for a constant series."""
-        if not self.longest or self.series[self.order[0]] == self.series[self.order[-1]]:
-            return math.nan
-        departures = self.samples - np.add.reduce(self.samples) / self.samples.size
-        return math.sqrt(np.add.reduce(departures * departures) / self.samples.size)
+
+@kernel(reorder_sums=True)
+def _sd(x: Floats) -> float:
+    """The population SD; NaN for a constant series."""
+    mean, squares = block_mean(x), 0.0
+    for t in range(x.size):
+        departure = x[t] - mean
+        squares += departure * departure
+    return math.sqrt(squares / x.size) if squares > 0 else math.nan
 
 
 class _Matches(NamedTuple):
-    """Match counts of shape (n_lengths, n_times) at one tolerance."""
+    """Match counts at one tolerance. Approximate entropy needs each pair counted for both its templates."""
 
     templates: _Templates
     tolerance: float
+    once: bool
     counts: NDArray[np.int32]
 
     def sample_entropy(self, m: int) -> float:
         if obstacle := self._obstacle(m):
             return _undefined(f"sample entropy {obstacle}")
-        shorter, longer = _count_pairs(self.templates.series, self.counts, m, self.tolerance)
+        shorter, longer = _count_pairs(self.templates.series, self.counts, m, self.tolerance, self.once)
         if not longer:
             return _undefined(
                 f"sample entropy is undefined, as no two templates of {m + 1} samples match; "
@@ -172,22 +178,21 @@ class _Matches(NamedTuple):
 
 
 @kernel()
-def _count_pairs(x: Floats, counts: NDArray[np.int32], m: int, tolerance: float) -> tuple[int, int]:
-    """B and A, each counted in both directions."""
-    shorter = longer = n_last = 0
-    last = np.empty(x.size, np.int64)
+def _count_pairs(
+    x: Floats, counts: NDArray[np.int32], m: int, tolerance: float, once: bool
+) -> tuple[int, int]:
+    """B and A."""
+    shorter = longer = unextended = 0
     for i in range(x.size):
-        if counts[m, i]:
-            shorter += counts[m - 1, i] - 1
-            longer += counts[m, i] - 1
-        elif counts[m - 1, i]:
-            # The last template of a stretch has no next sample, so its matches with the others come off B.
-            shorter -= counts[m - 1, i] - 1
-            for j in range(n_last):
+        shorter += max(counts[m - 1, i] - 1, 0)
+        longer += max(counts[m, i] - 1, 0)
+        if counts[m - 1, i] and not counts[m, i]:
+            # The last template of a stretch has no next sample, so its matches come off B, each once.
+            for j in range(x.size - m + 1):
                 k = 0
-                while k < m and abs(x[i + k] - x[last[j] + k]) <= tolerance:
+                while k < m and abs(x[i + k] - x[j + k]) <= tolerance:
                     k += 1
-                shorter += 2 * (k == m)
-            last[n_last] = i
-            n_last += 1
-    return shorter, longer
+                if k == m and (counts[m, j] or j < i):
+                    unextended += 1
+    times = 1 if once else 2
+    return shorter // times - unextended, longer // times

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._jit import kernel
 from afsk.exceptions import _undefined
-from afsk.measures._scaling import SMALLEST_BOX, check_scales, dfa_scales, fit_line
+from afsk.measures._scaling import SMALLEST_BOX, block_mean, check_scales, dfa_scales, fit_line
 from afsk.measures._series import Floats, Stretches, as_stretches, check_count, check_positive, check_range
 
 DI_MATTEO_MAX_LAGS = (5, 19)
@@ -120,29 +120,20 @@ def rescaled_range(x: ArrayLike | Stretches, scales: ArrayLike) -> Floats:
     return sums / counts
 
 
-@kernel(reorder_sums=True)
-def _sum_above(x: Floats, level: float) -> float:
-    total = 0.0
-    for t in range(x.size):
-        total += x[t] - level
-    return total
-
-
 @kernel()
 def _add_rescaled_ranges(x: Floats, scales: NDArray[np.int64], sums: Floats, counts: Floats) -> None:
     for k in range(scales.size):
         n = scales[k]
         for start in range(0, x.size - n + 1, n):
             block = x[start : start + n]
-            # Measuring from the first sample makes the SD of a flat block exactly zero.
-            mean = block[0] + _sum_above(block, block[0]) / n
+            mean = block_mean(block)
             walk = high = low = squares = 0.0
-            for t in range(n):
+            for t in range(block.size):
                 step = block[t] - mean
                 walk += step
                 squares += step * step
-                high = max(high, walk)
-                low = min(low, walk)
+                high = walk if walk > high else high
+                low = walk if walk < low else low
             if squares > 0:
                 sums[k] += (high - low) / math.sqrt(squares / n)
                 counts[k] += 1

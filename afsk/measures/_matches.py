@@ -5,110 +5,105 @@ monotonic, so the samples that match a sample fill one interval of ranks, and al
 for those intervals is integer work.
 
 Templates are ordered by their first sample, which makes the candidates for each a contiguous range, and
-are taken a tile at a time. For each later position, a table holds the set of the tile's templates below
-each rank as bits. The set within an interval of ranks is then the XOR of two rows, the set that matches
-so far is an AND, and its size is a population count.
+are taken a tile at a time. For each position, a table holds the set of the tile's templates below each
+rank as bits. The set within an interval of ranks is then the XOR of two rows, the set that matches so far
+is an AND, and its size is a population count.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from afsk._jit import kernel
+from afsk.measures._bitsets import WORDS, empty_sets, narrow, popcount
 from afsk.measures._series import Floats
 
-_WORDS = 8
-_TILE = 64 * _WORDS  # One position's table takes 32 kB, so a few of them stay in the processor's cache.
+_TILE = 64 * WORDS  # One position's table takes 128 kB, so a few of them stay in the processor's cache.
 _ONE = np.uint64(1)
 
 
-def _emit_popcount(typing_context: Any, word: Any) -> Any:
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.ctpop(args[0])
-
-
-_popcount: Any = intrinsic(_emit_popcount)
-
-
-@kernel()
-def count_matches(x: Floats, order: NDArray[np.intp], tolerance: float, longest: int) -> NDArray[np.int32]:
+def count_matches(
+    x: Floats, order: NDArray[np.intp], tolerance: float, longest: int, once: bool
+) -> NDArray[np.int32]:
     """Count the matches of the template of each length at each sample, itself included.
 
-    `order` sorts the samples of `x` and leaves out its NaN, which mark breaks. The result has shape
-    (longest, n_times), and is 0 where a template would cross a break or the end.
+    `order` sorts the samples of `x` and leaves out its NaN, which mark breaks. With `once`, a pair counts
+    for only one of its two templates, which halves the work. The result has shape (longest, n_times), and
+    is 0 where a template would cross a break or the end.
     """
-    n = order.size
-    # By position in x. Breaks and the padding have an empty interval, and a rank beyond all others.
-    rank = np.empty(x.size + longest, np.uint32)
-    low = np.empty(x.size + longest, np.uint32)
-    high = np.empty(x.size + longest, np.uint32)
-    for i in range(rank.size):
-        rank[i], low[i], high[i] = n, 0, 0
+    # Allocating here, and not in the kernels, saves most of their compile time.
     counts = np.zeros((longest, x.size), np.int32)
-    first = stop = 0
-    for p in range(n):
-        i = order[p]
-        while x[i] - x[order[first]] > tolerance:
-            first += 1
-        while stop < n and x[order[stop]] - x[i] <= tolerance:
-            stop += 1
-        rank[i], low[i], high[i] = p, first, stop
-        counts[0, i] = stop - first
-
-    # `present` marks the ranks that occur in the tile and `before` counts them, to turn a rank into a row.
-    present = np.empty((longest, n // 64 + 1), np.uint64)
-    before = np.empty((longest, n // 64 + 1), np.int64)
-    table = np.empty((longest, min(n, _TILE) + 1, _WORDS), np.uint64)
-    member = np.empty(_TILE, np.int64)
-    alive = np.empty(_WORDS, np.uint64)
-    for start in range(0, n, _TILE):
-        end = min(start + _TILE, n)
-        for k in range(1, longest):
-            for w in range(present.shape[1]):
-                present[k, w] = 0
-            for p in range(start, end):
-                r = rank[order[p] + k]
-                if r < n:
-                    present[k, r >> 6] |= _ONE << np.uint64(r & 63)
-            size = 0
-            for w in range(present.shape[1]):
-                before[k, w] = size
-                size += _popcount(present[k, w])
-            for p in range(start, end):
-                r = rank[order[p] + k]
-                if r < n:
-                    member[_row(present, before, k, r)] = p - start
-            for w in range(_WORDS):
-                table[k, 0, w] = 0
-            for row in range(size):
-                for w in range(_WORDS):
-                    table[k, row + 1, w] = table[k, row, w]
-                table[k, row + 1, member[row] >> 6] |= _ONE << np.uint64(member[row] & 63)
-
-        for p in range(low[order[start]], high[order[end - 1]]):
-            i = order[p]
-            a, b = np.int64(low[i]) - start, np.int64(high[i]) - start
-            for w in range(_WORDS):
-                alive[w] = _lowest_bits(b - 64 * w) ^ _lowest_bits(a - 64 * w)
-            for k in range(1, longest):
-                below, upto = _row(present, before, k, low[i + k]), _row(present, before, k, high[i + k])
-                found = 0
-                for w in range(_WORDS):
-                    alive[w] &= table[k, upto, w] ^ table[k, below, w]
-                    found += _popcount(alive[w])
-                counts[k, i] += found
+    ranks = np.zeros((x.size + longest, 3), np.uint32)
+    _find_intervals(x, order, tolerance, ranks)
+    index = np.empty((longest, order.size // 64 + 1, 2), np.uint64)
+    sets = empty_sets(longest * (min(order.size, _TILE) + 1) + 1)
+    _count_by_tiles(order, ranks, once, index, sets, np.empty(_TILE, np.uint32), counts)
     return counts
 
 
 @kernel()
-def _row(present: NDArray[np.uint64], before: NDArray[np.int64], k: int, rank: int) -> int:
-    return before[k, rank >> 6] + _popcount(present[k, rank >> 6] & ((_ONE << np.uint64(rank & 63)) - _ONE))
+def _find_intervals(x: Floats, order: NDArray[np.intp], tolerance: float, ranks: NDArray[np.uint32]) -> None:
+    """Give each sample its rank, and the first and past-the-last rank that match it. Breaks keep zeros."""
+    first = stop = 0
+    for p in range(order.size):
+        i = order[p]
+        while x[i] - x[order[first]] > tolerance:
+            first += 1
+        while stop < order.size and x[order[stop]] - x[i] <= tolerance:
+            stop += 1
+        ranks[i, 0], ranks[i, 1], ranks[i, 2] = p, first, stop
 
 
 @kernel()
-def _lowest_bits(count: int) -> np.uint64:
-    return ~np.uint64(0) if count >= 64 else (_ONE << np.uint64(max(count, 0))) - _ONE
+def _count_by_tiles(
+    order: NDArray[np.intp],
+    ranks: NDArray[np.uint32],
+    once: bool,
+    index: NDArray[np.uint64],
+    sets: NDArray[np.uint64],
+    member: NDArray[np.uint32],
+    counts: NDArray[np.int32],
+) -> None:
+    # `sets` holds one table per position, and ends with the set of templates that match so far.
+    longest, alive = counts.shape[0], sets.shape[0] - 1
+    height = alive // longest
+    for start in range(0, order.size, _TILE):
+        end = min(start + _TILE, order.size)
+        for k in range(longest):
+            # `index` marks the ranks that occur in the tile and counts them, to turn a rank into a row.
+            for w in range(index.shape[1]):
+                index[k, w, 0] = 0
+            for p in range(start, end):
+                rank, stop = ranks[order[p] + k, 0], ranks[order[p] + k, 2]
+                index[k, rank >> 6, 0] |= np.uint64(stop > 0) << np.uint64(rank & 63)
+            size = 0
+            for w in range(index.shape[1]):
+                index[k, w, 1] = size
+                size += popcount(index[k, w, 0])
+            for p in range(start, end):
+                rank, stop = ranks[order[p] + k, 0], ranks[order[p] + k, 2]
+                if stop:
+                    member[_row(index[k, rank >> 6, 0], index[k, rank >> 6, 1], rank)] = p - start
+            top = k * height
+            narrow(sets, top, top, top, top)  # A row XOR itself is the empty set.
+            for row in range(size):
+                narrow(sets, top + row + 1, top + row, top + row, top)  # Copies the row above.
+                sets[top + row + 1, member[row] >> 6] |= _ONE << np.uint64(member[row] & 63)
+
+        for p in range(ranks[order[start], 1], end if once else ranks[order[end - 1], 2]):
+            i = np.uint64(order[p])  # Unsigned indices need no wrapping.
+            below, upto = max((p if once else ranks[i, 1]) - start, 0), min(ranks[i, 2], end) - start
+            narrow(sets, alive, upto, below, upto)
+            counts[0, i] += upto - below
+            for k in range(1, longest):
+                first, stop = ranks[i + np.uint64(k), 1], ranks[i + np.uint64(k), 2]
+                below = _row(index[k, first >> 6, 0], index[k, first >> 6, 1], first)
+                upto = _row(index[k, stop >> 6, 0], index[k, stop >> 6, 1], stop)
+                counts[k, i] += narrow(sets, alive, alive, k * height + below, k * height + upto)
+
+
+@kernel()
+def _row(present: np.uint64, before: np.uint64, rank: int) -> int:
+    """How many of the tile's ranks lie below `rank`, given the word of the index that holds it."""
+    return np.int64(before) + popcount(present & ((_ONE << np.uint64(rank & 63)) - _ONE))

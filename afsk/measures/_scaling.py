@@ -1,13 +1,15 @@
-"""Box sizes and log-log lines, which DFA and the Hurst exponents share."""
+"""Box sizes, box means and log-log lines, which several measures share."""
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from afsk._jit import kernel
 from afsk.measures._series import Floats, check_count, check_range
 
 # Both as in PhysioNet's dfa program.
@@ -60,6 +62,15 @@ def _grid(low: float, high: float) -> NDArray[np.int64]:
     scales = scales[scales >= low]
     scales.flags.writeable = False
     return scales
+
+
+@kernel(reorder_sums=True)
+def block_mean(block: Floats) -> float:
+    """The mean, measured from the first sample so that it is exact for a flat block."""
+    total = 0.0
+    for t in range(block.size):
+        total += block[t] - block[0]
+    return total / block.size + block[0] if block.size else math.nan
 
 
 class Line(NamedTuple):

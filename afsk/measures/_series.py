@@ -31,12 +31,12 @@ class Stretches(tuple[Floats, ...]):
     __slots__ = ()
 
     def __new__(cls, parts: Iterable[ArrayLike] = ()) -> Stretches:
-        return super().__new__(cls, (series for part in parts if (series := as_series(part)).size))
+        return super().__new__(cls, [series for series in map(as_series, parts) if series.size])
 
     @property
     def longest(self) -> int:
         """Number of samples in the longest part."""
-        return max(map(len, self), default=0)
+        return max(map(len, self)) if self else 0
 
     def joined(self, separator: float | None = None) -> Floats:
         """Return all samples in one array, with `separator` between the parts if one is given."""
