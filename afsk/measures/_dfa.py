@@ -173,7 +173,10 @@ def dfa_best_crossover(
     """
     splits = _splits(np.log10(scales_within("window", window)), center)
     if not splits.size:
-        raise ValueError(f"no break leaves three box sizes on each side in {window!r}; widen the window")
+        raise ValueError(
+            f"no break leaves three box sizes on each side within {window!r} samples; "
+            "widen the window, or move the break's center into it"
+        )
     points = _log_points(x, "window", window)
     if points is None:
         return Crossover(math.nan, math.nan, math.nan)

@@ -38,7 +38,7 @@ def count_matches(
     _find_intervals(x, order, tolerance, ranks)
     index = np.empty((longest, order.size // 64 + 1, 2), np.uint64)
     sets = empty_sets(longest * (min(order.size, _TILE) + 1) + 1)
-    _count_by_tiles(order, ranks, once, index, sets, np.empty(_TILE, np.uint32), counts)
+    _count_by_tiles(order, ranks, once, index, sets, counts)
     return counts
 
 
@@ -62,15 +62,20 @@ def _count_by_tiles(
     once: bool,
     index: NDArray[np.uint64],
     sets: NDArray[np.uint64],
-    member: NDArray[np.uint32],
     counts: NDArray[np.int32],
 ) -> None:
     # `sets` holds one table per position, and ends with the set of templates that match so far.
     longest, alive = counts.shape[0], sets.shape[0] - 1
     height = alive // longest
+    everything = height - 1
+    # A tile is in order of first samples, so the first table is the same for all tiles.
+    for row in range(height):
+        for w in range(WORDS):
+            count = max(row - 64 * w, 0)
+            sets[row, w] = ((_ONE << np.uint64(count)) - _ONE) if count < 64 else ~np.uint64(0)
     for start in range(0, order.size, _TILE):
         end = min(start + _TILE, order.size)
-        for k in range(longest):
+        for k in range(1, longest):
             # `index` marks the ranks that occur in the tile and counts them, to turn a rank into a row.
             for w in range(index.shape[1]):
                 index[k, w, 0] = 0
@@ -81,15 +86,16 @@ def _count_by_tiles(
             for w in range(index.shape[1]):
                 index[k, w, 1] = size
                 size += popcount(index[k, w, 0])
-            for p in range(start, end):
-                rank, stop = ranks[order[p] + k, 0], ranks[order[p] + k, 2]
-                if stop:
-                    member[_row(index[k, rank >> 6, 0], index[k, rank >> 6, 1], rank)] = p - start
             top = k * height
-            narrow(sets, top, top, top, top)  # A row XOR itself is the empty set.
-            for row in range(size):
-                narrow(sets, top + row + 1, top + row, top + row, top)  # Copies the row above.
-                sets[top + row + 1, member[row] >> 6] |= _ONE << np.uint64(member[row] & 63)
+            for row in range(top, top + size + 1):
+                narrow(sets, row, 0, 0, 0)  # Clears the row.
+            for p in range(end - start):
+                rank, stop = ranks[order[start + p] + k, 0], ranks[order[start + p] + k, 2]
+                if stop:
+                    row = top + 1 + _row(index[k, rank >> 6, 0], index[k, rank >> 6, 1], rank)
+                    sets[row, p >> 6] = _ONE << np.uint64(p & 63)
+            for row in range(top, top + size):
+                narrow(sets, row + 1, everything, row, row + 1)  # Adds the row above.
 
         for p in range(ranks[order[start], 1], end if once else ranks[order[end - 1], 2]):
             i = np.uint64(order[p])  # Unsigned indices need no wrapping.

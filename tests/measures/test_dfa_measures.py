@@ -58,6 +58,12 @@ def test_offsets_and_length_cost_no_precision():
     np.testing.assert_allclose(dfa_fluctuations(noise + steps, scales), dfa_fluctuations(noise, scales), 1e-9)
 
 
+def test_a_smooth_wave_keeps_its_precision_in_small_boxes():
+    x, scales = np.sin(np.arange(20_000) / 300), [4, 15, 16, 63, 64, 700]
+    expected = [np.sqrt(np.mean(residuals(x, n) ** 2)) for n in scales]
+    np.testing.assert_allclose(dfa_fluctuations(x, scales), expected, rtol=1e-9)
+
+
 def test_a_ramp_has_its_closed_form():
     n = np.array([3.0, 4, 50, 1000, 100_000])
     expected = np.sqrt((n**2 - 1) * (n**2 - 4) / 720)

@@ -42,7 +42,7 @@ def test_ties_match():
 
 @given(
     seed=st.integers(0, 999),
-    size=st.integers(200, 1100) | st.sampled_from([511, 512, 513, 1024, 1025]),
+    size=st.integers(200, 1100) | st.sampled_from([1023, 1024, 1025, 2049]),
     m=st.integers(1, 4),
     tolerance=st.sampled_from([0.0, 0.1, 0.2, 0.3, 5.0]),
     n_breaks=st.sampled_from([0, 0, 1, 30]),
@@ -61,6 +61,12 @@ def test_equals_antropy_without_ties(size, m):
     x = np.sin(np.arange(size) / 9) + 0.2 * np.random.default_rng(size).normal(size=size)
     assert sample_entropy(x, m) == pytest.approx(antropy.sample_entropy(x, m), abs=1e-12)
     assert approximate_entropy(x, m) == pytest.approx(antropy.app_entropy(x, m), abs=1e-12)
+
+
+def test_smooth_waves_equal_brute_force_across_many_tiles():
+    parts = np.split(np.sin(np.arange(3500) / 27).round(2), [1200, 1202])
+    ours = [f(Stretches(parts), tolerance=0.05) for f in (sample_entropy, approximate_entropy)]
+    assert ours == pytest.approx(brute_force(parts, 2, 0.05), abs=1e-12)
 
 
 def test_long_white_noise_has_its_closed_form():
