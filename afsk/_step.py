@@ -164,7 +164,9 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
         """The parameters that decide the result, as text; None if one of them is not plain data."""
         names = _parameter_names(type(self))
         try:
-            return repr([(name, _plain(getattr(self, name))) for name in names if name not in COMMON_PARAMETERS])
+            return repr(
+                [(name, _plain(getattr(self, name))) for name in names if name not in COMMON_PARAMETERS]
+            )
         except TypeError:
             return None
 

@@ -2,6 +2,7 @@
 
 from afsk.ecg._beats import detect_beats
 from afsk.ecg._classes import classify_beats
+from afsk.ecg._course import AtrialCourse, atrial_course
 from afsk.ecg._delineation import delineate
 from afsk.ecg._filters import highpass, lowpass, main_atrial_wave
 from afsk.ecg._mains import remove_mains
@@ -10,7 +11,9 @@ from afsk.ecg._resample import resample
 from afsk.ecg.cancellation import Cancellation, cancel_qrst
 
 __all__ = [
+    "AtrialCourse",
     "Cancellation",
+    "atrial_course",
     "cancel_qrst",
     "classify_beats",
     "delineate",

@@ -51,7 +51,9 @@ def detect_beats(signal: ArrayLike, fs: float) -> NDArray[np.int64]:
     """
     x, fs = _as_signal(signal), _as_rate(fs)
     if fs < _LOWEST_FS:
-        raise ValueError(f"beat detection needs at least {_LOWEST_FS:g} Hz, not {fs:g}; check the sampling rate")
+        raise ValueError(
+            f"beat detection needs at least {_LOWEST_FS:g} Hz, not {fs:g}; check the sampling rate"
+        )
     if x.shape[1] < 2 * _REFRACTORY_S * fs:
         return np.empty(0, dtype=np.int64)
     x, usable = bridged_with_mask(x, fs)
@@ -98,21 +100,30 @@ def _select(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
         return peaks[:0]
     clear = height > _CLEAR_CONTRAST * floor
     # Shape matters only in noise or for small peaks; skipping it elsewhere halves the time.
-    noisy = running_quantile(floor, 15, 0.5) > 0.2
-    likeness = _likeness(envelope.band, peaks, tall, noisy | ~(tall & clear), round(_SHAPE_HALF_S * envelope.fs))
+    usual_floor = running_quantile(floor, 9, 0.5)
+    noisy = usual_floor > 0.2
+    half = round(_SHAPE_HALF_S * envelope.fs)
+    at_edge = (peaks < half) | (peaks >= len(envelope.height) - half)  # where filters leave a transient
+    likeness = _likeness(envelope.band, peaks, tall, noisy | at_edge | ~(tall & clear), half)
     alike = likeness > _ALIKE
-    has_ecg = (running_quantile(np.where(tall, likeness, np.nan), 31, 0.6) > _ALIKE) | (height > 10 * floor)
-    keep = has_ecg & (clear | alike | (height > 0.3))
+    of_tall = np.where(tall, likeness, np.nan)
+    has_ecg = (running_quantile(of_tall, 31, 0.6) > _ALIKE) | (height > 10 * floor)
+    has_ecg &= (running_quantile(of_tall, 9, 0.75) > _ALIKE) | (
+        height > 5 * usual_floor
+    )  # a shorter burst of noise
+    keep = has_ecg & (clear | alike | (height > 0.3)) & (alike | ~at_edge)
     keep[keep] = ~_belongs_to_neighbour(envelope.height, peaks[keep], envelope.fs)
     sure = keep & ((tall & (clear | alike)) | ((height > 0.35) & clear))
-    if sure.sum() < 3:  # with so little to go on, a filter's transient at either end would pass for a beat
-        margin = _SHAPE_HALF_S * envelope.fs
-        return peaks[sure & (peaks > margin) & (peaks < len(envelope.height) - margin)]
+    if sure.sum() < 3:
+        return peaks[sure & ~at_edge]
     # A doubtful peak counts only where, without it, the interval would be long for this stretch.
     intervals = np.diff(peaks[sure]).astype(np.float64)
     stretch = intervals / running_quantile(intervals, 15, 0.35)
     slot = np.clip(np.cumsum(sure) - 1, 0, len(intervals) - 1)
-    return peaks[sure | (keep & (stretch[slot] > np.where(tall | (clear & (height > 0.25)), 1.25, 1.6)))]
+    clear &= height > 0.25
+    long_enough = stretch[slot] > np.where(tall | clear, 1.25, 1.6)
+    lost_in_noise = (stretch[slot] > 4) & ~(clear | alike)
+    return peaks[sure | (keep & long_enough & ~lost_in_noise)]
 
 
 def _is_slow_wave(envelope: Envelope, peaks: NDArray[np.int64]) -> bool:
@@ -150,7 +161,11 @@ def _peaks(height: NDArray[np.float64], refractory: int) -> NDArray[np.int64]:
 
 @kernel(reorder_sums=True)
 def _likeness(
-    band: NDArray[np.float64], peaks: NDArray[np.int64], tall: NDArray[np.bool_], wanted: NDArray[np.bool_], half: int
+    band: NDArray[np.float64],
+    peaks: NDArray[np.int64],
+    tall: NDArray[np.bool_],
+    wanted: NDArray[np.bool_],
+    half: int,
 ) -> NDArray[np.float64]:
     """Each wanted peak's third best correlation with the tall peaks around it; 1 for the others."""
     likeness = np.ones(len(peaks))
@@ -174,13 +189,19 @@ def _likeness(
                         bb += b[i] * b[i]
                 if ab > 0:
                     score = max(score, ab / np.sqrt(aa * bb))
-            best, second, third = max(best, score), max(second, min(best, score)), max(third, min(second, score))
+            best, second, third = (
+                max(best, score),
+                max(second, min(best, score)),
+                max(third, min(second, score)),
+            )
         likeness[k] = third if len(others) > 4 else best
     return likeness
 
 
 @kernel()
-def _belongs_to_neighbour(height: NDArray[np.float64], peaks: NDArray[np.int64], fs: float) -> NDArray[np.bool_]:
+def _belongs_to_neighbour(
+    height: NDArray[np.float64], peaks: NDArray[np.int64], fs: float
+) -> NDArray[np.bool_]:
     """Mark T and P waves: smaller peaks close to a beat, or at a lag where most beats have one."""
     marked = np.zeros(len(peaks), dtype=np.bool_)
     for k in range(len(peaks)):

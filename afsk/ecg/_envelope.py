@@ -57,9 +57,8 @@ def _band_pass(x: NDArray[np.float64], step: int, sos: NDArray[np.float64], pad:
         for j in range(step):
             total += x[i * step + j] - x[0]
         y[pad + i] = total / step
-    for i in range(pad):
-        y[i] = y[pad]
-        y[pad + n + i] = y[pad + n - 1]
+    y[:pad] = y[pad : pad + 5].mean()  # over whole mains cycles, or hum would leave a step
+    y[pad + n :] = y[pad + n - 5 : pad + n].mean()
     for direction in (1, -1):
         a1 = a2 = b1 = b2 = 0.0
         i = 0 if direction == 1 else len(y) - 1

@@ -60,7 +60,9 @@ def _is_gap(start: int, stop: int, cause: str, fs: float) -> bool:
     return cause != "missing" or stop - start > max(LONGEST_BRIDGE_S * fs, 1)
 
 
-def bridged_with_mask(signal: NDArray[np.float64], fs: float) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def bridged_with_mask(
+    signal: NDArray[np.float64], fs: float
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Bridge the missing and flat stretches of (n_leads, n_times), and mask the long ones."""
     usable = np.ones(signal.shape, dtype=bool)
     bridged = signal

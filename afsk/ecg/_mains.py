@@ -73,7 +73,9 @@ def _smooth(values: NDArray[np.generic], width: float) -> NDArray[np.generic]:
     return values
 
 
-def _track(x: NDArray[np.float64], fs: float, frequency: float, weight: NDArray[np.float64]) -> NDArray[np.float64]:
+def _track(
+    x: NDArray[np.float64], fs: float, frequency: float, weight: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """Follow the phase with a short window, then fit the amplitude along that phase with a longer one."""
     carrier = np.exp(2j * np.pi * frequency / fs * np.arange(len(x)))
     if fs / 2 - frequency > _DRIFT_HZ:

@@ -44,10 +44,16 @@ def residue(
     power = np.square(judging_band(np.atleast_2d(atrial_signal), fs))
     reach = round(_NEAR_BEAT_S * fs)
     near = np.zeros(power.shape[1], dtype=bool)
-    near.put(np.round(np.asarray(beat_times) * fs).astype(int)[:, None] + np.arange(-reach, reach + 1), True, "clip")
+    near.put(
+        np.round(np.asarray(beat_times) * fs).astype(int)[:, None] + np.arange(-reach, reach + 1),
+        True,
+        "clip",
+    )
     counted = np.ones(power.shape, dtype=bool) if usable is None else usable
     with np.errstate(invalid="ignore", divide="ignore"):
-        inside, outside = ((power * mask).sum(axis=1) / mask.sum(axis=1) for mask in (counted & near, counted & ~near))
+        inside, outside = (
+            (power * mask).sum(axis=1) / mask.sum(axis=1) for mask in (counted & near, counted & ~near)
+        )
         return np.where(outside > 0, np.sqrt(inside / outside), np.nan)
 
 
@@ -84,7 +90,7 @@ def assess(atrial: Record, qa: NDArray[np.float64]) -> list[LeadQuality]:
         causes = {gap.cause for gap in atrial.gaps if gap.lead == lead}
         share = float(usable[lead].mean())
         flags = {
-            "lead_off": share < 0.1 or (qa[lead] < 0.3 and clarity < 0.15),
+            "lead_off": share < 0.1 or (qa[lead] < 0.6 and clarity < 0.1),
             "gaps": bool(causes),
             "clipped": "clipped" in causes,
             "high_residue": residues[lead] > _HIGH_RESIDUE,
@@ -100,4 +106,7 @@ def assess(atrial: Record, qa: NDArray[np.float64]) -> list[LeadQuality]:
 def _is_heart_rate_harmonic(frequency: float, beat_times: NDArray[np.float64]) -> bool:
     """A harmonic exists only if the intervals vary by less than a good part of its period."""
     low, interval, high = np.quantile(np.diff(beat_times), [0.25, 0.5, 0.75])
-    return bool((high - low) * frequency < 0.5 and abs(frequency - np.round(frequency * interval) / interval) < _NEAR_HZ)
+    return bool(
+        (high - low) * frequency < 0.5
+        and abs(frequency - np.round(frequency * interval) / interval) < _NEAR_HZ
+    )

@@ -61,7 +61,12 @@ class Scores:
     def table(self) -> pd.DataFrame:
         """One row for each record."""
         patient = {} if self.groups is None else {"patient": self.groups}
-        columns = {"label": self.target, "prediction": self.predictions, "score": self.scores, "correct": self.correct}
+        columns = {
+            "label": self.target,
+            "prediction": self.predictions,
+            "score": self.scores,
+            "correct": self.correct,
+        }
         return pd.DataFrame({"record": self.names, **patient, **columns})
 
     def __repr__(self) -> str:
@@ -129,7 +134,11 @@ def score_predictions(
     pos_label = positive_class(np.concatenate([target, predicted]), pos_label)
     correct, positive = np.asarray(predicted == target), np.asarray(target == pos_label)
     binary = len(np.unique(target)) <= 2
-    subsets = {"accuracy": np.ones_like(correct), "sensitivity": positive & binary, "specificity": ~positive & binary}
+    subsets = {
+        "accuracy": np.ones_like(correct),
+        "sensitivity": positive & binary,
+        "specificity": ~positive & binary,
+    }
     shares = {name: float(correct[rows].mean()) if rows.any() else np.nan for name, rows in subsets.items()}
     intervals = {name: proportion_interval(correct[rows], patients[rows]) for name, rows in subsets.items()}
     auc, intervals["auc"] = np.nan, (np.nan, np.nan)

@@ -1,5 +1,6 @@
 """Transformers that turn each record into one row of features."""
 
+from afsk.features._atrial import AtrialFeatures
 from afsk.features._base import FeatureExtractor
 from afsk.features._dfa import DFAFeatures
 from afsk.features._entropy import EntropyFeatures
@@ -9,6 +10,7 @@ from afsk.features._rr import RRFeatures
 from afsk.features._spectral import SpectralFeatures
 
 __all__ = [
+    "AtrialFeatures",
     "DFAFeatures",
     "EntropyFeatures",
     "FeatureExtractor",

@@ -6,4 +6,12 @@ from afsk.preprocessing._filters import ECGFilter, MainAtrialWave
 from afsk.preprocessing._leads import LeadSelector
 from afsk.preprocessing._time import Crop, Resampler
 
-__all__ = ["Crop", "ECGFilter", "LeadSelector", "MainAtrialWave", "QRSTCanceller", "RecordTransformer", "Resampler"]
+__all__ = [
+    "Crop",
+    "ECGFilter",
+    "LeadSelector",
+    "MainAtrialWave",
+    "QRSTCanceller",
+    "RecordTransformer",
+    "Resampler",
+]

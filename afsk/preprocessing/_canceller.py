@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from afsk._step import Cache, check_choice, check_positive
+from afsk._step import Cache, check_choice
 from afsk.ecg import cancel_qrst
 from afsk.ecg._beats import with_beats
 from afsk.ecg._gaps import repair
@@ -12,7 +12,7 @@ from afsk.ecg._quality import assess
 from afsk.ecg.cancellation._driver import METHODS
 from afsk.exceptions import _warn
 from afsk.preprocessing._base import RecordTransformer
-from afsk.preprocessing._filters import check_mains, without_mains
+from afsk.preprocessing._filters import check_filters, without_mains
 from afsk.record import Record
 
 
@@ -33,6 +33,9 @@ class QRSTCanceller(RecordTransformer):
         - "spatiotemporal": shift, scaling and rotation between leads (Stridh and Sörnmo).
     highpass : float or None, default=0.5
         Cut-off in Hz of the high-pass on the result. Use None after `ECGFilter`, to filter only once.
+    lowpass : float or None, default=40
+        Cut-off in Hz of the low-pass on the result. The default is a band that every ECG device records,
+        so that features do not depend on the sampling rate.
     mains : "auto", float or None, default="auto"
         Mains interference to remove first, as in `ECGFilter`.
     redetect : bool, default=False
@@ -53,6 +56,7 @@ class QRSTCanceller(RecordTransformer):
         method: str = "adaptive",
         *,
         highpass: float | None = 0.5,
+        lowpass: float | None = 40.0,
         mains: float | str | None = "auto",
         redetect: bool = False,
         fs: float | None = None,
@@ -62,6 +66,7 @@ class QRSTCanceller(RecordTransformer):
     ) -> None:
         self.method = method
         self.highpass = highpass
+        self.lowpass = lowpass
         self.mains = mains
         self.redetect = redetect
         self.fs = fs
@@ -71,21 +76,36 @@ class QRSTCanceller(RecordTransformer):
 
     def _check_parameters(self) -> None:
         check_choice("method", self.method, METHODS)
-        check_positive("highpass", self.highpass, optional=True)
-        check_mains(self.mains)
+        check_filters(self.highpass, self.lowpass, self.mains)
 
     def transform_record(self, record: Record) -> Record:
         ecg = repair(record)
         if not ecg.usable.any():
-            raise ValueError("the signal is flat or missing throughout, so it has no beats; check the electrodes")
+            raise ValueError(
+                "the signal is flat or missing throughout, so it has no beats; check the electrodes"
+            )
         ecg = ecg.replace(signal=without_mains(ecg, self.mains))
         ecg = with_beats(ecg.replace(beat_times=None) if self.redetect else ecg)
         beats = np.asarray(ecg.beat_times) * ecg.fs
-        result = cancel_qrst(ecg.signal, ecg.fs, beats, method=self.method, highpass=self.highpass, usable=ecg.usable)
-        atrial = ecg.replace(signal=result.atrial_signal, beat_times=ecg.beat_times, beat_classes=result.beat_classes)
+        result = cancel_qrst(
+            ecg.signal,
+            ecg.fs,
+            beats,
+            method=self.method,
+            highpass=self.highpass,
+            lowpass=self.lowpass,
+            usable=ecg.usable,
+        )
+        atrial = ecg.replace(
+            signal=result.atrial_signal, beat_times=ecg.beat_times, beat_classes=result.beat_classes
+        )
         quality = assess(atrial, result.qa)
-        for lead, causes in enumerate({gap.cause for gap in ecg.gaps if gap.lead == row} for row in range(ecg.n_leads)):
+        for lead, causes in enumerate(
+            {gap.cause for gap in ecg.gaps if gap.lead == row} for row in range(ecg.n_leads)
+        ):
             if causes:
                 lost = (1 - quality[lead].usable) * ecg.duration
-                _warn(f"{lost:.3g} s of lead {lead} ({ecg.leads[lead]}) left out: {', '.join(sorted(causes))}")
+                _warn(
+                    f"{lost:.3g} s of lead {lead} ({ecg.leads[lead]}) left out: {', '.join(sorted(causes))}"
+                )
         return atrial.replace(quality=quality)

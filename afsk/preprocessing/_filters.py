@@ -15,8 +15,12 @@ from afsk.record import Gap, Record
 _JULIAN_SEGMENT_S, _JULIAN_RESOLUTION_HZ = 4.096, 1000 / 8192
 
 
-def check_mains(mains: object) -> None:
-    """Raise ValueError unless `mains` is "auto", None or a mains frequency."""
+def check_filters(highpass: float | None, lowpass: float | None, mains: object) -> None:
+    """Raise ValueError for a bad value of the filter parameters that two steps share."""
+    check_positive("highpass", highpass, optional=True)
+    check_positive("lowpass", lowpass, optional=True)
+    if highpass is not None and lowpass is not None and highpass >= lowpass:
+        raise ValueError(f"highpass ({highpass}) must lie below lowpass ({lowpass})")
     if mains not in ("auto", None) and not (isinstance(mains, int | float | np.number) and 45 <= mains <= 65):
         raise ValueError(f"mains must be 'auto', 50, 60 or None, not {mains!r}")
 
@@ -74,11 +78,7 @@ class ECGFilter(RecordTransformer):
         self.cache = cache
 
     def _check_parameters(self) -> None:
-        check_positive("highpass", self.highpass, optional=True)
-        check_positive("lowpass", self.lowpass, optional=True)
-        if self.highpass is not None and self.lowpass is not None and self.highpass >= self.lowpass:
-            raise ValueError(f"highpass ({self.highpass}) must lie below lowpass ({self.lowpass})")
-        check_mains(self.mains)
+        check_filters(self.highpass, self.lowpass, self.mains)
         check_choice("design", self.design, ("butterworth", "chebyshev"))
 
     def transform_record(self, record: Record) -> Record:
@@ -140,10 +140,14 @@ class MainAtrialWave(RecordTransformer):
                 gaps += [Gap(lead, a / record.fs, b / record.fs, "noise") for a, b in spans.tolist()]
                 continue
             parts = Stretches([x[a:b] for a, b in spans])
-            spectrum = welch_spectrum(parts, record.fs, _JULIAN_SEGMENT_S, _JULIAN_SEGMENT_S / 2, _JULIAN_RESOLUTION_HZ)
+            spectrum = welch_spectrum(
+                parts, record.fs, _JULIAN_SEGMENT_S, _JULIAN_SEGMENT_S / 2, _JULIAN_RESOLUTION_HZ
+            )
             frequency = dominant_frequency(spectrum, band=self.band)
             for a, b in spans:
                 waves[lead, a:b] = main_atrial_wave(x[a:b], record.fs, frequency, self.width)
         if not waves.any():
-            raise ValueError(f"the dominant frequency needs {_JULIAN_SEGMENT_S} s of unbroken signal; give more")
+            raise ValueError(
+                f"the dominant frequency needs {_JULIAN_SEGMENT_S} s of unbroken signal; give more"
+            )
         return record.replace(signal=waves, gaps=sorted(gaps))

@@ -35,7 +35,11 @@ def adaptive(beats: Beats) -> NDArray[np.float64]:
 
 
 def _one_lead(
-    x: NDArray[np.float64], beats: Beats, templates: Templates, qrs: NDArray[np.bool_], one_offs: NDArray[np.bool_]
+    x: NDArray[np.float64],
+    beats: Beats,
+    templates: Templates,
+    qrs: NDArray[np.bool_],
+    one_offs: NDArray[np.bool_],
 ) -> NDArray[np.float64]:
     usable = templates.usable
     # The first templates are plain least squares; the first atrial model plays down what they leave in the QRS.
@@ -54,6 +58,7 @@ def _one_lead(
         if turn == 0 and one_offs.any():
             odd = misfits((x - mean) * usable, usable, beats, model, [ONE_OFF])
         mean += templates.fit((x - mean - varying - odd) * usable, model)
+        x = x - np.mean((x - mean - odd)[usable])
         residual = (x - mean - odd * one_offs) * usable
         varying = qrs_variation(residual, beats, model)
         varying += t_wave_variation((residual - varying) * usable, beats, model)

@@ -33,6 +33,7 @@ METHODS: dict[str, Callable[[Beats], NDArray[np.float64]]] = {
 FEWEST_BEATS = 5
 
 _ADAPTIVE_FS = 128.0  # holds every harmonic of the f-waves, and keeps the atrial model small
+_SHORTEST_BEAT_S = 0.42  # at fast rates the T wave's end hides under the next QRS, where it cannot be seen
 _BLOCK_S, _OVERLAP_S = 60.0, 3.0  # beats change their shape over minutes, so templates are local
 
 
@@ -51,6 +52,7 @@ def cancel_qrst(
     *,
     method: str = "adaptive",
     highpass: float | None = 0.5,
+    lowpass: float | None = 40.0,
     usable: NDArray[np.bool_] | None = None,
 ) -> Cancellation:
     """Remove the ventricular activity from an ECG.
@@ -64,8 +66,8 @@ def cancel_qrst(
         Sample index of each beat; detected by default.
     method : {"adaptive", "average", "warped", "asvc", "spatiotemporal"}
         See `afsk.QRSTCanceller`.
-    highpass : float or None
-        Cut-off in Hz of the one high-pass that the atrial signal goes through.
+    highpass, lowpass : float or None
+        Cut-offs in Hz of the only filters that the atrial signal goes through.
     usable : bool array of shape (n_leads, n_times), optional
         Samples to learn from, besides not being missing or flat. The atrial signal is 0 at the others.
     """
@@ -86,6 +88,8 @@ def cancel_qrst(
     atrial = _level_across_gaps(work - ventricular, mask)
     if highpass is not None:
         atrial = _filters.highpass(atrial, rate, highpass)
+    if lowpass is not None:
+        atrial = _filters.lowpass(atrial, rate, lowpass)
     if rate != fs:
         atrial = resample(np.pad(atrial, ((0, 0), (0, 2)), mode="edge"), rate, fs)[:, : x.shape[1]]
     return Cancellation(atrial * usable, classes, qa)
@@ -124,10 +128,13 @@ def _in_blocks(
     return ventricular, classes, np.nansum(values, axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
 
 
-def _prepare(signal: NDArray[np.float64], usable: NDArray[np.bool_], fs: float, marks: NDArray[np.float64]) -> Beats:
+def _prepare(
+    signal: NDArray[np.float64], usable: NDArray[np.bool_], fs: float, marks: NDArray[np.float64]
+) -> Beats:
     x = _filters.highpass(signal, fs)
     classes, positions = sort_and_align(x, usable, fs, marks)
     limits = wave_limits(x, fs, positions, classes) + np.array([-QRS_MARGIN_S, QRS_MARGIN_S, T_MARGIN_S])
+    limits[:, 2] = np.maximum(limits[:, 2], _SHORTEST_BEAT_S)
     return Beats(x, usable, fs, positions, classes, np.round(limits * fs).astype(np.int64))
 
 
@@ -135,8 +142,12 @@ def _correlations(beats: Beats, model: NDArray[np.float64]) -> NDArray[np.float6
     """Per lead and beat, the correlation of the beat with its model; 0 without a template, NaN in a gap."""
     first, last = (np.clip(np.round(t).astype(int), 0, beats.n_times) for t in (beats.starts, beats.stops))
     x, count = beats.signal, np.maximum(last - first, 1)
-    totals = np.cumsum(np.pad([x, model, x * x, model * model, x * model, beats.usable], ((0, 0), (0, 0), (1, 0))), 2)
+    totals = np.cumsum(
+        np.pad([x, model, x * x, model * model, x * model, beats.usable], ((0, 0), (0, 0), (1, 0))), 2
+    )
     a, b, aa, bb, ab, seen = (totals[:, :, last] - totals[:, :, first]) / count
     spread = np.sqrt(np.maximum((aa - a * a) * (bb - b * b), 0))
     fitted = (spread > 0) & (beats.classes != ONE_OFF)
-    return np.where(seen > 0.5, np.divide(ab - a * b, spread, out=np.zeros_like(spread), where=fitted), np.nan)
+    return np.where(
+        seen > 0.5, np.divide(ab - a * b, spread, out=np.zeros_like(spread), where=fitted), np.nan
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,13 +18,16 @@ _ALTERNATIONS = 3
 
 def spatiotemporal(beats: Beats) -> NDArray[np.float64]:
     """Shift, scale per lead and rotate the mean beat onto each beat, from which an f-wave is first removed."""
-    without_f = beats.signal - _carried_f_waves(beats)
-    return join(beats, [(group, _fit(group, without_f, beats.fs)) for group in beats.groups()])
-
-
-def _carried_f_waves(beats: Beats) -> NDArray[np.float64]:
-    """Fill each QRST with the last atrial cycle before it and the first after it, repeated and cross-faded."""
     residual = beats.signal - average(beats)
+    # In units of each lead's own residual, or a noisy lead would steer the rotation for all.
+    unit = residual.std(axis=1, keepdims=True) + 1e-9 * np.abs(beats.signal).max()
+    scaled = replace(beats, signal=beats.signal / unit)
+    without_f = scaled.signal - _carried_f_waves(beats, residual / unit)
+    return unit * join(scaled, [(group, _fit(group, without_f, beats.fs)) for group in scaled.groups()])
+
+
+def _carried_f_waves(beats: Beats, residual: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Fill each QRST with the last atrial cycle before it and the first after it, repeated and cross-faded."""
     lags = np.arange(round(_CYCLE_S[0] * beats.fs), round(_CYCLE_S[1] * beats.fs))
     power = np.square(np.abs(np.fft.rfft(np.diff(residual), 2 * beats.n_times))).sum(axis=0)
     cycle = int(lags[np.fft.irfft(power)[lags].argmax()])

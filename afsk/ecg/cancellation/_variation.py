@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,33 +15,48 @@ from afsk.ecg.cancellation._whitening import AtrialModel
 _FEWEST_BEATS = 5
 _T_KNOT_SPACING_S = 0.06
 _MARGIN = 2.0  # how far a direction must stand above the largest that noise would give
-_RATE_SIGNIFICANCE = 2.0
+_TREND_SIGNIFICANCE = 2.5
+_BEATS_PER_DRIFT, _MOST_DRIFTS = 12, 5
 
 
 def qrs_variation(residual: NDArray[np.float64], beats: Beats, model: AtrialModel) -> NDArray[np.float64]:
-    """The part of the residual that lies along the few directions in which a class's QRS varies."""
-    weighed, variation = model.weigh(residual), np.zeros_like(residual)
-    for rows, qrs, _ in _classes(beats):
-        scores, shapes = _scores(weighed, beats.starts[rows], np.eye(qrs), model)
-        variation += paste(_above_noise(scores) @ shapes, beats.starts[rows], beats.n_times)
-    return variation
+    """The part of the residual that is a change in the QRS, of any shape."""
+    return _variation(residual, beats, model, lambda qrs, length: np.eye(qrs))
 
 
 def t_wave_variation(residual: NDArray[np.float64], beats: Beats, model: AtrialModel) -> NDArray[np.float64]:
-    """The smooth change of the T wave with the preceding interval, and any other that stands out."""
+    """The part of the residual that is a smooth change in the ST segment and the T wave."""
+    return _variation(
+        residual, beats, model, lambda qrs, length: bumps(length, qrs, _T_KNOT_SPACING_S * beats.fs)
+    )
+
+
+def _variation(
+    residual: NDArray[np.float64],
+    beats: Beats,
+    model: AtrialModel,
+    basis: Callable[[int, int], NDArray[np.float64]],
+) -> NDArray[np.float64]:
+    """Take what follows the rate or drifts slowly, then any other direction that stands above the f-waves."""
     weighed, variation = model.weigh(residual), np.zeros_like(residual)
-    intervals = np.maximum(np.diff(beats.positions), 1)
-    rate = 1 / np.insert(intervals, 0, np.median(intervals) if len(intervals) else 1)
     for rows, qrs, length in _classes(beats):
-        basis = bumps(length, qrs, _T_KNOT_SPACING_S * beats.fs)
-        scores, shapes = _scores(weighed, beats.starts[rows], basis, model)
-        trend = rate[rows] - rate[rows].mean()
-        trend /= np.linalg.norm(trend) + 1e-12
-        slope = trend @ scores
-        explained = np.outer(trend, slope) * max(1 - _RATE_SIGNIFICANCE * len(slope) / (slope @ slope + 1e-12), 0)
+        scores, shapes = _scores(weighed, beats.starts[rows], basis(qrs, length), model)
+        trends = _trends(beats, rows)
+        slopes = trends.T @ scores
+        gains = np.maximum(1 - _TREND_SIGNIFICANCE * len(shapes) / (np.square(slopes).sum(axis=1) + 1e-12), 0)
+        explained = (trends * gains) @ slopes
         explained += _above_noise(scores - explained)
         variation += paste(explained @ shapes, beats.starts[rows], beats.n_times)
     return variation
+
+
+def _trends(beats: Beats, rows: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Orthonormal columns over these beats, from the preceding interval and from slow cosines in time."""
+    intervals = np.maximum(np.diff(beats.positions), 1)
+    rate = 1 / np.insert(intervals, 0, np.median(intervals))[rows]
+    orders = np.arange(min(len(rows) // _BEATS_PER_DRIFT, _MOST_DRIFTS) + 1)
+    drifts = np.cos(np.pi * np.outer((np.arange(len(rows)) + 0.5) / len(rows), orders))
+    return np.linalg.qr(np.insert(drifts, 1, rate, axis=1))[0][:, 1:]
 
 
 def _classes(beats: Beats) -> Iterator[tuple[NDArray[np.intp], int, int]]:

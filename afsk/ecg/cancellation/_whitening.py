@@ -10,6 +10,7 @@ from afsk._jit import kernel
 
 _MEMORY_S = 0.5  # two or more f-wave cycles
 _WHITE_FLOOR = 3e-3
+_OFFSET = 1.0  # the high-pass has shifted the isoelectric level, so an offset must come cheap
 
 
 class AtrialModel:
@@ -24,6 +25,7 @@ class AtrialModel:
         covariance = _lagged_products(atrial, order + 1) / n_usable
         self.variance = float(covariance[0])
         covariance[0] *= 1 + _WHITE_FLOOR
+        covariance += _OFFSET * self.variance
         taps = np.concatenate([[1.0], -solve_toeplitz(covariance[:-1], covariance[1:])])
         self._taps = taps / np.sqrt(taps @ covariance)
         self.kernel = np.correlate(self._taps, self._taps, "full")

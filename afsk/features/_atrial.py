@@ -1,0 +1,118 @@
+"""Features of the atrial frequency's course."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from afsk._step import Cache, check_positive
+from afsk.ecg import AtrialCourse, atrial_course
+from afsk.ecg._course import at_course_rate
+from afsk.ecg._ending import last_amplitude_change, last_frequency_change
+from afsk.ecg._gaps import repair
+from afsk.exceptions import _undefined
+from afsk.features._base import FeatureExtractor, chosen_measures
+from afsk.record import Record
+
+_ENDINGS = {"last_frequency_change": last_frequency_change, "last_amplitude_change_db": last_amplitude_change}
+_MEASURES = (
+    "atrial_frequency",
+    "frequency_sd",
+    "frequency_slope",
+    "f_wave_amplitude_mv",
+    "harmonic_ratio_db",
+    "final_frequency",
+    "final_frequency_change",
+    "final_power_change_db",
+    *_ENDINGS,
+)
+_FRAME_S = 2.0
+
+
+class AtrialFeatures(FeatureExtractor):
+    """The atrial frequency and amplitude, their course, and how they change as the record ends.
+
+    All leads of the atrial signal are combined by their quality (see `afsk.ecg.atrial_course`), so there
+    is one column per measure however many leads a record has.
+
+    Parameters
+    ----------
+    measures : str or sequence of str, default=all
+        - "atrial_frequency", "frequency_sd": mean and SD of the course, in Hz.
+        - "frequency_slope": its linear trend, in Hz per minute.
+        - "f_wave_amplitude_mv": median amplitude of the fundamental.
+        - "harmonic_ratio_db": median power of the first harmonic over the fundamental's.
+        - "final_frequency": mean over the last `final` seconds.
+        - "final_frequency_change", "final_power_change_db": those seconds against the median before them.
+        - "last_frequency_change": the last second's spectral centre against the median second's, in Hz.
+        - "last_amplitude_change_db": the last 0.3 s against the median such span.
+    final : float, default=5
+        In seconds, at least 2. Where a record ends in a gap, they are the last seconds before it.
+    {common}
+
+    Examples
+    --------
+    >>> t = np.arange(30 * 128) / 128
+    >>> slowing = np.sin(2 * np.pi * np.cumsum(np.where(t < 22, 6.0, 5.0)) / 128)
+    >>> AtrialFeatures("final_frequency_change", fs=128).transform([slowing]).round(1)
+    array([[-1.]])
+    """
+
+    def __init__(
+        self,
+        measures: str | Sequence[str] = _MEASURES,
+        *,
+        final: float = 5.0,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.measures = measures
+        self.final = final
+        self.fs = fs
+        self.n_jobs = n_jobs
+        self.on_error = on_error
+        self.cache = cache
+
+    def _check_parameters(self) -> None:
+        chosen_measures(self.measures, _MEASURES)
+        check_positive("final", self.final)
+        if self.final < _FRAME_S:
+            raise ValueError(f"final must be at least one frame of {_FRAME_S:g} s, not {self.final}")
+
+    def record_columns(self, leads: Sequence[str]) -> Sequence[str]:
+        return chosen_measures(self.measures, _MEASURES)
+
+    def measure_record(self, record: Record) -> ArrayLike:
+        whole = repair(record, clipping=False)
+        course = self._shared(
+            record, "course", lambda: atrial_course(whole.signal, whole.fs, whole.beat_times, whole.usable)
+        )
+        names = self.record_columns(record.leads)
+        signal = at_course_rate(whole.signal, whole.fs, whole.usable) if _ENDINGS.keys() & set(names) else ()
+        return [_ENDINGS[n](*signal, course) if n in _ENDINGS else self._of_course(n, course) for n in names]
+
+    def _of_course(self, name: str, course: AtrialCourse) -> float:
+        frequency = course.frequency
+        final = course.times >= course.times[-1] - (self.final - _FRAME_S)
+        match name:
+            case "atrial_frequency":
+                return frequency.mean()
+            case "frequency_sd":
+                return frequency.std()
+            case "f_wave_amplitude_mv":
+                return np.median(course.amplitude)
+            case "harmonic_ratio_db":
+                return 10 * np.log10(np.median(course.harmonic_ratio))
+            case "final_frequency":
+                return frequency[final].mean()
+        if final.all():
+            return _undefined(f"{name} needs more than {self.final:g} s of usable signal")
+        if name == "frequency_slope":
+            return 60 * np.polyfit(course.times, frequency, 1)[0]
+        if name == "final_frequency_change":
+            return frequency[final].mean() - np.median(frequency[~final])
+        return 20 * np.log10(course.amplitude[final].mean() / np.median(course.amplitude[~final]))

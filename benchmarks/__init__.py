@@ -1,0 +1,1 @@
+"""Accuracy and speed measurements. Run one with `python -m benchmarks.<name>`."""
