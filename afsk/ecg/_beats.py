@@ -96,7 +96,10 @@ def _select(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
     peaks = peaks[envelope.height[peaks] > _LEAST_CONTRAST * envelope.floor[peaks]]
     height, floor = envelope.height[peaks], envelope.floor[peaks]
     tall = height > _TALL
-    if not tall.any() or _is_slow_wave(envelope, peaks[tall]):
+    pitch = _pitch(envelope, peaks)
+    if (
+        not tall.any() or np.median(pitch[tall]) < _SLOWEST_QRS_HZ
+    ):  # such as breathing, leaking through the filter
         return peaks[:0]
     clear = height > _CLEAR_CONTRAST * floor
     # Shape matters only in noise or for small peaks; skipping it elsewhere halves the time.
@@ -112,7 +115,7 @@ def _select(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
         height > 5 * usual_floor
     )  # a shorter burst of noise
     keep = has_ecg & (clear | alike | (height > 0.3)) & (alike | ~at_edge)
-    keep[keep] = ~_belongs_to_neighbour(envelope.height, peaks[keep], envelope.fs)
+    keep[keep] = ~_belongs_to_neighbour(envelope.height, peaks[keep], pitch[keep], envelope.fs)
     sure = keep & ((tall & (clear | alike)) | ((height > 0.35) & clear))
     if sure.sum() < 3:
         return peaks[sure & ~at_edge]
@@ -126,11 +129,12 @@ def _select(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
     return peaks[sure | (keep & long_enough & ~lost_in_noise)]
 
 
-def _is_slow_wave(envelope: Envelope, peaks: NDArray[np.int64]) -> bool:
-    """Whether the peaks are only the leak of a slow wave, such as breathing, through the QRS filter."""
-    around = _around(envelope, peaks[:: len(peaks) // 50 + 1])
-    steepness = np.square(np.diff(around)).sum(axis=(0, 2)) / np.square(around).sum(axis=(0, 2))
-    return bool(np.median(steepness) < (2 * np.pi * _SLOWEST_QRS_HZ / envelope.fs) ** 2)
+def _pitch(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The mean frequency in Hz of the filtered leads at each peak."""
+    around = _around(envelope, peaks)
+    steps = np.diff(around)
+    ratio = np.einsum("lbt,lbt->b", steps, steps) / (np.einsum("lbt,lbt->b", around, around) + 1e-300)
+    return np.sqrt(ratio) * envelope.fs / (2 * np.pi)
 
 
 def _around(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -200,9 +204,9 @@ def _likeness(
 
 @kernel()
 def _belongs_to_neighbour(
-    height: NDArray[np.float64], peaks: NDArray[np.int64], fs: float
+    height: NDArray[np.float64], peaks: NDArray[np.int64], pitch: NDArray[np.float64], fs: float
 ) -> NDArray[np.bool_]:
-    """Mark T and P waves: smaller peaks close to a beat, or at a lag where most beats have one."""
+    """Mark T and P waves: smaller peaks close to a beat, or slower ones at a lag where most beats have one."""
     marked = np.zeros(len(peaks), dtype=np.bool_)
     for k in range(len(peaks)):
         own = height[peaks[k]]
@@ -217,7 +221,7 @@ def _belongs_to_neighbour(
                 at = peaks[other] + lag
                 if other != beat and height[peaks[other]] > own / 0.75 and 3 <= at < len(height) - 3:
                     votes += 1 if 0.5 * own < height[at - 3 : at + 4].max() < 1.6 * own else -3
-            if votes > 0 or (ratio < 0.5 and abs(lag) < 0.7 * reach * fs):
+            if (votes > 0 and pitch[k] < 0.8 * pitch[beat]) or (ratio < 0.5 and abs(lag) < 0.7 * reach * fs):
                 marked[k] = True
     return marked
 
