@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from sklearn.utils import Bunch
 
-from afsk.datasets._aftdb_facts import LABELS, PATIENTS, SUBSETS, UNKNOWN, Subset
+from afsk.datasets._aftdb_facts import LABELS, PATIENTS, SUBSETS, Subset
 from afsk.datasets._physionet import DataHome, locate
 from afsk.io import read_record
 
@@ -85,7 +85,7 @@ def load_aftdb(
     names = [name for _, name in chosen]
     return Bunch(
         records=[read_record(folder / stem, annotations="qrs" if supplied_beats else None) for stem in stems],
-        target=np.array([LABELS.get(name, UNKNOWN) for name in names]),
+        target=np.array([LABELS[name] for name in names]),
         groups=np.array([PATIENTS[name] for name in names]),
         names=np.array(names),
         subsets=np.array([part for part, _ in chosen]),

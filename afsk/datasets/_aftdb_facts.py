@@ -39,9 +39,12 @@ SUBSETS = {
     ),
 }
 
-UNKNOWN = "unknown"
-
-LABELS = {name: name[0].upper() for name in SUBSETS["learning"].names}
+# The organisers' answers for the test sets, in the order of the records' numbers.
+LABELS = {
+    **{name: name[0].upper() for name in SUBSETS["learning"].names},
+    **dict(zip(SUBSETS["test-a"].names, "NTTNNTNNTNTTNTNNNTTNNNTTTNTNTN", strict=True)),
+    **dict(zip(SUBSETS["test-b"].names, "SSTSSSTTSSTTTSTTTSTS", strict=True)),
+}
 
 # The recording of the Long-Term AF Database that each record was cut from, in the order of the records'
 # numbers. These are inferred by matching RR sequences, and are not published. a04 matches none.
