@@ -1,0 +1,20 @@
+"""One function per figure. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
+
+from afsk.plotting._cohort import plot_groups, plot_roc, plot_scatter, plot_surrogates
+from afsk.plotting._scaling import plot_dfa, plot_dfa_curves, plot_rescaled_range
+from afsk.plotting._search import plot_search
+from afsk.plotting._signals import plot_ecg, plot_frequency_course, plot_spectrum
+
+__all__ = [
+    "plot_dfa",
+    "plot_dfa_curves",
+    "plot_ecg",
+    "plot_frequency_course",
+    "plot_groups",
+    "plot_rescaled_range",
+    "plot_roc",
+    "plot_scatter",
+    "plot_search",
+    "plot_spectrum",
+    "plot_surrogates",
+]

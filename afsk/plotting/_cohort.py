@@ -1,0 +1,189 @@
+"""Features and scores of many records, by group."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.metrics import auc, roc_curve
+
+from afsk.evaluation import Scores
+from afsk.plotting._style import COLOURS, GREY, INK, axes, finish, plain, styles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def plot_groups(
+    values: ArrayLike,
+    labels: ArrayLike,
+    *,
+    mark: float | None = None,
+    threshold: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one feature by group: a point for each record, over a box of the quartiles.
+
+    Parameters
+    ----------
+    values : array or Series of shape (n_records,)
+        A Series' name labels the axis, so put the unit in it. NaN is left out.
+    labels : array of shape (n_records,)
+    mark : float, optional
+        The value of one more record, drawn across all groups.
+    threshold : float, optional
+        A decision threshold.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    groups = np.asarray(labels)
+    column, style = _column(values, groups), styles(np.unique(groups).tolist())
+    ax, ticks = axes(ax), []
+    for k, (name, (colour, marker)) in enumerate(style.items()):
+        sample = column[(groups == name) & np.isfinite(column)]
+        # Golden-ratio steps spread the points evenly, and alike on every call.
+        spread = (np.arange(sample.size) * _GOLDEN_RATIO + 0.5) % 1 - 0.5
+        ax.boxplot(sample, positions=[k], widths=0.55, showfliers=False, **_box_lines(GREY))
+        ax.plot(k + 0.4 * spread, sample, marker, color=colour, markersize=4, alpha=0.8)
+        ticks.append(f"{plain(name)}\n(n = {sample.size})")
+    if threshold is not None:
+        ax.axhline(threshold, color=GREY, linestyle="--", linewidth=1, label=f"threshold {threshold:.5g}")
+    if mark is not None and np.isfinite(mark):
+        ax.axhline(mark, color=INK, linewidth=1.8, label=f"this record {mark:.4g}")
+    ax.set_xticks(range(len(ticks)), ticks)
+    legend = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "borderaxespad": 0}
+    return finish(ax, "Group", _name(values, "Value"), **legend)
+
+
+def plot_scatter(x: ArrayLike, y: ArrayLike, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """Draw two features against each other by group, with a larger mark at each group's mean.
+
+    Parameters
+    ----------
+    x, y : array or Series of shape (n_records,)
+        A Series' name labels its axis. Records with NaN are left out.
+    labels : array of shape (n_records,)
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    groups = np.asarray(labels)
+    points = np.array([_column(x, groups), _column(y, groups)])
+    ax = axes(ax)
+    for name, (colour, marker) in styles(np.unique(groups).tolist()).items():
+        own = points[:, (groups == name) & np.isfinite(points).all(axis=0)]
+        label = f"{plain(name)} (n = {own.shape[1]})"
+        ax.plot(*own, marker, color=colour, markersize=5, alpha=0.7, label=label)
+        if own.size:
+            ax.plot(*own.mean(axis=1), marker, color=colour, markersize=11, markeredgecolor=INK, zorder=3)
+    return finish(ax, _name(x, "x"), _name(y, "y"), frameon=True)
+
+
+def plot_roc(
+    scores: Scores | ArrayLike | Mapping[str, Scores | ArrayLike],
+    labels: ArrayLike | None = None,
+    *,
+    pos_label: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw ROC curves, each with its area.
+
+    Parameters
+    ----------
+    scores : Scores, array of shape (n_records,), or a dict of either by name
+        A result of `leave_one_out`, or values that are higher for `pos_label`.
+    labels : array of shape (n_records,), optional
+        The two classes. A `Scores` brings its own.
+    pos_label : optional
+        For arrays, the class that sensitivity refers to; by default the one that sorts last.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    named = scores if isinstance(scores, Mapping) else {"": scores}
+    curves = {name: _roc(values, labels, pos_label) for name, values in named.items()}
+    ax = axes(ax, (4.4, 4.2))
+    ax.plot([0, 1], [0, 1], ":", color=GREY, linewidth=1)
+    for k, (name, (false, true)) in enumerate(curves.items()):
+        label = ": ".join(filter(None, (plain(name), f"AUC {auc(false, true):.3f}")))
+        ax.plot(false, true, color=COLOURS[k % len(COLOURS)], linewidth=1.6, alpha=0.85, label=label)
+    ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
+    return finish(ax, "1 \N{MINUS SIGN} specificity", "Sensitivity", loc="lower right")
+
+
+def _roc(scores: Scores | ArrayLike, labels: ArrayLike | None, pos_label: Any) -> tuple[Any, Any]:
+    if isinstance(scores, Scores):
+        return _roc(scores.scores, scores.target, scores.pos_label)
+    classes = [] if labels is None else np.unique(np.asarray(labels)).tolist()
+    if len(classes) != 2 or pos_label not in (None, *classes):
+        raise ValueError(f"a ROC curve needs labels of two classes, pos_label among them, and has {classes}")
+    values = _column(scores, np.asarray(labels))
+    if np.isnan(values).any():
+        raise ValueError("the scores hold NaN; drop those records, or use an estimator that gives scores")
+    positive = np.asarray(labels) == (classes[-1] if pos_label is None else pos_label)
+    # Only the order counts, and ranks also serve for the infinite score of a fold with one class.
+    return roc_curve(positive, np.unique(values, return_inverse=True)[1])[:2]
+
+
+def plot_surrogates(
+    values: ArrayLike, surrogates: ArrayLike, labels: ArrayLike, *, ax: Axes | None = None
+) -> Axes:
+    """Draw a measure of each record over a box of the same measure of its surrogates.
+
+    Parameters
+    ----------
+    values : array or Series of shape (n_records,)
+        A Series' name labels the axis.
+    surrogates : array of shape (n_records, n_surrogates)
+    labels : array of shape (n_records,)
+        Records are sorted by group, then by value.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    groups, table = np.asarray(labels), np.asarray(surrogates, dtype=np.float64)
+    column = _column(values, groups)
+    if table.ndim != 2 or len(table) != len(column):
+        raise ValueError(f"surrogates has shape {table.shape}; give a row for each of {len(column)} records")
+    order, places = np.lexsort((column, groups)), np.arange(1, len(column) + 1)
+    ax = axes(ax, (10.0, 3.6))
+    ax.boxplot(list(table[order]), positions=places, showfliers=False, manage_ticks=False, **_box_lines(GREY))
+    for name, (colour, marker) in styles(np.unique(groups).tolist()).items():
+        own = groups[order] == name
+        ax.plot(places[own], column[order][own], marker, color=colour, markersize=3.5, label=plain(name))
+    return finish(ax, "Record (boxes: its surrogates)", _name(values, "Value"))
+
+
+def _column(values: ArrayLike, labels: NDArray[Any]) -> NDArray[np.float64]:
+    column = np.asarray(values, dtype=np.float64)
+    column = column[:, 0] if column.shape[1:] == (1,) else column
+    if column.ndim != 1 or column.shape != labels.shape:
+        raise ValueError(
+            f"values of shape {column.shape} do not fit labels of shape {labels.shape}; "
+            "give one value and one label for each record"
+        )
+    return column
+
+
+def _name(values: Any, default: str) -> str:
+    name = values.columns[0] if hasattr(values, "columns") else getattr(values, "name", None)
+    return default if name is None else str(name)
+
+
+def _box_lines(colour: str) -> dict[str, Any]:
+    return {
+        f"{part}props": {"color": colour, "linewidth": 0.9} for part in ("box", "whisker", "cap", "median")
+    }

@@ -1,0 +1,162 @@
+"""One record over time and over frequency."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk.ecg import atrial_course
+from afsk.ecg._classes import ONE_OFF
+from afsk.ecg._gaps import runs
+from afsk.measures import dominant_frequency, welch_spectrum
+from afsk.plotting._leads import checked, heading, lead_name, stretches
+from afsk.plotting._style import BLUE, COLOURS, GREY, INK, MARKERS, RED, axes, finish, plain
+from afsk.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SPECTRUM_TOP_HZ = 16.0
+_COURSE_STEP_S = 0.5
+_ABOVE: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "ncols": 6,
+    "borderaxespad": 0,
+    "columnspacing": 1,
+    "handletextpad": 0.3,
+}
+
+
+def plot_ecg(
+    record: Record,
+    atrial: Record | None = None,
+    *,
+    lead: int | str = 0,
+    start: float = 0,
+    stop: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one lead with its beats marked by class, its atrial signal beneath, and its gaps shaded.
+
+    Parameters
+    ----------
+    record : Record
+        The ECG.
+    atrial : Record, optional
+        What `QRSTCanceller` made of it, with the same leads or only the one drawn. It has the ECG's scale
+        and is shifted down. Its beats are marked if it has any, and otherwise those of `record`.
+    lead : int or str
+    start, stop : float, optional
+        In seconds; negative times count from the end.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    part = checked(record).pick(lead).crop(start, stop)
+    begin = round(max(start + record.duration if start < 0 else start, 0) * record.fs) / record.fs
+    end = begin + part.duration
+    parts = [part]
+    if atrial is not None:
+        parts.append(checked(atrial).pick(0 if atrial.n_leads == 1 else lead).crop(begin, end))
+    ax = axes(ax, (10.0, 3.2))
+    ecg = part.signal[0]
+    low, high = _extent(ecg)
+    room = 0.08 * (high - low) or 0.1
+    ax.plot(begin + np.arange(ecg.size) / part.fs, ecg, color=INK, linewidth=0.7)
+    if atrial is not None:
+        wave = np.where(parts[1].usable[0], parts[1].signal[0], np.nan)
+        time, shift = begin + np.arange(wave.size) / atrial.fs, low - room - _extent(wave)[1]
+        ax.plot(time, wave + shift, color=BLUE, linewidth=0.7, label="atrial signal, shifted")
+    marked = [p for p in parts if p.beat_times is not None]
+    if marked:
+        _mark_beats(ax, max(marked[::-1], key=lambda p: p.beat_classes is not None), begin, high + room)
+    spans = {(a / p.fs, b / p.fs) for p in parts for a, b in runs(~p.usable[0]).tolist()}
+    for k, (a, b) in enumerate(sorted(spans)):
+        ax.axvspan(begin + a, begin + b, color="#e4e4e4", linewidth=0, zorder=0, label=None if k else "gap")
+    ax.set_xlim(begin, end)
+    return finish(ax, "Time (s)", "Amplitude (mV)", heading(record, lead), **_ABOVE)
+
+
+def _extent(x: NDArray[np.float64]) -> tuple[float, float]:
+    present = x[np.isfinite(x)]
+    return (float(present.min()), float(present.max())) if present.size else (0.0, 0.0)
+
+
+def _mark_beats(ax: Axes, record: Record, begin: float, height: float) -> None:
+    times = begin + np.asarray(record.beat_times)
+    classes = np.zeros(times.size, dtype=int) if record.beat_classes is None else record.beat_classes
+    # Rare classes share a mark, or a noisy record's legend would run off the figure.
+    shown = np.minimum(classes, 3)
+    for label in sorted(set(shown.tolist()), key=lambda k: (k == ONE_OFF, k)):
+        if label == ONE_OFF:
+            name, colour, marker = "shape seen once", INK, "x"
+        else:
+            name = "beats" if record.beat_classes is None else f"class {label}{'+' * (label == 3)}"
+            colour, marker = (GREY, *COLOURS[1:])[label], MARKERS[label]
+        at = times[shown == label]
+        ax.plot(at, np.full(at.size, height), marker, color=colour, markersize=4, label=name)
+
+
+def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the Welch spectrum of an atrial signal, and mark its dominant frequency.
+
+    The settings are the defaults of `SpectralFeatures`.
+
+    Parameters
+    ----------
+    atrial : Record
+    lead : int or str, optional
+        By default every lead that has a spectrum.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    spectra, errors = {}, []
+    for row in range(checked(atrial).n_leads) if lead is None else [lead]:
+        try:
+            spectra[row] = welch_spectrum(stretches(atrial, row), atrial.fs)
+        except ValueError as error:
+            errors.append(error)
+    if not spectra:
+        raise errors[0]
+    ax = axes(ax)
+    for k, (row, spectrum) in enumerate(spectra.items()):
+        frequencies, density = spectrum
+        shown, peak = frequencies <= _SPECTRUM_TOP_HZ, dominant_frequency(spectrum)
+        colour, dashes = COLOURS[k % len(COLOURS)], "-" if k < len(COLOURS) else "--"
+        label = plain(lead_name(atrial, row)) + (f": {peak:.2f} Hz" if np.isfinite(peak) else "")
+        ax.plot(frequencies[shown], 1e6 * density[shown], dashes, color=colour, linewidth=1.2, label=label)
+        if np.isfinite(peak):
+            ax.plot(peak, 1e6 * np.interp(peak, frequencies, density), "o", color=colour, markersize=5)
+    ax.set(xlim=(0, min(_SPECTRUM_TOP_HZ, atrial.fs / 2)), ylim=(0, None))
+    return finish(ax, "Frequency (Hz)", "Power density (µV²/Hz)", atrial.name, loc="upper right")
+
+
+def plot_frequency_course(atrial: Record, *, ax: Axes | None = None) -> Axes:
+    """Draw the atrial frequency over time, as `afsk.ecg.atrial_course` tracks it in all leads together.
+
+    Parameters
+    ----------
+    atrial : Record
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    course = atrial_course(checked(atrial).signal, atrial.fs, atrial.beat_times, atrial.usable)
+    breaks = np.flatnonzero(np.diff(course.times) > 1.5 * _COURSE_STEP_S) + 1
+    times, frequency = (np.insert(x, breaks, np.nan) for x in (course.times, course.frequency))
+    median = float(np.median(course.frequency))
+    ax = axes(ax)
+    ax.plot(times, frequency, ".-", color=BLUE, linewidth=1.2, markersize=3)
+    ax.axhline(median, color=RED, linestyle="--", linewidth=1, label=f"median {median:.2f} Hz")
+    ax.set(xlim=(0, atrial.duration), ylim=(2.8, 10.2))
+    return finish(ax, "Time (s)", "Atrial frequency (Hz)", atrial.name, loc="upper right")
