@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache as remember
 from inspect import signature
@@ -16,7 +15,7 @@ from sklearn.utils import Tags
 
 from afsk.cache import _disk
 from afsk.cache._memory import store
-from afsk.exceptions import AfskWarning, RecordError, _collect_notices, _Notice, _warn
+from afsk.exceptions import RecordError, _collect_notices, _Notice, _warn
 from afsk.record import Record, _label
 
 T = TypeVar("T")
@@ -154,11 +153,11 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
 
     def _report(self, outcome: Outcome, where: str) -> None:
         if outcome.error and self.on_error == "raise":
-            raise RecordError(f"{where}: {outcome.error} (on_error='nan' carries on past such records)")
+            raise RecordError(f"{where}: {outcome.error}")
         for category, message in outcome.notices:
-            warnings.warn(f"{where}: {message}", category, stacklevel=4)
+            _warn(f"{where}: {message}", category)
         if outcome.error:
-            warnings.warn(f"{where}: {outcome.error}; its features are NaN", AfskWarning, stacklevel=4)
+            _warn(f"{where}: {outcome.error}; its features are NaN")
 
     def _settings(self) -> str | None:
         """The parameters that decide the result, as text; None if one of them is not plain data."""

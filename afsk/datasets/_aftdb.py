@@ -69,10 +69,10 @@ def load_aftdb(
         (part, name)
         for part in (SUBSETS if subset == "all" else [subset])
         for name in SUBSETS[part].names
-        if wanted is None or LABELS.get(name) in wanted
+        if wanted is None or LABELS[name] in wanted
     ]
     if not chosen:
-        raise ValueError(f"subset {subset!r} has no record known to be of classes {classes!r}")
+        raise ValueError(f"subset {subset!r} has no record of classes {classes!r}")
 
     stems = [f"{SUBSETS[part].folder}/{name}" for part, name in chosen]
     extensions = ("hea", "dat", "qrs") if supplied_beats else ("hea", "dat")

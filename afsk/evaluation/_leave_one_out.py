@@ -142,16 +142,17 @@ def precomputed(estimator: Any, X: Any, searched: Any = ()) -> tuple[Any, Any]:
         return estimator, X
     count = 0
     for name, step in estimator.steps[:-1]:
-        if name in searched or not _learns_nothing(step):
+        if name in searched or not learns_nothing(step):
             break
         count += 1
     return (estimator[count:], clone(estimator[:count]).fit_transform(X)) if count else (estimator, X)
 
 
-def _learns_nothing(step: Any) -> bool:
+def learns_nothing(step: Any) -> bool:
+    """Whether a step is made of our per-record transformers alone."""
     if type(step) in (Pipeline, FeatureUnion):
         parts = step.steps if type(step) is Pipeline else step.transformer_list
-        return all(_learns_nothing(part) for _, part in parts)
+        return all(learns_nothing(part) for _, part in parts)
     return getattr(type(step), "fit", None) in (RecordTransformer.fit, FeatureExtractor.fit)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._step import Step, check_choice
 from afsk.ecg._gaps import repair, runs
 from afsk.ecg._resample import resample
-from afsk.exceptions import AfskWarning, RecordError, _collect_notices, _undefined, _warn
+from afsk.exceptions import RecordError, _collect_notices, _undefined, _warn
 from afsk.record import Record, _label, as_records
 
 
@@ -118,13 +117,12 @@ class FeatureExtractor(Step):
             )
             if self.on_error == "raise":
                 raise RecordError(f"{where}: {cause}")
-            warnings.warn(f"{where}: {cause}; its features are NaN", AfskWarning, stacklevel=2)
+            _warn(f"{where}: {cause}; its features are NaN")
             return record.replace(failure=cause)
         if sorted(map(str.casefold, record.leads)) == sorted(map(str.casefold, leads)):
             return record.pick(leads)
         if _positions(len(leads)) not in (leads, record.leads):
-            message = f"{where}: its leads {record.leads} fill the columns of {leads}, by position"
-            warnings.warn(message, AfskWarning, stacklevel=2)
+            _warn(f"{where}: its leads {record.leads} fill the columns of {leads}, by position")
         return record
 
     def _run(self, record: Record) -> NDArray[np.float64]:

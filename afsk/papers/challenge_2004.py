@@ -2,16 +2,45 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.pipeline import Pipeline, make_pipeline
 
+from afsk.classifiers import MLPEnsembleClassifier, ThresholdClassifier
 from afsk.datasets import load_aftdb
-from afsk.evaluation import find_pairs, predict_pairs
+from afsk.evaluation import Scores, find_pairs, leave_one_out, predict_pairs, score_predictions
+from afsk.features import (
+    AtrialFeatures,
+    DFAFeatures,
+    EntropyFeatures,
+    HurstFeatures,
+    RRFeatures,
+    SpectralFeatures,
+)
 from afsk.pipelines import imminent_termination_pipeline, mainardi_2004_pipeline, termination_pipeline
+from afsk.preprocessing import LeadSelector, MainAtrialWave, QRSTCanceller
 
-__all__ = ["make_entry"]
+__all__ = ["FROZEN_IN", "blind_entry", "challenge_scores", "family_scores", "make_entry", "scenario_scores"]
+
+FROZEN_IN = "97939b8"
+"""The commit that froze the blind entry, before the answers were opened."""
+
+# Event, test set, column of the entry, and the challenge's best score (Petrutiu et al., with five tries).
+_EVENTS = (
+    ("A: N or T", "test-a", "prediction", "29/30"),
+    ("A: the 2004 paper's ensemble", "test-a", "ensemble", "26/30"),
+    ("B: S or T, by record", "test-b", "prediction", ""),
+    ("B: S or T, by pairs", "test-b", "by_pairs", "20/20"),
+    ("B: the 2004 paper's ensemble", "test-b", "ensemble", ""),
+)
+
+
+def blind_entry() -> pd.DataFrame:
+    """The predictions as they were frozen, with the columns of `make_entry`."""
+    return pd.read_csv(Path(__file__).with_name("blind_entry.csv"))
 
 
 def make_entry(data_home: str | Path | None = None) -> pd.DataFrame:
@@ -42,3 +71,76 @@ def make_entry(data_home: str | Path | None = None) -> pd.DataFrame:
     set_b["by_pairs"] = predict_pairs(second.decision_function(b.records), pairs)
     set_b.loc[pairs.ravel(), "partner"] = np.asarray(b.names)[pairs[:, ::-1].ravel()]
     return pd.concat([set_a, set_b], ignore_index=True)
+
+
+def challenge_scores(data_home: str | Path | None = None) -> pd.DataFrame:
+    """Score the frozen entry, and the same protocol run with the present code, which is not blind."""
+    entries = {
+        "blind": blind_entry().set_index("record"),
+        "present code (not blind)": make_entry(data_home).set_index("record"),
+    }
+    rows = {}
+    for event, subset, column, published in _EVENTS:
+        test = load_aftdb(subset, data_home=data_home)
+        rows[event] = {
+            name: _count(
+                score_predictions(test.target, entry.loc[test.names, column].tolist(), groups=test.groups)
+            )
+            for name, entry in entries.items()
+        } | {"in 2004": published}
+    return pd.DataFrame(rows).T
+
+
+def scenario_scores(
+    data_home: str | Path | None = None, progress: Callable[[str], None] = lambda text: None
+) -> pd.DataFrame:
+    """Leave-one-out over all labelled records in the four scenarios of Julián et al. These are not blind."""
+    rows = {}
+    for scenario, classes in (("N-T", "NT"), ("N-S", "NS"), ("T-S", "TS"), ("N against both", "NST")):
+        progress(scenario)
+        data = load_aftdb(classes=tuple(classes), data_home=data_home)
+        target = np.where(data.target == "N", "N", "T") if len(classes) == 3 else data.target
+        pipeline = termination_pipeline() if "N" in classes else imminent_termination_pipeline()
+        by_record, by_patient = (
+            leave_one_out(pipeline, data.records, target, g) for g in (None, data.groups)
+        )
+        low, high = by_patient.intervals["auc"]
+        rows[scenario] = {
+            "by record": _count(by_record),
+            "by patient": _count(by_patient),
+            "AUC by patient": f"{by_patient.auc:.2f} ({low:.2f}-{high:.2f})",
+        }
+    return pd.DataFrame(rows).T
+
+
+def family_scores(
+    data_home: str | Path | None = None, progress: Callable[[str], None] = lambda text: None
+) -> pd.DataFrame:
+    """Each family with its defaults and each classifier, N against T by patient, on the learning set."""
+    data = load_aftdb("learning", ("N", "T"), data_home)
+    families = {
+        "dominant frequency": [LeadSelector(), SpectralFeatures(measures="dominant_frequency")],
+        "SpectralFeatures": [LeadSelector(), SpectralFeatures()],
+        "DFAFeatures": [LeadSelector(), DFAFeatures()],
+        "HurstFeatures (main atrial wave)": [LeadSelector(), MainAtrialWave(), HurstFeatures()],
+        "EntropyFeatures (main atrial wave)": [LeadSelector(), MainAtrialWave(), EntropyFeatures()],
+        "RRFeatures": [RRFeatures()],
+        "AtrialFeatures": [AtrialFeatures()],
+    }
+    rows = {}
+    for family, steps in families.items():
+        progress(family)
+        pipelines: list[Pipeline] = [
+            make_pipeline(QRSTCanceller(), *steps, classifier)
+            for classifier in (ThresholdClassifier(), MLPEnsembleClassifier(random_state=0))
+        ]
+        rows[family] = {
+            type(p[-1]).__name__: _count(leave_one_out(p, data.records, data.target, data.groups))
+            for p in pipelines
+        }
+    return pd.DataFrame(rows).T
+
+
+def _count(scores: Scores) -> str:
+    low, high = scores.intervals["accuracy"]
+    return f"{scores.correct.sum()}/{len(scores.target)} ({100 * low:.0f}-{100 * high:.0f} %)"

@@ -1,0 +1,71 @@
+"""`afsk demo`, `afsk benchmark` and `afsk reproduce`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from sklearn.pipeline import make_pipeline
+
+from afsk.classifiers import ThresholdClassifier
+from afsk.cli._output import progress
+from afsk.datasets import load_aftdb, make_af_cohort
+from afsk.evaluation import leave_one_out
+from afsk.features import SpectralFeatures
+from afsk.papers import PAPERS, challenge_2004, reproduce
+from afsk.pipelines import termination_pipeline
+from afsk.preprocessing import LeadSelector, QRSTCanceller
+
+
+def run_demo() -> None:
+    """Cancel, measure and cross-validate on a simulated cohort."""
+    print("SIMULATED data: this shows that afsk runs, and is no evidence of clinical accuracy.\n", flush=True)
+    cohort = make_af_cohort()
+    simple = make_pipeline(
+        QRSTCanceller(),
+        LeadSelector(),
+        SpectralFeatures(measures="dominant_frequency"),
+        ThresholdClassifier(),
+    )
+    for title, pipeline in (
+        ("A threshold on the dominant frequency", simple),
+        ("termination_pipeline()", termination_pipeline()),
+    ):
+        with progress() as show:
+            show(f"{title}: analysing {len(cohort.records)} simulated ECGs (the first run also compiles)")
+            result = leave_one_out(pipeline, cohort.records, cohort.target, cohort.groups)
+        print(f"{title}, N (goes on) against T (terminates), simulated\n{result}\n", flush=True)
+    print("For real recordings, run `afsk benchmark`; for your own, `afsk predict PATH`.")
+
+
+def run_benchmark(data_home: Path | None) -> None:
+    """Print the three tables of results on the real database."""
+    load_aftdb(data_home=data_home)  # a download shows its own progress
+    with progress() as show:
+        families = challenge_2004.family_scores(data_home, lambda text: show(f"[1/3] learning set: {text}"))
+        show("[2/3] the challenge")
+        challenge = challenge_2004.challenge_scores(data_home)
+        scenarios = challenge_2004.scenario_scores(data_home, lambda text: show(f"[3/3] all records: {text}"))
+    print("AF Termination Challenge Database (real recordings). Brackets hold 95 % intervals.")
+    for title, table in (
+        ("Learning set, N against T, leaving one patient out (not blind)", families),
+        (
+            f"The 2004 challenge. Only the column 'blind' is blind: one try, frozen in commit {challenge_2004.FROZEN_IN}",
+            challenge,
+        ),
+        ("Our pipelines on all records, leaving one out (not blind)", scenarios),
+    ):
+        print(f"\n{title}\n{table.to_string()}")
+
+
+def run_reproduce(paper: str | None, out: Path | None, data_home: Path | None) -> None:
+    """Print each paper's tables, and save them with the figures."""
+    if paper is not None and paper not in PAPERS:
+        raise ValueError(f"there is no paper {paper!r}; choose from {', '.join(PAPERS)}")
+    if out is not None:
+        out.mkdir(parents=True, exist_ok=True)
+    for name in PAPERS if paper is None else [paper]:
+        with progress() as show:
+            result = reproduce(name, data_home, show)
+        print(result, end="\n\n", flush=True)
+        if out is not None:
+            print(f"Wrote {len(result.save(out / name))} files to {out / name}\n")

@@ -1,0 +1,73 @@
+"""The fitted default model, kept as readable numbers so that it needs no download and no pickle."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from afsk.datasets import load_aftdb
+from afsk.pipelines import termination_pipeline
+
+PARAMETER_FILE = Path(__file__).with_name("termination_model.json")
+_ABOUT = (
+    "termination_pipeline() fitted on the 80 records of the AF Termination Challenge Database "
+    "(Moody 2004, PhysioNet, ODC-By): N against S and T. "
+    "The log odds of termination are intercept + sum(coefficient * (feature - mean) / scale)."
+)
+
+
+def fit_parameters() -> dict[str, Any]:
+    """Fit the default pipeline, and return what it learnt with the frequencies that the report shows."""
+    data = load_aftdb()
+    model = termination_pipeline().fit(data.records, np.where(data.target == "N", "N", "T"))
+    frequency = model[:-2].transform(data.records)[:, 0]
+    return {
+        "about": _ABOUT,
+        "features": model["features"].get_feature_names_out().tolist(),
+        "mean": model["scale"].mean_.round(5).tolist(),
+        "scale": model["scale"].scale_.round(5).tolist(),
+        "coefficient": model["classify"].coef_[0].round(5).tolist(),
+        "intercept": round(float(model["classify"].intercept_[0]), 5),
+        "atrial_frequency_by_class": {
+            c: np.sort(frequency[data.target == c]).round(2).tolist() for c in "NT"
+        },
+    }
+
+
+def format_parameters(parameters: dict[str, Any]) -> str:
+    """JSON with each list on one line."""
+    return (
+        re.sub(r"\[[^]]*]", lambda found: json.dumps(json.loads(found[0])), json.dumps(parameters, indent=2))
+        + "\n"
+    )
+
+
+def shipped_parameters() -> dict[str, Any]:
+    """The contents of the parameter file."""
+    return json.loads(PARAMETER_FILE.read_text(encoding="utf-8"))
+
+
+def load_termination_model() -> Pipeline:
+    """Return `termination_pipeline()` as fitted on all of the AF Termination Database.
+
+    Its classes are "N" and "T" (terminating). It answers for any ECG; `predict_termination` first checks
+    that the rhythm is AF. Its score on that database is no test, since it was fitted there.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> load_termination_model().predict(make_af_cohort(1, atrial_frequency=4.5).records).tolist()
+    ['T']
+    """
+    parameters, model = shipped_parameters(), termination_pipeline()
+    mean, scale = np.array(parameters["mean"]), np.array(parameters["scale"])
+    # Two rows with this mean and SD let scikit-learn set up its own private state.
+    model["classify"].fit(model["scale"].fit_transform([mean - scale, mean + scale]), ["N", "T"])
+    model["classify"].coef_ = np.array([parameters["coefficient"]])
+    model["classify"].intercept_ = np.array([parameters["intercept"]])
+    return model

@@ -1,0 +1,159 @@
+"""Tables with one row for each record, or for each window of a long one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
+from os import PathLike
+from typing import Any, Protocol
+
+import pandas as pd
+from sklearn.utils.parallel import Parallel, delayed
+
+from afsk.io import iter_windows
+from afsk.prediction._rows import AllFeatures, OwnFeatures, OwnPrediction, Row, ShippedPrediction
+from afsk.record import Record, as_records
+
+Source = str | PathLike[str] | Record
+_BATCH = 8
+
+
+class RowMaker(Protocol):
+    columns: list[str]
+
+    def __call__(self, record: Record) -> Row: ...
+
+
+def feature_table(X: Any, *, fs: float | None = None, n_jobs: int | None = None) -> pd.DataFrame:
+    """Return the features of every family for raw ECG records, with their quality.
+
+    `AtrialFeatures` and `RRFeatures` use all leads, and the other families the clearest one. Sample entropy,
+    approximate entropy and H(2) are those of that lead's main atrial wave.
+
+    Parameters
+    ----------
+    X : list of Record, or arrays
+    fs : float, optional
+        Sampling rate in Hz, needed when X holds arrays.
+    n_jobs : int, optional
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the record's name. `status` is "ok" or "failed", and `note` gives the cause and any
+        warnings. A record of beats alone gets the RR columns.
+    """
+    return _by_record(AllFeatures(), as_records(X, fs), n_jobs)
+
+
+def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None = None) -> pd.DataFrame:
+    """Predict with the shipped model whether AF will end by itself, from the last minute of each raw record.
+
+    Parameters
+    ----------
+    X, fs, n_jobs
+        As for `feature_table`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the record's name, with `probability` of termination, `prediction` ("T" or "N"), the
+        clearest lead's `dominant_frequency` and quality, and the model's features. Where the signal is
+        unusable or does not look like AF, `status` is "declined", `note` says why, and there is no probability.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> simulated = make_af_cohort(1, atrial_frequency=7)
+    >>> predict_termination(simulated.records).loc["simulated-001", ["status", "prediction"]].tolist()
+    ['ok', 'N']
+    """
+    return _by_record(ShippedPrediction(), as_records(X, fs), n_jobs)
+
+
+def sliding_features(
+    source: Source,
+    transformer: Any = None,
+    *,
+    window: float = 60.0,
+    step: float | None = None,
+    n_jobs: int | None = None,
+    **read_options: Any,
+) -> pd.DataFrame:
+    """Return features over sliding windows of a recording, reading a file in pieces.
+
+    Parameters
+    ----------
+    source : path or Record
+    transformer : transformer, optional
+        Takes raw records to features; fitted, unless all its steps are ours. By default, as `feature_table`.
+    window, step : float
+        In seconds; `step` is `window` by default. A remainder shorter than `window` is left out.
+    n_jobs : int, optional
+        Number of windows to work on at once.
+    **read_options
+        As for `afsk.read_record`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `start_s`, with `end_s`, `status` and `note`. A window that fails has NaN features.
+    """
+    maker: RowMaker = AllFeatures() if transformer is None else OwnFeatures(transformer)
+    return by_window(maker, iter_windows(source, window, step, **read_options), n_jobs)
+
+
+def sliding_predictions(
+    source: Source,
+    model: Any = None,
+    *,
+    window: float = 60.0,
+    step: float | None = None,
+    n_jobs: int | None = None,
+    **read_options: Any,
+) -> pd.DataFrame:
+    """Return predictions over sliding windows of a recording, reading a file in pieces.
+
+    Parameters
+    ----------
+    source, window, step, n_jobs, **read_options
+        As for `sliding_features`.
+    model : fitted classifier, optional
+        Takes raw records, and is asked about every window. By default, as `predict_termination`.
+    """
+    maker: RowMaker = ShippedPrediction() if model is None else OwnPrediction(model)
+    return by_window(maker, iter_windows(source, window, step, **read_options), n_jobs)
+
+
+def by_window(
+    maker: RowMaker,
+    windows: Iterable[tuple[float, Record]],
+    n_jobs: int | None,
+    advance: Callable[[float], None] = lambda end: None,
+) -> pd.DataFrame:
+    """Windows are drawn as they are needed, so only a few are in memory at a time."""
+    stream = iter(windows)
+    batches = iter(lambda: list(islice(stream, _BATCH)), [])
+    rows = []
+    for done in Parallel(n_jobs, return_as="generator")(
+        delayed(_window_rows)(maker, batch) for batch in batches
+    ):
+        rows += done
+        advance(rows[-1]["end_s"])
+    return as_table(rows, ["start_s", "end_s", "status", *maker.columns]).set_index("start_s")
+
+
+def _window_rows(maker: RowMaker, batch: Sequence[tuple[float, Record]]) -> list[Row]:
+    return [{"start_s": start, "end_s": start + record.duration, **maker(record)} for start, record in batch]
+
+
+def _by_record(maker: RowMaker, records: Sequence[Record], n_jobs: int | None) -> pd.DataFrame:
+    rows = Parallel(n_jobs)(delayed(maker)(record) for record in records)
+    names = pd.Index([record.name or str(row) for row, record in enumerate(records)], name="record")
+    return as_table(rows, ["status", *maker.columns]).set_index(names)
+
+
+def as_table(rows: Sequence[Row], leading: Sequence[str]) -> pd.DataFrame:
+    """The leading columns are there even if no row has them, and the note comes last."""
+    columns = dict.fromkeys([*leading, *(name for row in rows for name in row if name != "note"), "note"])
+    return pd.DataFrame(rows, columns=list(columns))

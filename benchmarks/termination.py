@@ -1,0 +1,111 @@
+"""Whether other features beat the frozen predictor, how stable it is, and what shuffled labels score."""
+
+import warnings
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline, make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer
+
+from afsk import (
+    AtrialFeatures,
+    Crop,
+    HurstFeatures,
+    LeadSelector,
+    MainAtrialWave,
+    QRSTCanceller,
+    RRFeatures,
+    SpectralFeatures,
+)
+from afsk.datasets import load_aftdb
+from afsk.evaluation import leave_one_out, nested_search, permutation_test
+from afsk.pipelines import imminent_termination_pipeline, termination_pipeline
+
+FROZEN = ["atrial_frequency", "final_frequency", "rr_mean_ms"]
+ENDING = ["last_frequency_change", "last_amplitude_change_db"]
+CANDIDATES = {
+    "frozen": FROZEN,
+    "atrial frequency alone": ["atrial_frequency"],
+    "final frequency alone": ["final_frequency"],
+    "atrial frequency + ending": ["atrial_frequency", *ENDING],
+    "frozen + ending": [*FROZEN, *ENDING],
+    "clearest lead's peak + ending": ["dominant_frequency", *ENDING],
+    "H(2) + ending": ["hurst_q2", *ENDING],
+}
+
+
+def alternatives() -> str:
+    """Each candidate by patient, then the choice among them made inside the folds."""
+    data = load_aftdb(classes=("N", "T"))
+    peak = make_pipeline(LeadSelector(), SpectralFeatures(measures="dominant_frequency"))
+    hurst = make_pipeline(LeadSelector(), MainAtrialWave(), Crop(-15), HurstFeatures(measures="hurst_q"))
+    families = make_union(AtrialFeatures(), RRFeatures(), peak, hurst, verbose_feature_names_out=False)
+    table = make_pipeline(QRSTCanceller(), families).fit_transform(data.records)
+    columns = list(families.get_feature_names_out())
+    picks = {
+        name: FunctionTransformer(np.take, kw_args={"indices": [columns.index(c) for c in chosen], "axis": 1})
+        for name, chosen in CANDIDATES.items()
+    }
+    model = Pipeline([("pick", picks["frozen"]), *termination_pipeline().steps[-2:]])
+    scores = {
+        name: leave_one_out(clone(model).set_params(pick=p), table, data.target, data.groups)
+        for name, p in picks.items()
+    }
+    for method in ("average", "warped", "asvc", "spatiotemporal"):
+        pipeline = termination_pipeline().set_params(cancel__method=method)
+        scores[f"frozen, {method} canceller"] = leave_one_out(
+            pipeline, data.records, data.target, data.groups
+        )
+    scores["nested choice of features"] = nested = nested_search(
+        model, {"pick": list(picks.values())}, table, data.target, data.groups, scoring="neg_log_loss"
+    )
+    names = {str(pick.kw_args): name for name, pick in picks.items()}
+    chosen = Counter(names[str(best["pick"].kw_args)] for best in nested.best_params)
+    rows = {name: {"correct of 60": s.correct.sum(), "AUC": round(s.auc, 3)} for name, s in scores.items()}
+    return f"{pd.DataFrame.from_dict(rows, orient='index').to_string()}\nChosen in the outer folds: {dict(chosen)}"
+
+
+def stability() -> pd.DataFrame:
+    """Fit on the other patients' whole records, then predict altered ones. A refusal counts as wrong."""
+    random = np.random.default_rng(0)
+    changes = {
+        "as recorded": lambda r: r,
+        "first lead": lambda r: r.pick(0),
+        "second lead": lambda r: r.pick(1),
+        "last 30 s": lambda r: r.crop(-30),
+        "last 15 s": lambda r: r.crop(-15),
+        "without the last 2 s": lambda r: r.crop(0, -2),
+        "30 µV of noise": lambda r: r.replace(signal=r.signal + random.normal(0, 0.03, r.signal.shape)),
+    }
+    columns = {}
+    for classes, pipeline in (
+        (("N", "T"), termination_pipeline()),
+        (("S", "T"), imminent_termination_pipeline()),
+    ):
+        data = load_aftdb(classes=classes)
+        extract, model = pipeline[:-2].set_params(cancel__on_error="nan"), pipeline[-2:]
+        with warnings.catch_warnings(action="ignore"):
+            tables = {
+                name: extract.fit_transform([change(r) for r in data.records])
+                for name, change in changes.items()
+            }
+        correct = Counter()
+        for test in (data.groups == patient for patient in np.unique(data.groups)):
+            model.fit(tables["as recorded"][~test], data.target[~test])
+            for name, table in tables.items():
+                right = model.predict(np.nan_to_num(table[test])) == data.target[test]
+                correct[name] += np.sum(right & np.isfinite(table[test]).all(axis=1))
+        columns[f"{'-'.join(classes)}, of {len(data.records)}"] = correct
+    return pd.DataFrame(columns)
+
+
+def shuffled() -> str:
+    data = load_aftdb(classes=("N", "T"))
+    return str(permutation_test(termination_pipeline(), data.records, data.target, data.groups))
+
+
+if __name__ == "__main__":
+    for part in (alternatives, stability, shuffled):
+        print(part(), end="\n\n", flush=True)
