@@ -323,6 +323,8 @@ def _rows(X: Any) -> Sequence[Any]:
     array = X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
     if array.dtype == object and array.ndim == 2 and array.size and isinstance(array[0, 0], Record):
         return list(array.ravel()) if array.shape[1] == 1 else list(array)
+    if array.ndim == 2 and array.shape[1] == 0:
+        raise ValueError(f"X has no samples: 0 feature(s) (shape={array.shape}) while a minimum of 1 is required.")
     if array.ndim == 2 and array.shape[1] <= _MOST_ECG_LEADS and len(array) > 200:
         raise ValueError(
             f"X has shape {array.shape}, which reads as {len(array)} records of {array.shape[1]} samples; "

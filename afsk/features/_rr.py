@@ -93,4 +93,6 @@ class RRFeatures(FeatureExtractor):
 
     def measure_record(self, record: Record) -> ArrayLike:
         rr = self._shared(record, "rr", lambda: Stretches(map(rr_intervals, beat_runs(record))))
+        if (count := sum(map(len, rr))) < 2:
+            raise ValueError(f"found {count} intervals between beats, and needs at least 2; give a longer ECG")
         return [_MEASURES[name](rr, self) for name in self.record_columns(record.leads)]

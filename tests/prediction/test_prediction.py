@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+from sklearn.pipeline import make_pipeline
+
+from afsk import QRSTCanceller, Record, RRFeatures, SpectralFeatures, read_record
+from afsk.cache import cache_info, clear_cache
+from afsk.datasets import load_aftdb, make_af_cohort
+from afsk.pipelines import termination_pipeline
+from afsk.prediction import feature_table, load_termination_model, predict_termination, sliding_features, sliding_predictions
+from afsk.prediction._model import fit_parameters, shipped_parameters
+from benchmarks.screening import sinus_minutes
+
+AF = make_af_cohort(1, duration=130, atrial_frequency=4.6).records[0]
+
+
+def test_the_parameter_file_is_what_a_refit_gives(data_dir):
+    shipped, refitted = shipped_parameters(), fit_parameters()
+    assert shipped["features"] == refitted["features"]
+    for name in ("mean", "scale", "coefficient", "intercept"):
+        assert shipped[name] == pytest.approx(refitted[name], rel=2e-3)
+    for label, values in refitted["atrial_frequency_by_class"].items():
+        assert shipped["atrial_frequency_by_class"][label] == pytest.approx(values, abs=0.02)
+    data = load_aftdb()
+    fitted = termination_pipeline().fit(data.records, data.target != "N")
+    np.testing.assert_allclose(load_termination_model().predict_proba(data.records), fitted.predict_proba(data.records), atol=2e-3)
+
+
+def test_accepts_real_af(data_dir):
+    assert (predict_termination(load_aftdb().records)["status"] == "ok").mean() >= 0.95
+
+
+def test_declines_real_sinus_rhythm(data_dir):
+    table = predict_termination(sinus_minutes()[::4])
+    assert len(table) > 100
+    assert table["note"].str.contains("does not look like AF").mean() >= 0.95
+    assert table.loc[table["status"] == "declined", "probability"].isna().all()
+
+
+def test_declines_regular_flutter_and_unusable_signals():
+    t = np.arange(60 * 250) / 250
+    flutter = np.exp(-0.5 * ((t % 0.8 - 0.3) / 0.012) ** 2) + 0.15 * (t * 5 % 1) + np.random.default_rng(0).normal(0, 0.01, len(t))
+    mostly_missing = AF.replace(signal=np.where(np.arange(AF.n_times) > 90 * 128, np.nan, AF.signal))
+    table = predict_termination([Record(flutter, 250), Record(0 * t, 250), mostly_missing, AF.crop(0, 6), AF])
+    assert table["status"].tolist() == ["declined"] * 4 + ["ok"]
+    for note, cause in zip(table["note"], ["not look like AF", "flat", "unusable", "unusable", ""], strict=True):
+        assert cause in note
+
+
+@pytest.mark.parametrize(("fs", "n_leads", "duration"), [(100, 1, 20), (500, 3, 45), (1000, 12, 10)])
+def test_the_model_assumes_no_lead_rate_or_length(fs, n_leads, duration):
+    records = [
+        make_af_cohort(1, fs=fs, n_leads=n_leads, duration=duration, atrial_frequency=f, heart_rate=90).records[0]
+        for f in (4.5, 7.2)
+    ]
+    assert predict_termination(records)["prediction"].tolist() == ["T", "N"]
+
+
+def test_feature_table_has_one_layout_for_good_bad_and_beats_only():
+    beats = Record(None, 128, beat_times=np.cumsum(np.random.default_rng(0).uniform(0.5, 1, 80)), name="beats")
+    table = feature_table([AF, Record(np.zeros(999), 128, name="flat"), beats])
+    assert table["status"].tolist() == ["ok", "failed", "ok"]
+    assert table.iloc[0].notna().all()
+    assert table["dominant_frequency"].iloc[0] == pytest.approx(4.6, abs=0.3)
+    assert table.loc["beats", "rr_mean_ms"] == pytest.approx(1000 * np.diff(beats.beat_times).mean())
+    assert list(feature_table([Record(np.zeros(999), 128)])) == list(table)
+
+
+def test_windows_from_disk_equal_crops_and_fill_no_cache(tmp_path):
+    wfdb.wrsamp("holter", 128, ["mV"] * 2, ["II", "V1"], AF.signal.T.copy(), fmt=["16"] * 2, write_dir=str(tmp_path))
+    whole, pipeline = read_record(tmp_path / "holter"), make_pipeline(QRSTCanceller(), SpectralFeatures())
+    clear_cache()
+    table = sliding_features(tmp_path / "holter", pipeline, window=40, step=30)
+    assert cache_info().entries == 0
+    assert table.index.tolist() == [0, 30, 60, 90]
+    expected = pipeline.fit_transform([whole.crop(start, start + 40) for start in table.index])
+    np.testing.assert_array_equal(table[pipeline.get_feature_names_out()], expected)
+    pd.testing.assert_frame_equal(sliding_features(whole, pipeline, window=40, step=30, n_jobs=2), table)
+
+
+def test_a_bad_window_does_not_stop_the_rest():
+    record = AF.replace(signal=np.where(np.arange(AF.n_times) // (30 * 128) == 1, np.nan, AF.signal))
+    assert sliding_features(record, RRFeatures(), window=30)["status"].tolist() == ["ok", "failed", "ok", "ok"]
+    shipped, own = sliding_predictions(record, window=30), sliding_predictions(record, load_termination_model(), window=30)
+    assert shipped["status"].tolist() == ["ok", "declined", "ok", "ok"]
+    np.testing.assert_allclose(own["probability_T"], shipped["probability"])

@@ -1,0 +1,78 @@
+"""Clusters, read-only installs and lazy imports."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from sklearn.pipeline import make_pipeline
+
+import afsk
+from afsk import DFAFeatures, QRSTCanceller
+from afsk.datasets import make_af_cohort
+from afsk.features import FeatureExtractor
+
+
+def python(script, **options):
+    return subprocess.check_output([sys.executable, "-c", script], text=True, **options).strip()
+
+
+def test_import_compiles_nothing():
+    script = """
+import sys, afsk
+assert not {"numba", "sklearn", "numpy"} & set(sys.modules)
+from afsk import *
+import afsk.papers, afsk.prediction, afsk.stats
+from numba.core.dispatcher import Dispatcher
+modules = [module for name, module in sys.modules.items() if name.startswith("afsk")]
+kernels = [k for module in modules for k in vars(module).values() if isinstance(k, Dispatcher)]
+print(len(kernels) > 10, sum(len(k.signatures) for k in kernels))
+"""
+    assert python(script) == "True 0"
+
+
+def test_works_where_nothing_is_writable(tmp_path):
+    # Files in place of the folders, because permissions do not stop root.
+    package = shutil.copytree(Path(afsk.__file__).parent, tmp_path / "afsk", ignore=shutil.ignore_patterns("__pycache__"))
+    for source in list(package.rglob("__init__.py")):
+        source.with_name("__pycache__").touch()
+    blocked = str(package / "py.typed")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "HOME": blocked, "XDG_CACHE_HOME": blocked}
+    environment.pop("NUMBA_CACHE_DIR", None)
+    script = "import afsk; print(afsk.DFAFeatures(fs=128).transform([[i * i % 97 for i in range(2000)]])[0, 0])"
+    expected = DFAFeatures(fs=128).transform([[i * i % 97 for i in range(2000)]])[0, 0]
+    assert float(python(script, cwd=tmp_path, env=environment)) == pytest.approx(expected, rel=1e-12)
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_dies(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    records = make_af_cohort(8, duration=20).records
+    serial = make_pipeline(QRSTCanceller(), DFAFeatures()).fit_transform(records)
+    parallel = make_pipeline(QRSTCanceller(n_jobs=-1, cache=False), DFAFeatures(n_jobs=-1, cache=False))
+    marker, parent = tmp_path / "died", os.getpid()
+
+    class DiesOnce(FeatureExtractor):
+        n_jobs, cache = -1, False
+
+        def record_columns(self, leads):
+            return ["alpha1", "alpha2"]
+
+        def measure_record(self, record):
+            if record.name == "simulated-005" and os.getpid() != parent and not marker.exists():
+                marker.touch()
+                os._exit(1)
+            return make_pipeline(QRSTCanceller(), DFAFeatures()).fit_transform([record])[0, :2]
+
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.Client(cluster),
+        parallel_config(backend="dask"),
+    ):
+        np.testing.assert_array_equal(parallel.fit_transform(records), serial)
+        np.testing.assert_array_equal(DiesOnce().transform(records), serial[:, :2])
+    assert marker.exists()

@@ -1,0 +1,167 @@
+"""Finds every public estimator, and holds it to scikit-learn's contracts and to ours."""
+
+import inspect
+import pickle
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import afsk
+from afsk import DFAFeatures, LeadSelector, QRSTCanceller, Record, SpectralFeatures, ThresholdClassifier
+from afsk.cache import cache_info, clear_cache
+from afsk.datasets import make_af_cohort
+from afsk.exceptions import AfskWarning, RecordError
+from afsk.features import FeatureExtractor
+
+ESTIMATORS = [
+    found
+    for found in (getattr(afsk, name) for name in afsk.__all__)
+    if inspect.isclass(found) and issubclass(found, BaseEstimator)
+]
+STEPS = [estimator for estimator in ESTIMATORS if not is_classifier(estimator())]
+FAMILIES = [step for step in STEPS if issubclass(step, FeatureExtractor)]
+COHORT = make_af_cohort(6, duration=30)
+RECORDS = COHORT.records[:3]
+
+ANY_LENGTH = "records may differ in length, so a step keeps no n_features_in_"
+GIVES_RECORDS = "the output is a list of records, not an array; TestEveryStep checks the same on records"
+EXPECTED_FAILURES = {"check_n_features_in": ANY_LENGTH, "check_n_features_in_after_fitting": ANY_LENGTH}
+EXPECTED_FAILURES_OF_RECORD_STEPS = dict.fromkeys(
+    [
+        "check_estimators_pickle",
+        "check_fit_idempotent",
+        "check_methods_sample_order_invariance",
+        "check_methods_subset_invariance",
+        "check_pipeline_consistency",
+        "check_transformer_data_not_an_array",
+        "check_transformer_general",
+        "check_transformers_unfitted_stateless",
+    ],
+    GIVES_RECORDS,
+)
+
+
+def for_tiny_arrays(estimator):
+    """The checks pass rows of a few samples, on which most steps can only give NaN."""
+    return estimator(fs=128, on_error="nan") if estimator in STEPS else estimator()
+
+
+def expected_failures(estimator):
+    if is_classifier(estimator):
+        return {}
+    return EXPECTED_FAILURES | ({} if isinstance(estimator, FeatureExtractor) else EXPECTED_FAILURES_OF_RECORD_STEPS)
+
+
+def assert_same(first, second):
+    if isinstance(first, list):
+        assert first == second
+    else:
+        np.testing.assert_array_equal(first, second)
+
+
+def test_all_are_found():
+    assert (len(ESTIMATORS), len(STEPS), len(FAMILIES)) == (15, 13, 7)
+
+
+@pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
+@parametrize_with_checks([for_tiny_arrays(e) for e in ESTIMATORS], expected_failed_checks=expected_failures)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_docstring_lists_the_parameters_in_order(estimator):
+    section = re.search(r"Parameters\n-+\n(.*?)\n\n\w+\n-+\n", inspect.getdoc(estimator), re.DOTALL)[1]
+    listed = [name for names in re.findall(r"^(\w[\w, ]*) : ", section, re.MULTILINE) for name in names.split(", ")]
+    assert listed == list(inspect.signature(estimator).parameters)
+
+
+@pytest.mark.parametrize("step", STEPS)
+class TestEveryStep:
+    def test_clone_pickle_and_no_fit_give_the_same(self, step):
+        fitted = step().fit(RECORDS)
+        expected = fitted.transform(RECORDS)
+        assert len(expected) == len(RECORDS)
+        clear_cache()
+        assert_same(pickle.loads(pickle.dumps(fitted)).transform(RECORDS), expected)
+        assert_same(clone(fitted).transform(RECORDS), expected)
+
+    def test_cache_and_jobs_change_nothing(self, step):
+        clear_cache()
+        cold = step().transform(RECORDS)
+        if "cache" in step().get_params():
+            misses = cache_info().misses
+            assert_same(step().transform(RECORDS[::-1])[::-1], cold)
+            assert cache_info().misses == misses > 0
+            assert_same(step(cache=False).transform(RECORDS), cold)
+        clear_cache()
+        assert_same(step(n_jobs=2).transform(RECORDS), cold)
+
+    def test_nothing_leaks_between_records(self, step):
+        clear_cache()
+        alone = step().fit(COHORT.records[3:], COHORT.target[3:]).transform(RECORDS[1:2])
+        clear_cache()
+        assert_same(step().fit_transform(RECORDS)[1:2], alone)
+
+    def test_arrays_equal_records_and_stay_untouched(self, step):
+        cube = np.array([record.signal for record in RECORDS])
+        nameless = [record.replace(name="") for record in RECORDS]
+        assert_same(step(fs=128).fit_transform(cube), step().fit_transform(nameless))
+        assert_same(step(fs=128).fit_transform(cube[:, 0]), step().fit_transform([r.pick(0) for r in nameless]))
+        np.testing.assert_array_equal(cube, [record.signal for record in RECORDS])
+        with pytest.raises(RecordError, match="no sampling rate"):
+            step().fit_transform(cube)
+
+    def test_records_may_differ_in_length_and_rate(self, step):
+        mixed = [RECORDS[0], make_af_cohort(1, duration=22, fs=360).records[0]]
+        assert_same(step().fit_transform(mixed)[1:], step().fit_transform(mixed[1:]))
+
+    def test_a_bad_parameter_is_not_blamed_on_a_record(self, step):
+        for name in set(step().get_params()) - {"fs", "n_jobs", "cache", "lead", "names", "redetect", "anis_lloyd"}:
+            with pytest.raises(ValueError, match=name) as caught:
+                step(on_error="nan").set_params(**{name: "nonsense"}).fit(RECORDS)
+            assert not isinstance(caught.value, RecordError)
+
+    def test_pandas_output_through_a_pipeline(self, step):
+        steps = [step()] if step in FAMILIES else [step(), SpectralFeatures()]
+        pipeline = make_pipeline(QRSTCanceller(), *steps).set_output(transform="pandas")
+        table = pipeline.fit_transform(RECORDS)
+        assert isinstance(table, pd.DataFrame)
+        assert list(table) == list(pipeline.get_feature_names_out())
+        assert table.columns.is_unique
+        assert np.isfinite(table.to_numpy()).all()
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_errors_name_the_record_or_give_a_nan_row(family):
+    cohort = [RECORDS[0], Record(np.zeros((2, 3840)), 128, name="bed-4")]
+    with pytest.raises(RecordError, match="record 'bed-4'"):
+        family().fit_transform(cohort)
+    for _ in range(2):  # the second time from the cache
+        with pytest.warns(AfskWarning, match="record 'bed-4'"):
+            table = family(on_error="nan").fit_transform(cohort)
+        assert np.isfinite(table[0]).all()
+        assert np.isnan(table[1]).all()
+
+
+def test_all_families_join_in_one_union():
+    union = make_union(*(family() for family in FAMILIES), verbose_feature_names_out=False)
+    table = union.set_output(transform="pandas").fit_transform(RECORDS)
+    assert table.columns.is_unique
+    assert {"alpha1_lead1", "rr_mean_ms", "atrial_frequency"} <= set(table)
+
+
+def test_jobs_inside_a_parallel_search():
+    def search(jobs):
+        pipeline = make_pipeline(QRSTCanceller(n_jobs=jobs), LeadSelector(), DFAFeatures(n_jobs=jobs), ThresholdClassifier())
+        grid = {"dfafeatures__short": [(4, 12), (4, 16)]}
+        found = GridSearchCV(pipeline, grid, cv=StratifiedKFold(3), n_jobs=jobs, error_score="raise")
+        return found.fit(COHORT.records, COHORT.target).decision_function(COHORT.records), found.cv_results_["mean_test_score"]
+
+    np.testing.assert_equal(search(2), search(None))
