@@ -10,11 +10,26 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from afsk.classifiers import MLPEnsembleClassifier
-from afsk.features import AtrialFeatures, EntropyFeatures, RRFeatures, SpectralFeatures
-from afsk.preprocessing import Crop, QRSTCanceller, Resampler
+from afsk.classifiers import MLPEnsembleClassifier, ThresholdClassifier
+from afsk.features import (
+    AtrialFeatures,
+    DFAFeatures,
+    EntropyFeatures,
+    HurstFeatures,
+    RRFeatures,
+    SpectralFeatures,
+)
+from afsk.preprocessing import Crop, ECGFilter, LeadSelector, MainAtrialWave, QRSTCanceller, Resampler
 
-__all__ = ["imminent_termination_pipeline", "mainardi_2004_pipeline", "termination_pipeline"]
+__all__ = [
+    "corino_2006_pipeline",
+    "ghosh_pipeline",
+    "imminent_termination_pipeline",
+    "julian_2013_pipeline",
+    "mainardi_2004_pipeline",
+    "mainardi_2005_pipeline",
+    "termination_pipeline",
+]
 
 
 def termination_pipeline(*, fs: float | None = None) -> Pipeline:
@@ -100,4 +115,123 @@ def mainardi_2004_pipeline(*, random_state: int | None = 0, fs: float | None = N
             ("features", _side_by_side(families)),
             ("classify", MLPEnsembleClassifier(random_state=random_state)),
         ]
+    )
+
+
+def mainardi_2005_pipeline(*, fs: float | None = None) -> Pipeline:
+    """Mainardi and Sassi 2005: the two DFA exponents of the lead whose beats cancel best.
+
+    The paper has no classifier, so this is a transformer. It states no high-pass, on which `alpha2` depends
+    strongly; the canceller's default of 0.5 Hz is used.
+
+    Parameters
+    ----------
+    fs : float, optional
+        Sampling rate in Hz, needed when X holds arrays.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> mainardi_2005_pipeline().fit_transform(make_af_cohort(2).records).shape
+    (2, 2)
+    """
+    return Pipeline(
+        [
+            ("cancel", QRSTCanceller("warped", lowpass=None, mains=None, fs=fs)),
+            ("lead", LeadSelector("qa")),
+            ("features", DFAFeatures(short=(4, 16), long=(32, 256), analysis_fs=128)),
+        ]
+    )
+
+
+def corino_2006_pipeline(*, fs: float | None = None) -> Pipeline:
+    """Corino et al. 2006: the DFA exponents and crossover of every lead, by methods M1 and M2.
+
+    It is a transformer. The columns of M2 have "best_fit" in their names.
+
+    Parameters
+    ----------
+    fs : float, optional
+        Sampling rate in Hz, needed when X holds arrays.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> corino_2006_pipeline().fit_transform(make_af_cohort(1, n_leads=2).records).shape
+    (1, 12)
+    """
+    m1, m2 = (
+        ("alpha1", "alpha2", "crossover_ms"),
+        ("alpha1_best_fit", "alpha2_best_fit", "crossover_best_fit_ms"),
+    )
+    return Pipeline(
+        [
+            ("resample", Resampler(250, fs=fs)),
+            ("cancel", QRSTCanceller("warped", lowpass=None, mains=None)),
+            ("features", DFAFeatures(short=(6, 32), long=(110, 600), measures=m1 + m2, analysis_fs=250)),
+        ]
+    )
+
+
+def julian_2013_pipeline(metric: str = "hurst", *, lead: int | str = 1, fs: float | None = None) -> Pipeline:
+    """Julián, Alcaraz and Rieta 2013: a threshold on one measure of atrial organisation in lead V1.
+
+    Parameters
+    ----------
+    metric : {"hurst", "sample_entropy", "dominant_frequency"}
+        H(2) of the last 15 s of the main atrial wave, or one of the two measures it is compared with.
+    lead : int or str
+        The default stands for V1 in the AF Termination Database, whose leads have no names. For other
+        records give "V1". It is picked after cancellation, so that all leads help to find the beats.
+    fs : float, optional
+        Sampling rate in Hz, needed when X holds arrays.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> simulated = make_af_cohort(4, duration=20)
+    >>> julian_2013_pipeline().fit(simulated.records, simulated.target).predict(simulated.records).shape
+    (4,)
+    """
+    welch: dict[str, Any] = {"segment": 4.096, "overlap": 2.048, "resolution": 1000 / 8192}
+    wave = ("wave", MainAtrialWave(width=3, band=(3, 9)))
+    metrics: dict[str, list[tuple[str, Any]]] = {
+        "hurst": [wave, ("crop", Crop(-15)), ("features", HurstFeatures(q=2, measures="hurst_q"))],
+        "sample_entropy": [wave, ("features", EntropyFeatures(m=2, r=0.35, measures="sample_entropy"))],
+        "dominant_frequency": [("features", SpectralFeatures(measures="dominant_frequency", **welch))],
+    }
+    if metric not in metrics:
+        raise ValueError(f"metric must be one of {list(metrics)}, not {metric!r}")
+    return Pipeline(
+        [
+            ("resample", Resampler(1000, "spline", fs=fs)),
+            ("filter", ECGFilter(highpass=0.5, lowpass=70, design="chebyshev")),
+            ("cancel", QRSTCanceller("asvc", highpass=None, lowpass=None, mains=None)),
+            ("lead", LeadSelector(lead)),
+            *metrics[metric],
+            ("classify", ThresholdClassifier(criterion="corner")),
+        ]
+    )
+
+
+def ghosh_pipeline(*, fs: float | None = None) -> Pipeline:
+    """Ghosh, Chakraborty and Das: H, D and rho of every lead, by rescaled range of the unfiltered signal.
+
+    It is a transformer. Blocks run from 200 to 20,000 samples at the record's own rate, since the paper does
+    not resample. Put `Resampler` first to compare records of different rates.
+
+    Parameters
+    ----------
+    fs : float, optional
+        Sampling rate in Hz, needed when X holds arrays.
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(size=(1, 200_000))
+    >>> ghosh_pipeline(fs=1000).fit_transform(noise).round(1)[0, :2]
+    array([0.5, 1.5])
+    """
+    measures = ("hurst_rs", "fractal_dimension", "rho")
+    return Pipeline(
+        [("features", HurstFeatures(measures=measures, rs_window=(200, 20_000), analysis_fs=None, fs=fs))]
     )

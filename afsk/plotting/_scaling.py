@@ -66,7 +66,7 @@ def plot_dfa(
 
 
 def _log_axes(ax: Axes | None) -> Axes:
-    """Log-log axes with plain numbers: over a decade or so, Matplotlib's powers of ten run into each other."""
+    """Log-log axes with plain numbers: within a decade, Matplotlib's powers of ten run into each other."""
     ax = axes(ax)
     ax.set(xscale="log", yscale="log")
     for axis in (ax.xaxis, ax.yaxis):
@@ -76,9 +76,7 @@ def _log_axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _on_line(
-    slope: float, x: NDArray[np.float64], y: NDArray[np.float64], at: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _on_line(slope: float, x: ArrayLike, y: ArrayLike, at: ArrayLike) -> NDArray[np.float64]:
     """A least-squares line passes through the mean of its points, so its slope is enough to place it."""
     return np.exp(np.log(y).mean() + slope * (np.log(at) - np.log(x).mean()))
 

@@ -58,7 +58,7 @@ def plot_search(
     image = ax.imshow(grid, origin="lower", aspect="auto", cmap="viridis")
     ax.figure.colorbar(image, ax=ax, label=plain(score.replace("_", " ").capitalize()))
     for i, j in np.argwhere(np.isfinite(grid)):
-        colour = "black" if image.norm(grid[i, j]) > 0.45 else "white"
+        colour = "black" if grid[i, j] > np.mean(image.get_clim()) else "white"
         ax.text(j, i, f"{grid[i, j]:.2f}", ha="center", va="center", color=colour, fontsize="small")
     ax.set_xticks(range(len(columns)), map(plain, columns))
     ax.set_yticks(range(len(rows)), map(plain, rows))

@@ -1,0 +1,169 @@
+"""Ghosh, Chakraborty and Das: Fractal approach to identify quantitatively intracardiac AF."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.stats import mannwhitneyu
+
+from afsk.datasets import load_aftdb
+from afsk.datasets._physionet import DataHome
+from afsk.papers._comparison import Published, group_means, groups_differ, judged, labelled
+from afsk.papers._other_data import iafdb_in_af, ludb_by_rhythm, mitdb_in_sinus_rhythm
+from afsk.papers._panels import panels
+from afsk.papers._reproduce import Progress
+from afsk.papers._result import Claim, Reproduction
+from afsk.pipelines import ghosh_pipeline
+from afsk.plotting import plot_groups, plot_rescaled_range
+from afsk.preprocessing import ECGFilter, Resampler
+from afsk.record import Record
+
+__all__ = ["run"]
+
+INSIDE, NORMAL = "AF, intracardiac (iafdb)", "sinus, surface (mitdb)"
+# D is from the paper's table 3, and H is 2 - D. Rho is over the seven samples in each of tables 1 and 2.
+PUBLISHED: Published = {
+    "H": {INSIDE: (0.2275, 0.0126), NORMAL: (0.3729, 0.0260)},
+    "D": {INSIDE: (1.7725, 0.0126), NORMAL: (1.6271, 0.0260)},
+    "rho": {INSIDE: (-0.3130, 0.0119), NORMAL: (-0.1651, 0.0257)},
+}
+PUBLISHED_D_RANGE = {INSIDE: (1.7410, 1.7968), NORMAL: (1.5824, 1.6525)}
+PUBLISHED_FS = {INSIDE: 1000.0, NORMAL: 200.0}
+
+_SAME_HEART, _HOLTER = "AF, surface (iafdb)", "AF, surface (aftdb)"
+_LUDB_SINUS, _LUDB_AF = "sinus, surface (ludb)", "AF, surface (ludb)"
+_SINUS_S = 200.0  # Two of the largest blocks at the paper's 200 Hz.
+_COMMON_FS = 1000
+_EXCERPT_S = 120
+# The smallest and largest block in seconds, and whether baseline wander is removed first.
+_SHORT, _AS_AF = "0.2-2 s", "0.2-20 s"
+_SCALES = {
+    _SHORT: (0.2, 2, False),
+    _AS_AF: (0.2, 20, False),
+    "1-100 s": (1, 100, False),
+    "0.2-20 s, high-passed": (0.2, 20, True),
+}
+
+
+def run(data_home: DataHome, progress: Progress) -> Reproduction:
+    """Run the rescaled range on the paper's two groups, and on those that tell its confounds apart."""
+    notes = [
+        "The paper's groups differ in site and rate as well as rhythm: blocks last 0.2-20 s in "
+        "intracardiac AF and 1-100 s in normal surface ECG. The table of confounds varies each alone.",
+        "The paper's normal ECGs are private. Sinus rhythm from mitdb, at 200 Hz, stands in for them.",
+        "The paper names no filter, and H depends strongly on baseline wander: see the high-passed column.",
+    ]
+    progress("reading the recordings")
+    groups = _groups(data_home, notes)
+    progress("rescaled ranges")
+    samples = {
+        name: pd.DataFrame(
+            ghosh_pipeline().fit_transform(Resampler(fs).transform(groups[name])), columns=list(PUBLISHED)
+        )
+        for name, fs in PUBLISHED_FS.items()
+        if name in groups
+    }
+    hurst = {name: _at_equal_scales(records) for name, records in groups.items()}
+    confounds = labelled({name: {"leads": len(h), **h.mean()} for name, h in hurst.items()}, "group")
+    tables = {
+        "Table 3: each group at the paper's own rate": group_means(PUBLISHED, samples),
+        "Confounds: mean H by length of block": confounds,
+    }
+    if INSIDE in groups:
+        tables["Channels: mean H of each intracardiac bipole"] = _channels(groups[INSIDE])
+    return Reproduction(
+        name="ghosh",
+        title="Ghosh, Chakraborty and Das: the fractal dimension by rescaled range",
+        tables=tables,
+        figures=_figures(groups, hurst),
+        claims=_claims(samples, hurst),
+        notes=notes,
+    )
+
+
+def _groups(data_home: DataHome, notes: list[str]) -> dict[str, list[Record]]:
+    """The single leads of each group that is at hand."""
+    holter = [record.pick(0) for record in load_aftdb("learning", data_home=data_home).records]
+    surface, inside = iafdb_in_af(data_home, notes)
+    sinus, fibrillating = ludb_by_rhythm(data_home, notes)
+    groups = {
+        INSIDE: inside,
+        _SAME_HEART: surface,
+        _HOLTER: holter,
+        NORMAL: mitdb_in_sinus_rhythm(_SINUS_S, data_home, notes),
+        _LUDB_AF: fibrillating,
+        _LUDB_SINUS: sinus,
+    }
+    return {
+        name: [record.pick(lead) for record in records for lead in range(record.n_leads)]
+        for name, records in groups.items()
+        if records
+    }
+
+
+def _at_equal_scales(records: list[Record]) -> pd.DataFrame:
+    """H of each lead over each range of blocks; NaN where the lead is shorter than the largest."""
+    table = pd.DataFrame(np.nan, range(len(records)), list(_SCALES))
+    for name, (smallest, largest, filtered) in _SCALES.items():
+        window = round(smallest * _COMMON_FS), round(largest * _COMMON_FS)
+        pipeline = ghosh_pipeline().set_params(features__rs_window=window, features__analysis_fs=_COMMON_FS)
+        if rows := [k for k, record in enumerate(records) if record.duration >= largest]:
+            leads = [records[k] for k in rows]
+            leads = ECGFilter(lowpass=None, mains=None).transform(leads) if filtered else leads
+            table.loc[rows, name] = pipeline.fit_transform(leads)[:, 0]
+    return table
+
+
+def _channels(records: list[Record]) -> pd.DataFrame:
+    """How much the intracardiac figure depends on the channel and on the part of the record."""
+    parts = {"whole record": records, f"first {_EXCERPT_S} s": [r.crop(stop=_EXCERPT_S) for r in records]}
+    table = pd.DataFrame({name: ghosh_pipeline().fit_transform(part)[:, 0] for name, part in parts.items()})
+    return table.groupby(np.array([r.leads[0] for r in records])).mean().rename_axis("channel")
+
+
+def _claims(samples: dict[str, pd.DataFrame], hurst: dict[str, pd.DataFrame]) -> list[Claim]:
+    claims = []
+    for name, (low, high) in PUBLISHED_D_RANGE.items():
+        statement = f"D lies between {low:.2f} and {high:.2f} for {name}"
+        if name in samples:
+            d = samples[name].D
+            evidence = f"mean {d.mean():.2f}; {d.between(low, high).sum()} of {len(d)} leads in that range"
+            claims.append(judged(statement, low <= d.mean() <= high, evidence))
+        else:
+            claims.append(_lacking(statement, name))
+
+    statement = "D is higher in intracardiac AF than in normal surface ECG"
+    if absent := [name for name in PUBLISHED_FS if name not in samples]:
+        claims.append(_lacking(statement, *absent))
+    else:
+        claims.append(groups_differ(statement, [_exceeds(samples[INSIDE].D, samples[NORMAL].D)]))
+
+    # Only LUDB has both rhythms from one device, lead and rate. A higher D is a lower H.
+    statement = "A higher D marks AF itself, with site, device and rate held equal"
+    if absent := [name for name in (_LUDB_SINUS, _LUDB_AF) if name not in hurst]:
+        claims.append(_lacking(statement, *absent))
+    else:
+        claims.append(
+            groups_differ(statement, [_exceeds(hurst[_LUDB_SINUS][_SHORT], hurst[_LUDB_AF][_SHORT])])
+        )
+    return claims
+
+
+def _exceeds(a: pd.Series, b: pd.Series) -> tuple[float, float]:
+    return a.mean() - b.mean(), mannwhitneyu(a.dropna(), b.dropna()).pvalue
+
+
+def _lacking(statement: str, *groups: str) -> Claim:
+    return Claim(statement, "not testable", f"no recordings of {' or '.join(groups)}; see the notes")
+
+
+def _figures(groups: dict[str, list[Record]], hurst: dict[str, pd.DataFrame]) -> dict[str, Figure]:
+    (scaling, (curves,)), (by_group, (boxes,)) = panels(), panels(width=7)
+    shown = [(r, name) for name in (INSIDE, _SAME_HEART, _HOLTER, NORMAL) for r in groups.get(name, [])[:5]]
+    records, labels = zip(*shown, strict=True)
+    plot_rescaled_range(records, labels, window=(200, 20_000), analysis_fs=_COMMON_FS, ax=curves)
+    values = pd.concat(hurst)[_SHORT].rename(f"H over blocks of {_SHORT}")
+    names = [name.replace(", ", "\n").replace(" (", "\n(") for name in values.index.get_level_values(0)]
+    plot_groups(values, names, ax=boxes)
+    return {"rescaled-range": scaling, "hurst-by-group": by_group}

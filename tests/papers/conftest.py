@@ -1,0 +1,32 @@
+import pytest
+
+from afsk.datasets import _physionet
+
+
+@pytest.fixture
+def only_aftdb(data_dir, tmp_path, monkeypatch):
+    """A data folder with nothing but the termination database, on a machine that cannot download."""
+
+    def offline(*arguments):
+        raise ConnectionError("offline")
+
+    monkeypatch.setattr(_physionet, "_download", offline)
+    (tmp_path / "aftdb").symlink_to(data_dir / "aftdb")
+    return tmp_path
+
+
+@pytest.fixture
+def table():
+    """Look a table up by the part of its title before the colon."""
+    return lambda result, name: {title.partition(":")[0]: t for title, t in result.tables.items()}[name]
+
+
+@pytest.fixture
+def verdict():
+    """Look up the verdict on the one claim that holds some words."""
+
+    def find(result, words):
+        (claim,) = (claim for claim in result.claims if words in claim.statement)
+        return claim.verdict
+
+    return find

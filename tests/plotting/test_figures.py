@@ -1,0 +1,143 @@
+import io
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import GridSearchCV
+from sklearn.tree import DecisionTreeClassifier
+
+from afsk import DFAFeatures, QRSTCanceller, Record, ThresholdClassifier, plotting
+from afsk.datasets import make_af_cohort
+from afsk.evaluation import leave_one_out
+
+AWKWARD = r"$\nonsense{$"  # It cannot be drawn as mathematics.
+VALUES, LABELS = np.array([7, 6.5, 5.1, 5.3, 4.8, 4.0]), np.array(list("NNNTTT"))
+
+
+@pytest.fixture
+def ax():
+    return Figure().add_subplot()
+
+
+@pytest.fixture(scope="module")
+def ecg():
+    (simulated,) = make_af_cohort(1, duration=20, atrial_frequency=6).records
+    return simulated.replace(name=AWKWARD, leads=[AWKWARD, "V1"])
+
+
+@pytest.fixture(scope="module")
+def atrial(ecg):
+    return QRSTCanceller().transform([ecg])[0]
+
+
+def legend(ax):
+    return ax.get_legend_handles_labels()[1]
+
+
+def line(ax, label):
+    return next(line for line in ax.lines if line.get_label().startswith(label))
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_every_figure_is_labelled_and_shows_names_as_text(name, ecg, atrial, ax, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)  # Given axes, nothing may import it.
+    named, groups = pd.Series(VALUES, name=AWKWARD), [AWKWARD] * 3 + ["b"] * 3
+    results = {"params": [{"a": AWKWARD, AWKWARD: 1}], "mean_test_score": [0.5]}
+    arguments = {
+        "plot_ecg": (ecg, atrial),
+        "plot_dfa_curves": ([atrial], [AWKWARD]),
+        "plot_rescaled_range": ([ecg], [AWKWARD]),
+        "plot_groups": (named, groups),
+        "plot_scatter": (named, named, groups),
+        "plot_roc": ({AWKWARD: VALUES}, groups),
+        "plot_surrogates": (named, np.eye(6), groups),
+        "plot_search": (results, "a", AWKWARD),
+    }.get(name, (atrial,))
+    assert getattr(plotting, name)(*arguments, ax=ax) is ax
+    assert all((ax.get_xlabel(), ax.get_ylabel()))
+    ax.figure.savefig(io.BytesIO(), dpi=30)
+
+
+def test_without_axes_a_pyplot_figure_is_made():
+    import matplotlib.pyplot as plt
+
+    figure = plotting.plot_groups(VALUES, LABELS).figure
+    assert plt.gcf() is figure
+    plt.close(figure)
+
+
+def test_ecg_keeps_record_time_and_marks_the_atrial_signals_beats(ecg, atrial, ax):
+    plotting.plot_ecg(ecg, atrial.pick("V1"), lead="v1", start=-5, ax=ax)
+    assert ax.get_xlim() == (15, 20)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), ecg.signal[1, 15 * 128 :])
+    assert line(ax, "atrial").get_ydata().max() < ax.lines[0].get_ydata().min()
+    expected = atrial.beat_times[(atrial.beat_times >= 15) & (atrial.beat_classes == 0)]
+    np.testing.assert_allclose(line(ax, "class 0").get_xdata(), expected)
+
+
+def test_ecg_shades_only_its_own_leads_gaps(ecg):
+    signal = ecg.signal.copy()
+    signal[0, 256:512] = np.nan
+    drawn = [plotting.plot_ecg(ecg.replace(signal=signal), lead=k, ax=Figure().add_subplot()) for k in (0, 1)]
+    assert [legend(ax) for ax in drawn] == [["gap"], []]
+
+
+def test_spectrum_marks_the_peak_and_skips_a_dead_lead(ax):
+    wave = np.sin(2 * np.pi * 6.25 * np.arange(2560) / 128)
+    plotting.plot_spectrum(Record([0 * wave, wave], 128, leads=["II", "V1"]), ax=ax)
+    assert legend(ax) == ["V1: 6.25 Hz"]
+
+
+def test_frequency_course_breaks_at_a_gap(ax):
+    wave = np.sin(2 * np.pi * 6 * np.arange(2560) / 128)
+    wave[1000:1500] = np.nan
+    frequency = plotting.plot_frequency_course(Record(wave, 128), ax=ax).lines[0].get_ydata()
+    assert np.isnan(frequency).sum() == 1
+    assert np.nanmedian(frequency) == pytest.approx(6)
+
+
+def test_dfa_shows_the_features(atrial, ax):
+    features = DFAFeatures(measures=("alpha1", "alpha2", "crossover_ms"))
+    ((alpha1, alpha2, crossover),) = features.fit_transform([atrial.pick(1)])
+    plotting.plot_dfa(atrial, lead=1, ax=ax)
+    fits = [np.log(drawn.get_xydata()) for drawn in ax.lines if "=" in drawn.get_label()]
+    assert [np.polyfit(*fit.T, 1)[0] for fit in fits] == pytest.approx([alpha1, alpha2])
+    assert line(ax, "crossover").get_xdata()[0] == pytest.approx(crossover)
+
+
+def test_groups_leave_out_nan_and_show_the_mark(ax):
+    plotting.plot_groups([*VALUES, np.nan], [*LABELS, "T"], mark=6.1, threshold=5.5, ax=ax)
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["N\n(n = 3)", "T\n(n = 3)"]
+    assert [line(ax, label).get_ydata()[0] for label in ("this record", "threshold")] == [6.1, 5.5]
+
+
+def test_roc_takes_values_and_scores(ax):
+    scores = leave_one_out(ThresholdClassifier(), VALUES[:, None], LABELS)
+    plotting.plot_roc({"rate": VALUES, "held out": scores}, LABELS, pos_label="N", ax=ax)
+    area = roc_auc_score(LABELS == "N", VALUES)
+    assert legend(ax) == [f"rate: AUC {area:.3f}", f"held out: AUC {scores.auc:.3f}"]
+
+
+def test_search_shows_the_best_over_other_parameters(ax):
+    X = np.random.default_rng(0).normal(size=(60, 2))
+    grid = {"max_depth": [1, None], "min_samples_leaf": [1, 5, 20], "criterion": ["gini", "entropy"]}
+    search = GridSearchCV(DecisionTreeClassifier(random_state=0), grid, cv=2).fit(X, X.prod(axis=1) > 0)
+    plotting.plot_search(search, "min_samples_leaf", "max_depth", ax=ax)
+    best = search.cv_results_["mean_test_score"].reshape(2, 2, 3).max(axis=0)
+    np.testing.assert_allclose(ax.images[0].get_array(), best)
+    with pytest.raises(ValueError, match="choose from"):
+        plotting.plot_search(pd.DataFrame(search.cv_results_), "depth", "criterion", ax=ax)
+
+
+def test_mistakes_are_named(ecg, ax):
+    with pytest.raises(TypeError, match="one Record"):
+        plotting.plot_spectrum([ecg], ax=ax)
+    with pytest.raises(ValueError, match="no signal"):
+        plotting.plot_ecg(Record(None, 128, beat_times=[1, 2]), ax=ax)
+    with pytest.raises(ValueError, match="one value and one label"):
+        plotting.plot_groups(VALUES, LABELS[1:], ax=ax)
+    with pytest.raises(ValueError, match="two classes"):
+        plotting.plot_roc(VALUES, list("NNSSTT"), ax=ax)
