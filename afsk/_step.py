@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
     error: str | None = None
 
 
-class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Base of all transformers. A docstring line ``{common}`` becomes the shared parameters."""
 
     # Defaults for subclasses whose constructor leaves these out.
@@ -69,10 +69,15 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the parameters of this step."""
         # A search asks thousands of times, and scikit-learn inspects the constructor anew each time.
-        parameters = {name: getattr(self, name) for name in _parameter_names(type(self))}
+        parameters = {name: getattr(self, name) for name in self._parameter_names()}
         if deep and any(hasattr(value, "get_params") for value in parameters.values()):
             return super().get_params(deep=True)
         return parameters
+
+    @classmethod
+    @remember
+    def _parameter_names(cls) -> tuple[str, ...]:
+        return tuple(sorted(signature(cls).parameters))
 
     def _check_parameters(self) -> None:
         """Raise ValueError for a bad parameter, before any record can be blamed for it."""
@@ -107,7 +112,7 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
         if settings is None:
             outcomes = list(self._compute_all(records, None))
         else:
-            step = type(self)
+            step: Any = type(self)
             keys = [(step, settings, self.cache, record._fingerprint) for record in records]
             outcomes = store.get(keys)
             missing = [row for row, outcome in enumerate(outcomes) if outcome is None]
@@ -161,18 +166,11 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
 
     def _settings(self) -> str | None:
         """The parameters that decide the result, as text; None if one of them is not plain data."""
-        names = _parameter_names(type(self))
+        names = self._parameter_names()
         try:
-            return repr(
-                [(name, _plain(getattr(self, name))) for name in names if name not in COMMON_PARAMETERS]
-            )
+            return repr([(name, _plain(getattr(self, name))) for name in names if name not in COMMON_PARAMETERS])
         except TypeError:
             return None
-
-
-@remember
-def _parameter_names(step: type) -> tuple[str, ...]:
-    return tuple(sorted(signature(step).parameters))
 
 
 def _is_ours(step: type) -> bool:

@@ -232,6 +232,4 @@ def ghosh_pipeline(*, fs: float | None = None) -> Pipeline:
     array([0.5, 1.5])
     """
     measures = ("hurst_rs", "fractal_dimension", "rho")
-    return Pipeline(
-        [("features", HurstFeatures(measures=measures, rs_window=(200, 20_000), analysis_fs=None, fs=fs))]
-    )
+    return Pipeline([("features", HurstFeatures(measures=measures, rs_window=(200, 20_000), analysis_fs=None, fs=fs))])

@@ -65,6 +65,12 @@ class LeadQuality(NamedTuple):
     flags: tuple[str, ...] = ()
 
 
+class _Shared(NamedTuple):
+    """Samples that another record holds: checked and read-only already, so they need no copy."""
+
+    samples: NDArray[np.float64]
+
+
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Record:
     """One immutable recording.
@@ -124,7 +130,10 @@ class Record:
         failure: str | None = None,
     ) -> None:
         try:
-            samples = _frozen(np.empty((0, 0)) if signal is None else _as_signal(signal).copy())
+            if isinstance(signal, _Shared):
+                samples = signal.samples
+            else:
+                samples = _frozen(np.empty((0, 0)) if signal is None else _as_signal(signal).copy())
             times, classes = _as_beats(beat_times, beat_classes)
             if signal is None and times is None and failure is None:
                 raise ValueError("it has neither a signal nor beats; give one of them")
@@ -175,7 +184,7 @@ class Record:
         """Length in seconds; without a signal, the time of the last beat or rhythm."""
         if self.has_signal:
             return self.n_times / self.fs
-        last_beat = [] if self.beat_times is None else self.beat_times[-1:]
+        last_beat = [] if self.beat_times is None else self.beat_times[-1:].tolist()
         return float(max([0.0, *last_beat, *(rhythm.end for rhythm in self.rhythms)]))
 
     @property
@@ -188,7 +197,7 @@ class Record:
 
     def replace(self, **changes: Any) -> Record:
         """Return a copy with some of the constructor's arguments changed."""
-        arguments = self.__getstate__() | {"signal": self.signal if self.has_signal else None}
+        arguments: dict[str, Any] = self.__getstate__() | {"signal": _Shared(self.signal) if self.has_signal else None}
         if "beat_times" in changes:
             arguments["beat_classes"] = None
         return Record(**arguments | changes)
@@ -367,7 +376,7 @@ def _as_signal(signal: ArrayLike) -> NDArray[np.float64]:
     if np.iscomplexobj(signal):
         raise ValueError("Complex data not supported; give real samples")
     if isinstance(signal, np.ma.MaskedArray):
-        signal = signal.astype(np.float64).filled(np.nan)
+        signal = np.ma.filled(signal.astype(np.float64), np.nan)
     array = np.asarray(signal, dtype=np.float64)
     if array.ndim == 1 or (array.ndim == 2 and array.shape[1] == 1):
         array = array.reshape(1, -1)

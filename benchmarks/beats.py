@@ -51,9 +51,7 @@ def run() -> pd.DataFrame:
         "NeuroKit2, first lead": neurokit,
     }
     records = [read_record(header) for header in headers("mitdb")]
-    return pd.DataFrame(
-        [{"detector": name, **score(detector, records)} for name, detector in detectors.items()]
-    )
+    return pd.DataFrame([{"detector": name, **score(detector, records)} for name, detector in detectors.items()])
 
 
 if __name__ == "__main__":

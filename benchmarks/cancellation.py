@@ -50,19 +50,14 @@ def on_simulated_records(method: str, n_records: int = 40) -> float:
     cohort = make_af_cohort(n_records)
     pairs = zip(QRSTCanceller(method).transform(cohort.records), cohort.atrial, strict=True)
     leads = [
-        lead
-        for ours, true in pairs
-        for lead in zip(_band(ours.signal, ours.fs), _band(true, ours.fs), strict=True)
+        lead for ours, true in pairs for lead in zip(_band(ours.signal, ours.fs), _band(true, ours.fs), strict=True)
     ]
     return float(np.median([np.corrcoef(*lead)[0, 1] for lead in leads]))
 
 
 def run() -> pd.DataFrame:
     records = load_aftdb().records
-    rows = {
-        m: {**on_real_records(m, records), "correlation (simulated)": on_simulated_records(m)}
-        for m in METHODS
-    }
+    rows = {m: {**on_real_records(m, records), "correlation (simulated)": on_simulated_records(m)} for m in METHODS}
     return pd.DataFrame(rows).T
 
 

@@ -41,9 +41,7 @@ def run(leads: list[str] | None = None) -> pd.DataFrame:
     stems = [str(header.with_suffix("")) for header in headers("ludb")]
     errors = [error for stem in stems for error in _errors(read_record(stem, leads=leads), stem)]
     by_limit = pd.DataFrame(errors, columns=["limit", "ms"]).groupby("limit", sort=False)["ms"]
-    table = by_limit.agg(
-        marks="size", found="count", mean_ms="mean", mean_absolute_ms=lambda ms: ms.abs().mean()
-    )
+    table = by_limit.agg(marks="size", found="count", mean_ms="mean", mean_absolute_ms=lambda ms: ms.abs().mean())
     return table.loc[list(LIMITS)]
 
 

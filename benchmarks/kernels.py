@@ -1,8 +1,4 @@
-"""The measures against their peers, on a real recording: ``python -m benchmarks.kernels``.
-
-Each row first checks that both sides give the same value. Times are CPU seconds on one thread, after
-compilation; `ratio` is the peer's time over ours, and `target` the least ratio we accept.
-"""
+"""The measures against their peers, on a real recording. Each row first checks that both give the same value."""
 
 from __future__ import annotations
 
@@ -14,21 +10,18 @@ import antropy
 import fathon
 import neurokit2
 import numpy as np
-import pandas as pd
 from MFDFA import MFDFA
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.stats import entropy
 from sklearn.pipeline import make_pipeline
-from threadpoolctl import threadpool_limits
 
 from afsk import MainAtrialWave, QRSTCanceller, measures
 from afsk.datasets import load_aftdb
 from afsk.ecg import resample
-from benchmarks.timing import race
+from benchmarks.timing import Row, race
 
 Signal = NDArray[np.float64]
-Row = tuple[str, float, float, float]
 
 LENGTHS = (100, 300, 1_000, 3_000, 10_000, 30_000, 100_000)
 R = 0.2
@@ -131,22 +124,11 @@ def _others(wave: Signal, atrial: Signal, fs: float) -> Iterator[Row]:
         yield _compare(task, partial(ours, *arguments), {"plain NumPy": partial(plain, *arguments)}, 1)
 
 
-def run() -> pd.DataFrame:
-    """Return one row per task, with the columns task, ours, peer, ratio and target."""
+def rows() -> list[Row]:
     record = load_aftdb("learning", classes="N").records[0]
     steps = make_pipeline(QRSTCanceller(), MainAtrialWave())
     (atrial,), (main,) = steps[0].transform([record]), steps.transform([record])
     # A lead lasts 60,000 samples at 1 kHz, so the longest series runs on into the other lead.
     wave = resample(main.signal, main.fs, 1000)[::-1].ravel()
     lead = atrial.signal[1].copy()
-    with threadpool_limits(1):
-        rows = [*_entropies(wave), *_dfa(lead), *_others(wave, lead, atrial.fs)]
-    table = pd.DataFrame(rows, columns=["task", "ours", "peer", "target"])
-    table.insert(3, "ratio", table.peer / table.ours)
-    return table
-
-
-if __name__ == "__main__":
-    in_ms = "{:,.3f} ms".format
-    formats = {"ours": lambda s: in_ms(1e3 * s), "peer": lambda s: in_ms(1e3 * s), "ratio": "{:.1f}".format}
-    print(run().to_string(index=False, formatters=formats))
+    return [*_entropies(wave), *_dfa(lead), *_others(wave, lead, atrial.fs)]

@@ -55,9 +55,7 @@ def alternatives() -> str:
     }
     for method in ("average", "warped", "asvc", "spatiotemporal"):
         pipeline = termination_pipeline().set_params(cancel__method=method)
-        scores[f"frozen, {method} canceller"] = leave_one_out(
-            pipeline, data.records, data.target, data.groups
-        )
+        scores[f"frozen, {method} canceller"] = leave_one_out(pipeline, data.records, data.target, data.groups)
     scores["nested choice of features"] = nested = nested_search(
         model, {"pick": list(picks.values())}, table, data.target, data.groups, scoring="neg_log_loss"
     )
@@ -88,8 +86,7 @@ def stability() -> pd.DataFrame:
         extract, model = pipeline[:-2].set_params(cancel__on_error="nan"), pipeline[-2:]
         with warnings.catch_warnings(action="ignore"):
             tables = {
-                name: extract.fit_transform([change(r) for r in data.records])
-                for name, change in changes.items()
+                name: extract.fit_transform([change(r) for r in data.records]) for name, change in changes.items()
             }
         correct = Counter()
         for test in (data.groups == patient for patient in np.unique(data.groups)):

@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 
 _SHORTEST_BATCH_S = 0.005
 
+Row = tuple[str, float, float, float]
+"""A task with its peer in brackets, our seconds, the peer's, and the least ratio of theirs to ours that we accept."""
+
 
 class Timing(NamedTuple):
     """The best time of one call in seconds, and what the call returned."""

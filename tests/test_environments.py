@@ -37,7 +37,9 @@ print(len(kernels) > 10, sum(len(k.signatures) for k in kernels))
 
 def test_works_where_nothing_is_writable(tmp_path):
     # Files in place of the folders, because permissions do not stop root.
-    package = shutil.copytree(Path(afsk.__file__).parent, tmp_path / "afsk", ignore=shutil.ignore_patterns("__pycache__"))
+    package = shutil.copytree(
+        Path(afsk.__file__).parent, tmp_path / "afsk", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for source in list(package.rglob("__init__.py")):
         source.with_name("__pycache__").touch()
     blocked = str(package / "py.typed")
@@ -69,7 +71,9 @@ def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_dies(tmp_path):
             return make_pipeline(QRSTCanceller(), DFAFeatures()).fit_transform([record])[0, :2]
 
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         distributed.Client(cluster),
         parallel_config(backend="dask"),
     ):

@@ -159,9 +159,13 @@ def test_all_families_join_in_one_union():
 
 def test_jobs_inside_a_parallel_search():
     def search(jobs):
-        pipeline = make_pipeline(QRSTCanceller(n_jobs=jobs), LeadSelector(), DFAFeatures(n_jobs=jobs), ThresholdClassifier())
+        pipeline = make_pipeline(
+            QRSTCanceller(n_jobs=jobs), LeadSelector(), DFAFeatures(n_jobs=jobs), ThresholdClassifier()
+        )
         grid = {"dfafeatures__short": [(4, 12), (4, 16)]}
         found = GridSearchCV(pipeline, grid, cv=StratifiedKFold(3), n_jobs=jobs, error_score="raise")
-        return found.fit(COHORT.records, COHORT.target).decision_function(COHORT.records), found.cv_results_["mean_test_score"]
+        return found.fit(COHORT.records, COHORT.target).decision_function(COHORT.records), found.cv_results_[
+            "mean_test_score"
+        ]
 
     np.testing.assert_equal(search(2), search(None))

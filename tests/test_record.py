@@ -109,7 +109,13 @@ def test_layouts_of_x():
     assert [r.signal.shape for r in as_records(pd.DataFrame(cube[0]), 5)] == [(1, 4)] * 3
     assert [r.signal.shape for r in as_records([cube[0], np.ones(9)], 5)] == [(3, 4), (1, 9)]
     records = as_records(cube, 5)
-    for container in (tuple(records), iter(records), np.array(records), pd.Series(records), pd.DataFrame({"r": records})):
+    for container in (
+        tuple(records),
+        iter(records),
+        np.array(records),
+        pd.Series(records),
+        pd.DataFrame({"r": records}),
+    ):
         assert as_records(container) == records
 
 

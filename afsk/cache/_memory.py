@@ -99,6 +99,4 @@ def clear_cache() -> None:
 def cache_info() -> CacheInfo:
     """Report the hits, misses and size of this process's cache."""
     with store.lock:
-        return CacheInfo(
-            store.enabled, store.hits, store.misses, len(store.entries), store.bytes, store.max_bytes
-        )
+        return CacheInfo(store.enabled, store.hits, store.misses, len(store.entries), store.bytes, store.max_bytes)

@@ -90,9 +90,7 @@ def _weigh(weights: _Floats, inputs: _Floats, sums: _Floats) -> None:
 
 
 @kernel(reorder_sums=True)
-def _descend(
-    weights: _Floats, step: _Floats, errors: _Floats, inputs: _Floats, rate: float, momentum: float
-) -> None:
+def _descend(weights: _Floats, step: _Floats, errors: _Floats, inputs: _Floats, rate: float, momentum: float) -> None:
     for j in range(weights.shape[0]):
         for i in range(weights.shape[1]):
             gradient = 0.0

@@ -10,9 +10,7 @@ import typer
 
 from afsk import __version__
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
 def _positive(value: float | None) -> float | None:
@@ -21,12 +19,8 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
-Paths = Annotated[
-    list[Path], typer.Argument(metavar="PATH...", help="WFDB, EDF or text files, or folders of them.")
-]
-Out = Annotated[
-    Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write the table to this CSV file.")
-]
+Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="WFDB, EDF or text files, or folders of them.")]
+Out = Annotated[Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write the table to this CSV file.")]
 Fs = Annotated[
     float | None,
     typer.Option(metavar="HZ", callback=_positive, help="Sampling rate of text files that state none."),
@@ -34,9 +28,7 @@ Fs = Annotated[
 Leads = Annotated[
     str | None, typer.Option(metavar="A,B", help="Channels by name, or by index from 0. Default: all ECG.")
 ]
-Units = Annotated[
-    str | None, typer.Option(metavar="UNIT", help="V, mV or uV, overriding what the files state.")
-]
+Units = Annotated[str | None, typer.Option(metavar="UNIT", help="V, mV or uV, overriding what the files state.")]
 Window = Annotated[
     float | None,
     typer.Option(metavar="S", callback=_positive, help="One row for each window of this many seconds."),
@@ -45,9 +37,7 @@ Step = Annotated[
     float | None,
     typer.Option(metavar="S", callback=_positive, help="Seconds between windows. Default: their length."),
 ]
-Jobs = Annotated[
-    int, typer.Option("--jobs", "-j", metavar="N", help="Processes to use; -1 for one per core.")
-]
+Jobs = Annotated[int, typer.Option("--jobs", "-j", metavar="N", help="Processes to use; -1 for one per core.")]
 DataHome = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Folder that holds aftdb/. Default: AFSK_DATA, or a download."),
@@ -80,11 +70,15 @@ def _root(
 
 
 @app.command()
-def demo() -> None:
+def demo(
+    save: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also save the ECGs and labels, to try the other commands on.")
+    ] = None,
+) -> None:
     """Run the whole analysis on simulated ECGs, offline."""
     from afsk.cli._studies import run_demo
 
-    run_demo()
+    run_demo(save)
 
 
 @app.command()
@@ -153,9 +147,7 @@ def evaluate(
     """
     from afsk.cli._evaluate import run_evaluate
 
-    raise typer.Exit(
-        run_evaluate(labels, out, task == Task.imminent, positive, _reading(fs, leads, units), jobs)
-    )
+    raise typer.Exit(run_evaluate(labels, out, task == Task.imminent, positive, _reading(fs, leads, units), jobs))
 
 
 @app.command()

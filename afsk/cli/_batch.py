@@ -17,6 +17,7 @@ from afsk.prediction._rows import AllFeatures, Row, ShippedPrediction
 from afsk.prediction._tables import RowMaker, as_table, by_window
 
 LAST_MINUTE = -60.0
+_LONG_S = 2 * 3600
 _ON_A_TERMINAL = (
     "record",
     "start_s",
@@ -59,11 +60,7 @@ def run_predict(
     else:
         write_table(table, out)
     for path, rows in table[table["status"] == "declined"].groupby("path", sort=False):
-        what = (
-            f"{len(rows)} windows declined, such as at {rows['start_s'].iloc[0]:g} s"
-            if window
-            else "declined"
-        )
+        what = f"{len(rows)} windows declined, such as at {rows['start_s'].iloc[0]:g} s" if window else "declined"
         print(f"warning: {path}: {what}: {rows['note'].iloc[0]}", file=sys.stderr)
     return _failures(table)
 
@@ -99,9 +96,7 @@ def _table(
     with progress() as show:
         if window is None:
             show(f"[0/{len(files)}] starting")
-            work = Parallel(jobs, return_as="generator")(
-                delayed(_file_rows)(maker, path, reading) for path in files
-            )
+            work = Parallel(jobs, return_as="generator")(delayed(_file_rows)(maker, path, reading) for path in files)
             for count, (path, done) in enumerate(zip(files, work, strict=True), 1):
                 rows += done
                 show(f"[{count}/{len(files)}] {path}")
@@ -109,9 +104,7 @@ def _table(
             for count, path in enumerate(files, 1):
                 label = f"[{count}/{len(files)}] {path}"
                 rows += _file_rows(maker, path, reading, (window, step, jobs, label, show))
-    return as_table(
-        rows, ["record", "path", *(["start_s", "end_s"] if window else []), "status", *maker.columns]
-    )
+    return as_table(rows, ["record", "path", *(["start_s", "end_s"] if window else []), "status", *maker.columns])
 
 
 def _file_rows(
@@ -124,7 +117,13 @@ def _file_rows(
     with _collect_notices() as notices:
         try:
             if sliding is None:
-                rows = [maker(read_record(path, **reading))]
+                record = read_record(path, **reading)
+                if record.has_signal and record.duration > _LONG_S:
+                    print(
+                        f"warning: {path}: one row for so long a signal takes much memory; see --window",
+                        file=sys.stderr,
+                    )
+                rows = [maker(record)]
             else:
                 window, step, jobs, label, show = sliding
                 windows = iter_windows(path, window, step, **reading)

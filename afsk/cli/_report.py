@@ -25,7 +25,8 @@ from afsk.record import Record
 
 _STRIP_S = 15.0
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
+  max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
 h1 { margin-bottom: 0; overflow-wrap: anywhere } h2 { margin: 2rem 0 .3rem; font-size: 1.2rem }
 .answer { padding: .8rem 1rem; border-left: 5px solid #0072b2; background: #eef5fa; font-size: 1.1rem }
 .declined { border-color: #d55e00; background: #fdf1e8 }
@@ -96,7 +97,7 @@ def _body(record: Record, begin: float, total: float) -> str:
         [
             f"<h1>{escape(record.name)}</h1>",
             f'<p class="small">Seconds {begin:g} to {begin + record.duration:g} of {total:g}, at {record.fs:g} Hz; '
-            f"{np.size(atrial.beat_times)} beats. Times below count from second {begin:g}.</p>",
+            f"{np.asarray(atrial.beat_times).size} beats. Times below count from second {begin:g}.</p>",
             _answer(answer),
             f"<h2>Quality</h2>{_quality_table(atrial, lead)}",
             "<h2>ECG, beat classes and atrial signal</h2>",
@@ -132,9 +133,7 @@ def _quality_table(atrial: Record, shown: int) -> str:
         name = f"{row}: {atrial.leads[row]}{' (shown)' * (row == shown)}"
         flags = ", ".join(q.flags).replace("_", " ") or "none"
         lines.append(
-            line(
-                "td", (name, f"{q.qa:.2f}", f"{q.residue:.2f}", f"{q.usable:.0%}", f"{q.clarity:.2f}", flags)
-            )
+            line("td", (name, f"{q.qa:.2f}", f"{q.residue:.2f}", f"{q.usable:.0%}", f"{q.clarity:.2f}", flags))
         )
     return f'<div class="scroll"><table>{"".join(lines)}</table></div>'
 
@@ -146,7 +145,5 @@ def _figure(draw: Callable[[Axes], Any], size: tuple[float, float], text: str, *
     except ValueError as error:  # a short record still gets its other figures
         return f'<p class="small">{escape(text)} Not drawn: {escape(str(error))}</p>'
     figure.savefig(png := io.BytesIO(), format="png", dpi=130)
-    image = (
-        f'<img alt="{escape(text)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
-    )
+    image = f'<img alt="{escape(text)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
     return f"<figure>{image}{f'<figcaption>{escape(text)}</figcaption>' if caption else ''}</figure>"

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import pandas as pd
+import wfdb
 from sklearn.pipeline import make_pipeline
+from sklearn.utils import Bunch
 
 from afsk.classifiers import ThresholdClassifier
-from afsk.cli._output import progress
+from afsk.cli._output import progress, write_table
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.evaluation import leave_one_out
 from afsk.features import SpectralFeatures
@@ -16,10 +19,12 @@ from afsk.pipelines import termination_pipeline
 from afsk.preprocessing import LeadSelector, QRSTCanceller
 
 
-def run_demo() -> None:
+def run_demo(save: Path | None) -> None:
     """Cancel, measure and cross-validate on a simulated cohort."""
     print("SIMULATED data: this shows that afsk runs, and is no evidence of clinical accuracy.\n", flush=True)
     cohort = make_af_cohort()
+    if save is not None:
+        _save(cohort, save)
     simple = make_pipeline(
         QRSTCanceller(),
         LeadSelector(),
@@ -37,6 +42,27 @@ def run_demo() -> None:
     print("For real recordings, run `afsk benchmark`; for your own, `afsk predict PATH`.")
 
 
+def _save(cohort: Bunch, folder: Path) -> None:
+    labels = pd.DataFrame({"record": cohort.names, "label": cohort.target, "patient": cohort.groups})
+    if folder.exists() and any(path.stem not in (*cohort.names, "labels") for path in folder.iterdir()):
+        raise ValueError(f"{folder} holds other files; give --save a new folder")
+    if (folder / "labels.csv").exists() and not (folder / f"{cohort.names[0]}.hea").exists():
+        raise ValueError(f"{folder} holds another labels.csv; give --save a new folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    for record in cohort.records:
+        wfdb.wrsamp(
+            record.name,
+            record.fs,
+            ["mV"] * record.n_leads,
+            [f"ECG{lead}" for lead in range(record.n_leads)],
+            record.signal.T.copy(),
+            fmt=["16"] * record.n_leads,
+            comments=["Simulated by afsk; not a patient."],
+            write_dir=str(folder),
+        )
+    write_table(labels, folder / "labels.csv")
+
+
 def run_benchmark(data_home: Path | None) -> None:
     """Print the three tables of results on the real database."""
     load_aftdb(data_home=data_home)  # a download shows its own progress
@@ -49,7 +75,7 @@ def run_benchmark(data_home: Path | None) -> None:
     for title, table in (
         ("Learning set, N against T, leaving one patient out (not blind)", families),
         (
-            f"The 2004 challenge. Only the column 'blind' is blind: one try, frozen in commit {challenge_2004.FROZEN_IN}",
+            f"The 2004 challenge. Only the first column is blind: one try, frozen in {challenge_2004.FROZEN_IN}",
             challenge,
         ),
         ("Our pipelines on all records, leaving one out (not blind)", scenarios),

@@ -94,13 +94,9 @@ def cut_episodes(
     if not wanted or not wanted <= set(_CLASSES):
         raise ValueError(f"classes must be among {_CLASSES}, not {classes!r}")
     if not (0 < duration < np.inf and min_sinus >= 0):
-        raise ValueError(
-            f"duration must be positive and min_sinus not negative, not {duration} and {min_sinus}"
-        )
+        raise ValueError(f"duration must be positive and min_sinus not negative, not {duration} and {min_sinus}")
     if duration > _S_ENDS_AFTER_S and {"S", "T"} <= wanted:
-        raise ValueError(
-            "S and T segments of over 60 s would overlap; shorten them, or give classes=('N', 'T')"
-        )
+        raise ValueError("S and T segments of over 60 s would overlap; shorten them, or give classes=('N', 'T')")
     if max_per_class is not None and (not isinstance(max_per_class, Integral) or max_per_class < 1):
         raise ValueError(f"max_per_class must be a positive whole number or None, not {max_per_class!r}")
     entries = [recordings] if isinstance(recordings, Record | str | os.PathLike) else list(recordings)
@@ -114,9 +110,7 @@ def cut_episodes(
                 _warn(f"{_label(holter.name)}: it has no rhythm annotations, so nothing is cut from it")
             episodes = list(_episodes(holter.rhythms, holter.beat_times, min_sinus))
             for start, label in _segments(episodes, duration, wanted, max_per_class):
-                records.append(
-                    holter.cut(start, start + duration).replace(name=f"{holter.name}@{start:.0f}s")
-                )
+                records.append(holter.cut(start, start + duration).replace(name=f"{holter.name}@{start:.0f}s"))
                 target.append(label)
                 patients.append(holter.name if patient is None else patient)
                 sources.append(holter.name)

@@ -61,9 +61,7 @@ def load_iafdb(names: str | Iterable[str] | None = None, data_home: DataHome = N
         names = next(filter(None, present), _NAMES)
     wanted = [names] if isinstance(names, str) else list(names)
     if not wanted or not set(wanted) <= set(_NAMES):
-        raise ValueError(
-            f"names must be iaf1 to iaf8 with a site of {list(_SITES)}, as in 'iaf1_afw', not {names!r}"
-        )
+        raise ValueError(f"names must be iaf1 to iaf8 with a site of {list(_SITES)}, as in 'iaf1_afw', not {names!r}")
     folder = locate("iafdb", [file for name in wanted for file in _files(name)], data_home)
 
     records = [_read(folder / name) for name in wanted]

@@ -59,9 +59,7 @@ def _download_folder(database: str, data_home: DataHome) -> Path:
     return home if home.name == database else home / database
 
 
-def _download(
-    database: str, url: str, files: Sequence[str], folder: Path, pins: Mapping[str, Sequence[str]]
-) -> None:
+def _download(database: str, url: str, files: Sequence[str], folder: Path, pins: Mapping[str, Sequence[str]]) -> None:
     downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_S, chunk_size=1 << 16)
     with TemporaryDirectory() as scratch:
         manifest = Path(scratch) / _MANIFEST

@@ -51,9 +51,7 @@ def detect_beats(signal: ArrayLike, fs: float) -> NDArray[np.int64]:
     """
     x, fs = _as_signal(signal), _as_rate(fs)
     if fs < _LOWEST_FS:
-        raise ValueError(
-            f"beat detection needs at least {_LOWEST_FS:g} Hz, not {fs:g}; check the sampling rate"
-        )
+        raise ValueError(f"beat detection needs at least {_LOWEST_FS:g} Hz, not {fs:g}; check the sampling rate")
     if x.shape[1] < 2 * _REFRACTORY_S * fs:
         return np.empty(0, dtype=np.int64)
     x, usable = bridged_with_mask(x, fs)
@@ -97,9 +95,7 @@ def _select(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
     height, floor = envelope.height[peaks], envelope.floor[peaks]
     tall = height > _TALL
     pitch = _pitch(envelope, peaks)
-    if (
-        not tall.any() or np.median(pitch[tall]) < _SLOWEST_QRS_HZ
-    ):  # such as breathing, leaking through the filter
+    if not tall.any() or np.median(pitch[tall]) < _SLOWEST_QRS_HZ:  # such as breathing, leaking through the filter
         return peaks[:0]
     clear = height > _CLEAR_CONTRAST * floor
     # Shape matters only in noise or for small peaks; skipping it elsewhere halves the time.
@@ -111,9 +107,7 @@ def _select(envelope: Envelope, peaks: NDArray[np.int64]) -> NDArray[np.int64]:
     alike = likeness > _ALIKE
     of_tall = np.where(tall, likeness, np.nan)
     has_ecg = (running_quantile(of_tall, 31, 0.6) > _ALIKE) | (height > 10 * floor)
-    has_ecg &= (running_quantile(of_tall, 9, 0.75) > _ALIKE) | (
-        height > 5 * usual_floor
-    )  # a shorter burst of noise
+    has_ecg &= (running_quantile(of_tall, 9, 0.75) > _ALIKE) | (height > 5 * usual_floor)  # a shorter burst of noise
     keep = has_ecg & (clear | alike | (height > 0.3)) & (alike | ~at_edge)
     keep[keep] = ~_belongs_to_neighbour(envelope.height, peaks[keep], pitch[keep], envelope.fs)
     sure = keep & ((tall & (clear | alike)) | ((height > 0.35) & clear))
@@ -175,7 +169,7 @@ def _likeness(
     likeness = np.ones(len(peaks))
     others = np.flatnonzero(tall)
     for k in np.flatnonzero(wanted):
-        first = max(min(np.searchsorted(others, k) - _NEIGHBOURS, len(others) - 2 * _NEIGHBOURS - 1), 0)
+        first = max(min(int(np.searchsorted(others, k)) - _NEIGHBOURS, len(others) - 2 * _NEIGHBOURS - 1), 0)
         best = second = third = 0.0
         for other in others[first : first + 2 * _NEIGHBOURS + 1]:
             if other == k:

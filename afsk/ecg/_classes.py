@@ -82,9 +82,7 @@ def sort_and_align(
             members = distance < 1
             if members.sum() > 1:
                 share = weights[left[members]].T[:, :, None] ** 0.25
-                template = (share * shapes(aligned[members])).sum(axis=1) / np.maximum(
-                    share.sum(axis=1), 1e-300
-                )
+                template = (share * shapes(aligned[members])).sum(axis=1) / np.maximum(share.sum(axis=1), 1e-300)
         if members.sum() > 1:
             templates.append(template)
             left = left[~members]
@@ -94,9 +92,7 @@ def sort_and_align(
             left = np.setdiff1d(left, sample)
     if templates:
         everything = np.arange(len(beats))
-        distances, aligned = np.array([match(everything, template) for template in templates]).transpose(
-            1, 0, 2
-        )
+        distances, aligned = np.array([match(everything, template) for template in templates]).transpose(1, 0, 2)
         # A beat stays with the first class that it fits well, so that a broad class is not nibbled away.
         nearest = np.maximum(distances, 0.7).argmin(axis=0)
         fits = distances[nearest, everything] < 1
@@ -122,9 +118,7 @@ def _lead_weights(
     # Left unbounded, a run of ectopics would pass for noise, and so for beats of any class.
     noise = np.minimum(noise, 1.5 * np.quantile(noise, 0.7, axis=1, keepdims=True))
     noise = np.maximum(noise, 0.02 * around[:, :, -1])
-    seen = np.take(usable, centres[:, None] + round(0.08 * fs) * np.array([-1, 1]), axis=1, mode="clip").all(
-        axis=2
-    )
+    seen = np.take(usable, centres[:, None] + round(0.08 * fs) * np.array([-1, 1]), axis=1, mode="clip").all(axis=2)
     return np.ascontiguousarray(np.divide(1, noise**2, out=np.zeros_like(noise), where=seen & (noise > 0)).T)
 
 
@@ -135,9 +129,7 @@ def _centres_of_energy(
     reach = round(0.07 * fs)
     near = np.clip(centres[:, None] + np.arange(-reach, reach + 1), 0, band.shape[1] - 1)
     energy = uniform_filter1d(np.square(band) + np.square(np.gradient(band, axis=1) * fs / 80), reach | 1)
-    return near[
-        np.arange(len(near)), np.einsum("lbt,bl->bt", energy[:, near], weights + 1e-300).argmax(axis=1)
-    ]
+    return near[np.arange(len(near)), np.einsum("lbt,bl->bt", energy[:, near], weights + 1e-300).argmax(axis=1)]
 
 
 @kernel(reorder_sums=True)

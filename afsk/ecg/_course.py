@@ -77,16 +77,12 @@ def atrial_course(
     """
     x, present = at_course_rate(atrial_signal, fs, usable)
     if x.shape[1] < 2 * _FRAME:
-        raise ValueError(
-            f"the atrial frequency needs {2 * _FRAME / COURSE_FS:g} s of signal; give a longer record"
-        )
+        raise ValueError(f"the atrial frequency needs {2 * _FRAME / COURSE_FS:g} s of signal; give a longer record")
     first = (x.shape[1] - _FRAME) % _HOP  # the last frame ends with the record
     f = np.fft.rfftfreq(_FFT, 1 / COURSE_FS)
     power = _frame_spectra(x[:, first:])
     total = power[:, :, (f >= _POWER_BAND_HZ[0]) & (f <= _POWER_BAND_HZ[1])].sum(axis=2)
-    seen = (sliding_window_view(present[:, first:], _FRAME, axis=1)[:, ::_HOP].mean(axis=2) > 0.9) & (
-        total > 0
-    )
+    seen = (sliding_window_view(present[:, first:], _FRAME, axis=1)[:, ::_HOP].mean(axis=2) > 0.9) & (total > 0)
     if not seen.any():
         raise ValueError("no lead has 2 s of unbroken signal; check the electrodes")
     bins = np.flatnonzero((f >= _BAND_HZ[0]) & (f <= _BAND_HZ[1]))
@@ -94,9 +90,7 @@ def atrial_course(
     # A harmonic supports its fundamental only as far as that is there, or half the rate would win.
     salience = power[:, :, bins] + _HARMONIC_WEIGHT * np.minimum(power[:, :, 2 * bins], power[:, :, bins])
     salience *= trust * (seen / np.where(seen, total, 1))[:, :, None]
-    profiles = (
-        gaussian_filter1d(salience.sum(axis=1), 4, mode="constant") / np.maximum(seen.sum(axis=1), 1)[:, None]
-    )
+    profiles = gaussian_filter1d(salience.sum(axis=1), 4, mode="constant") / np.maximum(seen.sum(axis=1), 1)[:, None]
     weights = profiles.max(axis=1) ** 2 * seen.mean(axis=1)
     weights /= weights.sum()
     frames = np.flatnonzero(seen.any(axis=0))
@@ -137,7 +131,7 @@ def _frame_spectra(x: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _trust(
-    f: NDArray[np.float64], beat_times: ArrayLike | None, first: int, n_times: int, bins: NDArray[np.intp]
+    f: NDArray[np.floating], beat_times: ArrayLike | None, first: int, n_times: int, bins: NDArray[np.intp]
 ) -> NDArray[np.float64]:
     """A weight for each frequency: less where ventricular residue gathers."""
     trust = 1 / (1 + (_RESIDUE_CORNER_HZ / f) ** 6)

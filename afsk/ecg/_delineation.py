@@ -62,9 +62,7 @@ def wave_limits(
         mean = np.cumsum(np.insert(slopes, 0, 0.0, axis=1), axis=1)
         onset, end = _qrs_limits(mean, fs, before)
         interval = float(np.median(following[sample]))
-        latest = min(
-            0.12 + 0.4 * np.sqrt(interval), max(np.quantile(following[sample], 0.75) - 0.1, 0.2), 0.62
-        )
+        latest = min(0.12 + 0.4 * np.sqrt(interval), max(np.quantile(following[sample], 0.75) - 0.1, 0.2), 0.62)
         limits[rows] = time[[onset, end, _t_end(mean, fs, end, before + round(latest * fs))]]
     return limits
 

@@ -26,9 +26,7 @@ def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
     band = (f >= max(usual - _BELOW_HZ, _LOWEST_HZ)) & (f <= usual + _ABOVE_HZ)
     power = np.square(np.abs(np.fft.rfft(frames * tukey(frames.shape[2], 0.3), _FFT)[:, :, band]))
     level = power.mean(axis=(1, 2))[:, None] + 1e-300
-    peaked = np.square(
-        np.einsum("lt,ltf->tf", weights / level, power)
-    )  # squared, so the peak leads and not the floor
+    peaked = np.square(np.einsum("lt,ltf->tf", weights / level, power))  # squared, so the peak leads and not the floor
     centres = peaked @ f[band] / (peaked.sum(axis=1) + 1e-300)
     return float(centres[0] - np.median(centres))
 
@@ -49,4 +47,4 @@ def _frames_from_the_end(
     frames, masks = (sliding_window_view(a, length, axis=1)[:, :: -(length // 4)] for a in (x, present))
     weights = masks.all(axis=2) * course.lead_weights[:, None]
     seen = weights.any(axis=0)
-    return frames[:, seen], weights[:, seen] / weights[:, seen].sum(axis=0)
+    return np.asarray(frames[:, seen], dtype=np.float64), weights[:, seen] / weights[:, seen].sum(axis=0)

@@ -16,9 +16,7 @@ _SIDELOBE_DB = 50.0  # of the window; the filter's stop band then lies below Jul
 @lru_cache(maxsize=64)
 def _sections(kind: str, cutoff: float, fs: float, order: int, design: str) -> NDArray[np.float64]:
     if not 0 < cutoff < fs / 2:
-        raise ValueError(
-            f"a cut-off of {cutoff:g} Hz needs a sampling rate above {2 * cutoff:g} Hz, not {fs:g}"
-        )
+        raise ValueError(f"a cut-off of {cutoff:g} Hz needs a sampling rate above {2 * cutoff:g} Hz, not {fs:g}")
     if design == "chebyshev":
         return cheby1(order, _CHEBYSHEV_RIPPLE_DB, cutoff, kind, fs=fs, output="sos")
     return butter(order, cutoff, kind, fs=fs, output="sos")
@@ -76,9 +74,7 @@ def main_atrial_wave(x: ArrayLike, fs: float, frequency: float, width: float = 3
     True
     """
     if not width / 2 < frequency < (fs - width) / 2:
-        raise ValueError(
-            f"a band of {width:g} Hz around {frequency:g} Hz must lie between 0 and {fs / 2:g} Hz"
-        )
+        raise ValueError(f"a band of {width:g} Hz around {frequency:g} Hz must lie between 0 and {fs / 2:g} Hz")
     samples = np.asarray(x, dtype=np.float64)
     taps = _prototype(float(fs), float(width))
     carrier = 2 * np.cos(2 * np.pi * frequency / fs * (np.arange(len(taps)) - len(taps) // 2))

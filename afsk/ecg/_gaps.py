@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from afsk._jit import kernel
 from afsk.record import Gap, Record
@@ -13,7 +13,7 @@ _SHORTEST_FLAT_S = 1.0
 _SHORTEST_CLIP_S = 0.08  # longer than the top of a coarsely quantised QRS
 
 
-def runs(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
+def runs(mask: ArrayLike) -> NDArray[np.intp]:
     """The (start, stop) of each run of True, as an array of shape (n_runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
@@ -60,9 +60,7 @@ def _is_gap(start: int, stop: int, cause: str, fs: float) -> bool:
     return cause != "missing" or stop - start > max(LONGEST_BRIDGE_S * fs, 1)
 
 
-def bridged_with_mask(
-    signal: NDArray[np.float64], fs: float
-) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def bridged_with_mask(signal: NDArray[np.float64], fs: float) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Bridge the missing and flat stretches of (n_leads, n_times), and mask the long ones."""
     usable = np.ones(signal.shape, dtype=bool)
     bridged = signal

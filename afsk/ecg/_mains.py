@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter1d
@@ -52,7 +54,7 @@ def remove_mains(signal: ArrayLike, fs: float, frequency: float | None = None) -
     return cleaned.reshape(np.shape(signal))
 
 
-def _spectrum(x: NDArray[np.float64], fs: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _spectrum(x: NDArray[np.float64], fs: float) -> tuple[NDArray[np.floating], NDArray[np.float64]]:
     """The mean periodogram of 2 s pieces, with fine enough bins to start the tracking."""
     size = min(round(2 * fs), x.shape[1])
     pieces = x[:, : x.shape[1] // size * size].reshape(len(x), -1, size)
@@ -67,15 +69,13 @@ def _between_beats(x: NDArray[np.float64], fs: float) -> NDArray[np.float64]:
     return np.where(uniform_filter1d(marks, round(2 * _PAUSE_S * fs)) > 1e-9, 1e-4, 1.0)
 
 
-def _smooth(values: NDArray[np.generic], width: float) -> NDArray[np.generic]:
+def _smooth(values: NDArray[Any], width: float) -> NDArray[Any]:
     for _ in range(3):
         values = uniform_filter1d(values, 2 * int(width / 2) + 1, mode="constant")
     return values
 
 
-def _track(
-    x: NDArray[np.float64], fs: float, frequency: float, weight: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _track(x: NDArray[np.float64], fs: float, frequency: float, weight: NDArray[np.float64]) -> NDArray[np.float64]:
     """Follow the phase with a short window, then fit the amplitude along that phase with a longer one."""
     carrier = np.exp(2j * np.pi * frequency / fs * np.arange(len(x)))
     if fs / 2 - frequency > _DRIFT_HZ:
@@ -89,7 +89,7 @@ def _phasor(
     x: NDArray[np.float64], carrier: NDArray[np.complex128], weight: NDArray[np.float64], width: float
 ) -> NDArray[np.complex128]:
     """The local weighted least-squares z in x = Re(z carrier). The image term matters near half the rate."""
-    total = np.asarray(_smooth(weight, width), dtype=np.float64)
-    direct = np.asarray(_smooth(weight * x * carrier.conj(), width), dtype=np.complex128)
-    image = np.asarray(_smooth(weight * carrier.conj() ** 2, width), dtype=np.complex128) * (1 - 1e-6)
+    total = _smooth(weight, width)
+    direct = _smooth(weight * x * carrier.conj(), width)
+    image = _smooth(weight * carrier.conj() ** 2, width) * (1 - 1e-6)
     return 2 * (total * direct - image * direct.conj()) / (total**2 - np.abs(image) ** 2)

@@ -51,9 +51,7 @@ def residue(
     )
     counted = np.ones(power.shape, dtype=bool) if usable is None else usable
     with np.errstate(invalid="ignore", divide="ignore"):
-        inside, outside = (
-            (power * mask).sum(axis=1) / mask.sum(axis=1) for mask in (counted & near, counted & ~near)
-        )
+        inside, outside = ((power * mask).sum(axis=1) / mask.sum(axis=1) for mask in (counted & near, counted & ~near))
         return np.where(outside > 0, np.sqrt(inside / outside), np.nan)
 
 
@@ -107,6 +105,5 @@ def _is_heart_rate_harmonic(frequency: float, beat_times: NDArray[np.float64]) -
     """A harmonic exists only if the intervals vary by less than a good part of its period."""
     low, interval, high = np.quantile(np.diff(beat_times), [0.25, 0.5, 0.75])
     return bool(
-        (high - low) * frequency < 0.5
-        and abs(frequency - np.round(frequency * interval) / interval) < _NEAR_HZ
+        (high - low) * frequency < 0.5 and abs(frequency - np.round(frequency * interval) / interval) < _NEAR_HZ
     )

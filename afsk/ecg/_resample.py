@@ -23,9 +23,7 @@ def _polyphase_filter(up: int, down: int) -> NDArray[np.float64]:
     return taps
 
 
-def resample(
-    signal: ArrayLike, fs: float, target_fs: float, method: str = "polyphase"
-) -> NDArray[np.float64]:
+def resample(signal: ArrayLike, fs: float, target_fs: float, method: str = "polyphase") -> NDArray[np.float64]:
     """Resample along the last axis, keeping the first sample at time zero.
 
     Parameters

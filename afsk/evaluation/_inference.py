@@ -80,12 +80,8 @@ def permutation_test(
     model, table = precomputed(estimator, X)
     random = check_random_state(random_state)
     labellings = [target, *(_shuffled(target, patients, random) for _ in range(n_permutations))]
-    score, *null = Parallel(n_jobs)(
-        delayed(_balanced_accuracy)(model, table, t, patients) for t in labellings
-    )
-    return PermutationTest(
-        score, np.array(null), (1 + sum(s >= score - 1e-12 for s in null)) / (1 + len(null))
-    )
+    score, *null = Parallel(n_jobs)(delayed(_balanced_accuracy)(model, table, t, patients) for t in labellings)
+    return PermutationTest(score, np.array(null), (1 + sum(s >= score - 1e-12 for s in null)) / (1 + len(null)))
 
 
 def _shuffled(target: NDArray[Any], patients: NDArray[Any], random: np.random.RandomState) -> NDArray[Any]:
@@ -137,7 +133,5 @@ def compare_pipelines(
         chances = (np.pad(chances, (0, 2 * lead)) + np.pad(chances, (2 * lead, 0))) / 2
     p_value = chances[np.abs(np.arange(len(chances)) - len(chances) // 2) >= abs(leads.sum())].sum()
     draws = check_random_state(random_state).randint(len(leads), size=(_BOOTSTRAPS, len(leads)))
-    low, high = np.quantile(
-        leads[draws].sum(axis=1) / np.bincount(patient)[draws].sum(axis=1), [0.025, 0.975]
-    )
+    low, high = np.quantile(leads[draws].sum(axis=1) / np.bincount(patient)[draws].sum(axis=1), [0.025, 0.975])
     return Comparison(a, b, a.accuracy - b.accuracy, (float(low), float(high)), min(float(p_value), 1.0))

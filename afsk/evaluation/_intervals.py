@@ -18,9 +18,7 @@ def proportion_interval(correct: NDArray[np.bool_], groups: NDArray[Any]) -> Int
         return np.nan, np.nan
     share, patient = correct.mean(), np.unique(groups, return_inverse=True)[1]
     if 0 < share < 1:
-        design_effect = np.square(np.bincount(patient, correct - share)).sum() / (
-            len(correct) * share * (1 - share)
-        )
+        design_effect = np.square(np.bincount(patient, correct - share)).sum() / (len(correct) * share * (1 - share))
         n = len(correct) / max(design_effect, 1)
     else:  # nothing shows how alike one patient's records are, so each patient counts once
         n = patient.max() + 1

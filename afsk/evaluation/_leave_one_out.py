@@ -95,15 +95,11 @@ def nested_search(
         `best_params` holds the choice of each outer fold.
     """
     target, patients = checked_labels(X, y, groups)
-    splits = max(
-        min(inner_splits, len(np.unique(patients)) - 1, np.unique(target, return_counts=True)[1].min()), 2
-    )
+    splits = max(min(inner_splits, len(np.unique(patients)) - 1, np.unique(target, return_counts=True)[1].min()), 2)
     grids = [param_grid] if isinstance(param_grid, Mapping) else param_grid
     searched = {name.split("__")[0] for grid in grids for name in grid}
     model, table = precomputed(estimator, X, searched)
-    search = GridSearchCV(
-        model, param_grid, cv=StratifiedGroupKFold(splits), scoring=scoring, error_score="raise"
-    )
+    search = GridSearchCV(model, param_grid, cv=StratifiedGroupKFold(splits), scoring=scoring, error_score="raise")
     result = leave_one_out(search, table, target, patients, pos_label=pos_label, n_jobs=n_jobs)
     if groups is None:
         result = replace(result, groups=None, protocol=result.protocol.replace("patient", "record"))
@@ -122,13 +118,9 @@ def checked_labels(X: Any, y: ArrayLike, groups: ArrayLike | None) -> tuple[NDAr
     patients = np.arange(len(X)) if groups is None else np.asarray(groups)
     for name, column in (("y", target), ("groups", patients)):
         if column.shape != (len(X),):
-            raise ValueError(
-                f"{name} has shape {column.shape}, but X has {len(X)} records; give one entry for each"
-            )
+            raise ValueError(f"{name} has shape {column.shape}, but X has {len(X)} records; give one entry for each")
         if pd.isna(column).any():
-            raise ValueError(
-                f"{name} is missing for record {pd.isna(column).argmax()}; fill it in or drop the record"
-            )
+            raise ValueError(f"{name} is missing for record {pd.isna(column).argmax()}; fill it in or drop the record")
     if len(np.unique(target)) < 2:
         raise ValueError("y holds a single class; a score needs at least two")
     if len(np.unique(patients)) < 2:
@@ -161,16 +153,12 @@ def held_out(
 ) -> tuple[NDArray[Any], NDArray[np.float64], list[dict[str, Any]]]:
     """Each record's prediction and score from the fold that left its patient out, and each search's choice."""
     tests = [patients == patient for patient in np.unique(patients)]
-    folds = Parallel(n_jobs)(
-        delayed(_fold)(estimator, X, target, patients, test, pos_label) for test in tests
-    )
+    folds = Parallel(n_jobs)(delayed(_fold)(estimator, X, target, patients, test, pos_label) for test in tests)
     predictions, scores = np.empty_like(target), np.empty(len(target))
     for test, (predicted, values, _) in zip(tests, folds, strict=True):
         predictions[test], scores[test] = predicted, values
     if any(len(np.unique(target[~test])) == 1 for test in tests):
-        warnings.warn(
-            "a class has one patient only, whose fold can only predict the other", AfskWarning, stacklevel=3
-        )
+        warnings.warn("a class has one patient only, whose fold can only predict the other", AfskWarning, stacklevel=3)
     return predictions, scores, [chosen for *_, chosen in folds if chosen is not None]
 
 
@@ -200,6 +188,4 @@ def _fold(
 
 
 def _rows(X: Any, mask: NDArray[np.bool_]) -> Any:
-    return (
-        [x for x, wanted in zip(X, mask, strict=True) if wanted] if isinstance(X, list | tuple) else X[mask]
-    )
+    return [x for x, wanted in zip(X, mask, strict=True) if wanted] if isinstance(X, list | tuple) else X[mask]

@@ -39,10 +39,7 @@ def find_pairs(records: Sequence[Record]) -> NDArray[np.intp]:
     edges = np.arange(len(first))
     touches = coo_matrix((np.ones(2 * len(edges)), (np.concatenate([first, second]), np.tile(edges, 2))))
     distance = np.sqrt(np.maximum(2 - likeness[first, second] - likeness[second, first], 0))
-    chosen = (
-        milp(distance, constraints=LinearConstraint(touches, 1, 1), integrality=1, bounds=Bounds(0, 1)).x
-        > 0.5
-    )
+    chosen = milp(distance, constraints=LinearConstraint(touches, 1, 1), integrality=1, bounds=Bounds(0, 1)).x > 0.5
     return np.column_stack([first[chosen], second[chosen]])
 
 
@@ -53,9 +50,7 @@ def _usual_beat(record: Record, row: int) -> NDArray[np.float64]:
     beats = np.asarray(record.beat_times) * _FS
     beats = beats[classify_beats(x, _FS, beats) == 0]
     if len(beats) == 0:
-        raise RecordError(
-            f"{_label(record.name, row)}: no beat shape repeats, so it cannot be paired; leave it out"
-        )
+        raise RecordError(f"{_label(record.name, row)}: no beat shape repeats, so it cannot be paired; leave it out")
     beat = np.median(cut_leads(x, beats - _BEFORE - _SHIFT, _LENGTH + 2 * _SHIFT), axis=1)
     shifted = cut_leads(beat, np.linspace(0, 2 * _SHIFT, 8 * _SHIFT + 1), _LENGTH)
     vectors = (shifted - shifted.mean(axis=2, keepdims=True)).transpose(1, 0, 2).reshape(shifted.shape[1], -1)

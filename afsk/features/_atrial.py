@@ -92,8 +92,11 @@ class AtrialFeatures(FeatureExtractor):
             record, "course", lambda: atrial_course(whole.signal, whole.fs, whole.beat_times, whole.usable)
         )
         names = self.record_columns(record.leads)
-        signal = at_course_rate(whole.signal, whole.fs, whole.usable) if _ENDINGS.keys() & set(names) else ()
-        return [_ENDINGS[n](*signal, course) if n in _ENDINGS else self._of_course(n, course) for n in names]
+        values = {name: self._of_course(name, course) for name in names if name not in _ENDINGS}
+        if len(values) < len(names):
+            x, present = at_course_rate(whole.signal, whole.fs, whole.usable)
+            values |= {name: _ENDINGS[name](x, present, course) for name in names if name in _ENDINGS}
+        return [values[name] for name in names]
 
     def _of_course(self, name: str, course: AtrialCourse) -> float:
         frequency = course.frequency

@@ -112,9 +112,7 @@ class FeatureExtractor(Step):
             return record
         where = f"{_label(record.name, row)}: {type(self).__name__}"
         if record.n_leads != len(leads):
-            cause = (
-                f"it has {record.n_leads} leads where the columns have {len(leads)}; use LeadSelector first"
-            )
+            cause = f"it has {record.n_leads} leads where the columns have {len(leads)}; use LeadSelector first"
             if self.on_error == "raise":
                 raise RecordError(f"{where}: {cause}")
             _warn(f"{where}: {cause}; its features are NaN")
@@ -155,9 +153,7 @@ class FeatureExtractor(Step):
         return parts
 
 
-def _checked(
-    values: ArrayLike, names: Sequence[str], notices: Sequence[Any], where: str
-) -> NDArray[np.float64]:
+def _checked(values: ArrayLike, names: Sequence[str], notices: Sequence[Any], where: str) -> NDArray[np.float64]:
     """Hold a hook to the contract: one value per column, and NaN with a warning for what is undefined."""
     row = np.array(values, dtype=np.float64).ravel()
     if len(row) != len(names):

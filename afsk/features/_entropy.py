@@ -167,9 +167,7 @@ class EntropyFeatures(FeatureExtractor):
             paper[1] if isinstance(self.segment, str) else self.segment,
         )
 
-    def _segments(
-        self, record: Record, lead: int | Sequence[int], paper: tuple[float, float | None]
-    ) -> list[_Parts]:
+    def _segments(self, record: Record, lead: int | Sequence[int], paper: tuple[float, float | None]) -> list[_Parts]:
         """The groups of stretches that give one value each."""
         rate, seconds = self._resolve(paper)
         parts = self.stretches(record, lead, rate)

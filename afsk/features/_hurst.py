@@ -104,9 +104,7 @@ class HurstFeatures(FeatureExtractor):
 
     def lead_columns(self) -> Sequence[str]:
         generalized = [f"hurst_q{q:g}" for q in self._orders()]
-        return [
-            column for name in self._chosen() for column in (generalized if name == "hurst_q" else [name])
-        ]
+        return [column for name in self._chosen() for column in (generalized if name == "hurst_q" else [name])]
 
     def measure_lead(self, record: Record, lead: int) -> ArrayLike:
         x = Stretches(self.stretches(record, lead, self.analysis_fs))

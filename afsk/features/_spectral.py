@@ -33,9 +33,7 @@ _MEASURES: dict[str, Callable[[Spectrum, Any], float]] = {
     "peak_amplitude": lambda spectrum, step: peak_amplitude(spectrum, band=step.band),
     "total_power": lambda spectrum, step: total_power(spectrum, band=step.power_band),
     "peak_width_hz": lambda spectrum, step: peak_width(spectrum, band=step.band),
-    "concentration": lambda spectrum, step: spectral_concentration(
-        spectrum, None, step.band, step.power_band
-    ),
+    "concentration": lambda spectrum, step: spectral_concentration(spectrum, None, step.band, step.power_band),
 }
 _DEFAULT_MEASURES = ("dominant_frequency", "peak_amplitude", "total_power", "peak_width_hz", "concentration")
 

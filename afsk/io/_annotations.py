@@ -18,9 +18,7 @@ from afsk.record import Rhythm
 _BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 _AUTOMATIC = ("atr", "qrs")
 # wfdb loops for ever on such a note. 0xFC is the code that precedes a note's text.
-_UNKNOWN_DEFINITION = re.compile(
-    rb"\xfc## (?!time resolution|annotation type definitions|end of definitions)"
-)
+_UNKNOWN_DEFINITION = re.compile(rb"\xfc## (?!time resolution|annotation type definitions|end of definitions)")
 
 
 class Annotations(NamedTuple):

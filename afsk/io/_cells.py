@@ -54,9 +54,7 @@ def to_numbers(cells: Sequence[str], lines: Sequence[int]) -> NDArray[np.float64
         numbers = np.array([_number(cell, line) for cell, line in zip(cells, lines, strict=True)])
     if np.isinf(numbers).any():
         row = int(np.isinf(numbers).argmax())
-        raise ValueError(
-            f"line {lines[row]} has the infinite value {cells[row]!r}; write NaN for a missing sample"
-        )
+        raise ValueError(f"line {lines[row]} has the infinite value {cells[row]!r}; write NaN for a missing sample")
     return numbers
 
 
@@ -90,9 +88,7 @@ class Clock:
     def _seconds(self, cell: str, line: int) -> float:
         match = _CLOCK.fullmatch(cell)
         if match is None:
-            raise ValueError(
-                f"line {line} has {cell[:40]!r} where a clock time belongs; correct or remove it"
-            )
+            raise ValueError(f"line {line} has {cell[:40]!r} where a clock time belongs; correct or remove it")
         hours = int(match["h"] or 0)
         if match["half"]:
             hours = hours % 12 + 12 * (match["half"].upper() == "PM")

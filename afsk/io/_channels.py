@@ -63,8 +63,7 @@ def _ecg_channels(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
     candidates = named or possible
     if not candidates:
         raise ValueError(
-            f"none of its channels {[channel.name for channel in channels]} looks like an ECG; "
-            "choose one with leads="
+            f"none of its channels {[channel.name for channel in channels]} looks like an ECG; choose one with leads="
         )
     sound = [row for row in candidates if not channels[row].fault]
     if not sound:

@@ -43,9 +43,7 @@ class EdfSource:
             )
         self.notes = []
         if announced not in (blocks, -1):
-            self.notes.append(
-                f"its header announces {announced} data blocks, but it holds {blocks}; is it whole?"
-            )
+            self.notes.append(f"its header announces {announced} data blocks, but it holds {blocks}; is it whole?")
 
     def _open(self) -> edfio.Edf:
         try:

@@ -96,15 +96,11 @@ def _decode(file: Path, label: str) -> str:
     if file.exists() and not file.is_file():
         raise ValueError(f"it is not a file; give a CSV file with {_HEADINGS}")
     if file.stat().st_size > _MAX_BYTES:
-        raise ValueError(
-            f"it exceeds the limit of {_MAX_BYTES >> 20} MiB; check that it is the table of labels"
-        )
+        raise ValueError(f"it exceeds the limit of {_MAX_BYTES >> 20} MiB; check that it is the table of labels")
     raw = file.read_bytes()
     encoding = detect_encoding(raw)
     if encoding == LEGACY_ENCODING:
-        _warn(
-            f"{label}: it is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8"
-        )
+        _warn(f"{label}: it is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8")
     try:
         return raw.decode(encoding).rstrip("\x1a\0")
     except UnicodeDecodeError:
@@ -142,9 +138,7 @@ def _columns(text: str) -> dict[str, dict[int, str]]:
     places = {}
     for role, found in _roles(header).items():
         if len(found) > 1:
-            raise ValueError(
-                f"any of the columns {[header[i] for i in found]} may be the {role}; rename all but one"
-            )
+            raise ValueError(f"any of the columns {[header[i] for i in found]} may be the {role}; rename all but one")
         if found:
             places[role] = found[0]
     columns: dict[str, dict[int, str]] = {role: {} for role in places}
@@ -152,9 +146,7 @@ def _columns(text: str) -> dict[str, dict[int, str]]:
         if cells == header or (cells[0].startswith("#") and not any(cells[1:])):
             continue
         if any(cells[len(header) :]):
-            raise ValueError(
-                f"line {line} has more cells than the header; put quotes round a cell with a delimiter"
-            )
+            raise ValueError(f"line {line} has more cells than the header; put quotes round a cell with a delimiter")
         if any(len(re.findall(r"[,;\t|]", cell.partition("\n")[2])) >= len(header) - 1 for cell in cells):
             raise ValueError(f"a cell swallows other lines, up to line {line}; close its quotes")
         for role, place in places.items():
@@ -177,9 +169,7 @@ def _paths(folder: Path, cells: dict[int, str]) -> list[Path]:
         if not path.is_file():
             matches = [file for suffix in SUFFIXES if (file := Path(f"{path}{suffix}")).is_file()]
             if len(matches) > 1:
-                raise ValueError(
-                    f"line {line}: {cell!r} may be any of {[m.name for m in matches]}; add the extension"
-                )
+                raise ValueError(f"line {line}: {cell!r} may be any of {[m.name for m in matches]}; add the extension")
             path = matches[0] if matches else path
         earlier = lines.setdefault(os.path.realpath(path), line)
         if earlier != line:

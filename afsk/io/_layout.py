@@ -69,9 +69,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     names: list[str]
     units: list[str]
     if _is_numbered_header(lines[first : first + 2], delimiter):
-        notes.append(
-            f"line {first + 1} is taken for column numbers, not samples; name the columns to be sure"
-        )
+        notes.append(f"line {first + 1} is taken for column numbers, not samples; name the columns to be sure")
         first += 1
         names, units, above = [], [], list(lines[: first - 1])
     else:
@@ -235,15 +233,9 @@ def _name_and_unit(name: str, unit: str = "") -> tuple[str, str]:
     """Split "II (mV)" or "time_ms". The V of "Lead V" is a name, and so is the II of "ECG (II)"."""
     name = unicodedata.normalize("NFKC", name)
     if match := _BRACKETED.fullmatch(name):
-        if _is_unit(match["unit"]) or not re.fullmatch(
-            r"(lead )?(I+|aV.|V\d|\d+)", match["unit"], re.IGNORECASE
-        ):
+        if _is_unit(match["unit"]) or not re.fullmatch(r"(lead )?(I+|aV.|V\d|\d+)", match["unit"], re.IGNORECASE):
             return match["name"], match["unit"].strip()
-    elif (
-        (match := _SUFFIXED.fullmatch(name))
-        and _is_unit(match["unit"])
-        and match["name"].casefold() != "lead"
-    ):
+    elif (match := _SUFFIXED.fullmatch(name)) and _is_unit(match["unit"]) and match["name"].casefold() != "lead":
         return match["name"], match["unit"]
     if name.casefold() != "v" and millivolts_per(name):
         return "", name

@@ -49,9 +49,7 @@ class Recording:
             else:
                 self._choose_leads(leads, units)
             if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
-                raise ValueError(
-                    f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out"
-                )
+                raise ValueError(f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out")
             check_duration(self.n_times / self.fs)
 
     @contextmanager
@@ -61,9 +59,7 @@ class Recording:
         except RecordError:
             raise
         except PermissionError as error:
-            raise RecordError(
-                f"{_label(self.name)}: {error.filename} may not be read; check its permissions"
-            ) from None
+            raise RecordError(f"{_label(self.name)}: {error.filename} may not be read; check its permissions") from None
         except ValueError as error:
             raise RecordError(f"{_label(self.name)}: {error}") from error.__cause__
 
@@ -80,9 +76,7 @@ class Recording:
                 self.annotations = read_annotations(file, annotations, record.frame_rate, duration)
             return record
         if annotations not in ("auto", None):
-            raise ValueError(
-                f"only WFDB records have annotation files; leave out annotations={annotations!r}"
-            )
+            raise ValueError(f"only WFDB records have annotation files; leave out annotations={annotations!r}")
         source = EdfSource(file) if self.format == "edf" else TextSource(file, fs)
         self._note(*source.notes)
         return source
@@ -91,9 +85,7 @@ class Recording:
         beats, rhythms = self.annotations
         if leads is not None or (beats is None and not rhythms):
             fault = next((channel.fault for channel in source.channels if channel.fault), None)
-            raise ValueError(
-                fault or "it has no signal file; put that, or an .atr or .qrs file, beside its header"
-            )
+            raise ValueError(fault or "it has no signal file; put that, or an .atr or .qrs file, beside its header")
         beats = np.empty(0) if beats is None else beats
         self.annotations = Annotations(beats, rhythms)
         self.fs = source.frame_rate

@@ -28,18 +28,14 @@ class TextSource:
 
     def __init__(self, path: Path, fs: float | None) -> None:
         if path.stat().st_size > MAX_TEXT_BYTES:
-            raise ValueError(
-                f"it exceeds the limit of {MAX_TEXT_BYTES >> 30} GiB for text; convert it to EDF or WFDB"
-            )
+            raise ValueError(f"it exceeds the limit of {MAX_TEXT_BYTES >> 30} GiB for text; convert it to EDF or WFDB")
         head = read_head(path)
         encoding = detect_encoding(head)
         head_lines = re.split(r"\r\n|\r|\n", head.decode(encoding, errors="replace"))
         if len(head) == HEAD_BYTES:
             head_lines.pop()  # It may be cut.
             if len(head_lines) < 4:
-                raise ValueError(
-                    "its lines are too long; transpose it to one row per sample and one column per lead"
-                )
+                raise ValueError("its lines are too long; transpose it to one row per sample and one column per lead")
         try:
             layout = find_layout(head_lines)
             self.notes = layout.notes
@@ -50,11 +46,7 @@ class TextSource:
 
         columns = layout.columns
         axes = [index for index, values in body.values.items() if _is_axis(columns[index], values, body)]
-        leads = [
-            index
-            for index in body.values
-            if index not in axes and (columns[index].name or index in body.filled)
-        ]
+        leads = [index for index in body.values if index not in axes and (columns[index].name or index in body.filled)]
         if not leads:
             raise ValueError("it has no column of samples beside its time or index; export the ECG with it")
 
@@ -94,9 +86,7 @@ class TextSource:
         strides = np.diff(body.lines)
         if not has_axis and len(strides) and strides.min() != strides.max():
             line = body.lines[(strides > strides.min()).argmax()] + 1
-            self.notes.append(
-                f"lines without samples are skipped, as at line {line}; write NaN for a missing sample"
-            )
+            self.notes.append(f"lines without samples are skipped, as at line {line}; write NaN for a missing sample")
 
     def read(self, rows: Sequence[int], first: int, last: int) -> _Array:
         inside = slice(*np.searchsorted(self._positions, [first, last]))
@@ -142,9 +132,7 @@ class _Body:
 
 def _rows(stream: Iterable[str], layout: Layout) -> Iterator[tuple[int, list[str]]]:
     delimiter, width = layout.delimiter, len(layout.columns)
-    needed = (
-        max(index for index, column in enumerate(layout.columns) if column.kind in ("number", "clock")) + 1
-    )
+    needed = max(index for index, column in enumerate(layout.columns) if column.kind in ("number", "clock")) + 1
     remark = None
     for number, line in islice(enumerate(stream, start=1), layout.first_line, None):
         cells = split(line, delimiter)
@@ -152,17 +140,14 @@ def _rows(stream: Iterable[str], layout: Layout) -> Iterator[tuple[int, list[str
             continue
         is_plain = line[0].isdigit() or line[0] == "-"
         if not is_plain and not re.search(r"\d", line) and "text" in map(kind_of, cells):
-            remark = (
-                remark or f"line {number} has {line.strip()[:40]!r} among the samples; correct or remove it"
-            )
+            remark = remark or f"line {number} has {line.strip()[:40]!r} among the samples; correct or remove it"
             continue  # Words are harmless below the last row.
         if remark:
             raise ValueError(remark)
         if len(cells) != width:
             if any(cells[width:]) or len(cells) < (width if delimiter == WHITESPACE else needed):
                 raise ValueError(
-                    f"line {number}, {line.strip()[:40]!r}, has {len(cells)} cells, not {width}; "
-                    "correct or remove it"
+                    f"line {number}, {line.strip()[:40]!r}, has {len(cells)} cells, not {width}; correct or remove it"
                 )
             cells = (cells + [""] * width)[:width]
         yield number, cells
@@ -216,11 +201,7 @@ def _fault(values: _Array, lines: NDArray[np.int64]) -> str | None:
     size = np.abs(values)
     broken = known & (values != np.rint(values))
     whole = size[known & ~broken]
-    if (
-        0 < broken.sum() < len(whole)
-        and size[broken].min() > 1
-        and size[broken].max() < 100 < whole.max() < 1000
-    ):
+    if 0 < broken.sum() < len(whole) and size[broken].min() > 1 and size[broken].max() < 100 < whole.max() < 1000:
         return (
             f"line {lines[broken.argmax()]} has {values[broken.argmax()]:g} among whole numbers, "
             "so its mark may separate thousands; save the file without thousands separators"

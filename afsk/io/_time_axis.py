@@ -53,9 +53,7 @@ def runs_one_way(values: _Array) -> bool:
     against, along = sorted([np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)])
     is_counter = len(steps) >= 16 and np.count_nonzero(steps == 1) >= 0.9 * len(steps)
     is_jittery_clock = along >= 50 and abs(steps.sum()) > 0.5 * np.abs(steps).sum()
-    return bool(
-        is_counter or is_jittery_clock or (along >= max(2, 0.05 * len(steps)) and against <= 0.02 * along)
-    )
+    return bool(is_counter or is_jittery_clock or (along >= max(2, 0.05 * len(steps)) and against <= 0.02 * along))
 
 
 def fit_axis(values: _Array, lines: NDArray[np.int64]) -> Axis:
@@ -65,9 +63,7 @@ def fit_axis(values: _Array, lines: NDArray[np.int64]) -> Axis:
     times = _unwrapped(values) - values[0]
     steps = np.diff(times)
     if np.any(steps < 0):
-        raise ValueError(
-            f"the time or index goes backwards at line {lines[(steps < 0).argmax() + 1]}; {_REMEDY}"
-        )
+        raise ValueError(f"the time or index goes backwards at line {lines[(steps < 0).argmax() + 1]}; {_REMEDY}")
     if not steps.any():
         raise ValueError(f"the time column never advances; {_REMEDY}")
     axis = (_with_dropped_rows(times, steps) if steps.all() else None) or _coarsely_rounded(times, steps)
@@ -135,9 +131,7 @@ def axis_rate(axis: Axis, unit_s: float | None, stated: float | None) -> float |
         )
     # The roundest rate that the column cannot tell from the fitted one.
     slack = rate * (axis.uncertainty + 1e-9)
-    rate = next(
-        (round(rate, digits) for digits in range(7) if abs(round(rate, digits) - rate) <= slack), rate
-    )
+    rate = next((round(rate, digits) for digits in range(7) if abs(round(rate, digits) - rate) <= slack), rate)
     if stated:
         raise ValueError(
             f"the sampling rate is given as {stated:g} Hz, but the time column gives {rate:g} Hz; "

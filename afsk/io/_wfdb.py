@@ -119,9 +119,7 @@ class _Segment:
         distinct = sorted(set(rows))
         with parsing(f"the signal of {self.path.name}"):
             # Smoothing would average an ECG that has several samples a frame down to the frame rate.
-            record = wfdb.rdrecord(
-                str(self.path.with_suffix("")), channels=distinct, smooth_frames=False, **span
-            )
+            record = wfdb.rdrecord(str(self.path.with_suffix("")), channels=distinct, smooth_frames=False, **span)
         return np.array([record.e_p_signal[distinct.index(row)] for row in rows], dtype=np.float64)
 
 
@@ -169,9 +167,7 @@ class WfdbSource:
                 continue
             own = row if same_order else names.index(wanted.name)
             if own >= len(names) or segment.channels[own].fs != wanted.fs:
-                raise ValueError(
-                    f"{segment.path.name} does not match the record's layout; read it on its own"
-                )
+                raise ValueError(f"{segment.path.name} does not match the record's layout; read it on its own")
             found, expected = (millivolts_per(c.units or "mV") for c in (segment.channels[own], wanted))
             scale = found / expected if found and expected else 1.0
             lead[:] = scale * segment.read([own], first, first + len(lead))[0]

@@ -17,9 +17,7 @@ PORTA_MAX_LENGTH = 10
 _Labels = NDArray[np.int64]
 
 
-def regularity(
-    x: ArrayLike | Stretches, levels: int = PORTA_LEVELS, max_length: int = PORTA_MAX_LENGTH
-) -> float:
+def regularity(x: ArrayLike | Stretches, levels: int = PORTA_LEVELS, max_length: int = PORTA_MAX_LENGTH) -> float:
     """Return the regularity index R: 0 for white noise and 1 for a periodic series.
 
     ``R = 1 - min CCE(L) / E(1)``, with ``CCE(L) = E(L) - E(L - 1) + single(L) E(1)``. E(L) is the Shannon

@@ -38,9 +38,7 @@ def add_squared_residuals(x: Floats, scales: NDArray[np.int64], squares: Floats,
 
 
 @kernel()
-def _sum_in_windows(
-    x: Floats, scales: NDArray[np.int64], running: Floats, totals: Floats, magnitudes: Floats
-) -> None:
+def _sum_in_windows(x: Floats, scales: NDArray[np.int64], running: Floats, totals: Floats, magnitudes: Floats) -> None:
     """Sum the squared residuals, and the magnitudes in which their rounding errors arise."""
     smallest, limit = 0, _FIRST_TIER
     while smallest <= x.size:

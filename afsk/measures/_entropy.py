@@ -23,9 +23,7 @@ class EntropyGrid(NamedTuple):
     approximate: Floats
 
 
-def sample_entropy(
-    x: ArrayLike | Stretches, m: int = 2, r: float = 0.2, tolerance: float | None = None
-) -> float:
+def sample_entropy(x: ArrayLike | Stretches, m: int = 2, r: float = 0.2, tolerance: float | None = None) -> float:
     """Return sample entropy, ``-ln(A / B)``: 0 for a regular series, and larger for an irregular one.
 
     Among the first N - m templates, B pairs match for `m` samples and A pairs for ``m + 1`` (Richman and
@@ -57,9 +55,7 @@ def sample_entropy(
     return _Templates(x).match(m, r, tolerance, once=True).sample_entropy(m)
 
 
-def approximate_entropy(
-    x: ArrayLike | Stretches, m: int = 2, r: float = 0.2, tolerance: float | None = None
-) -> float:
+def approximate_entropy(x: ArrayLike | Stretches, m: int = 2, r: float = 0.2, tolerance: float | None = None) -> float:
     """Return approximate entropy, ``phi(m) - phi(m + 1)``.
 
     ``phi(m)`` is the mean log of the share of templates that match each template of length `m` (Pincus
@@ -178,9 +174,7 @@ class _Matches(NamedTuple):
 
 
 @kernel()
-def _count_pairs(
-    x: Floats, counts: NDArray[np.int32], m: int, tolerance: float, once: bool
-) -> tuple[int, int]:
+def _count_pairs(x: Floats, counts: NDArray[np.int32], m: int, tolerance: float, once: bool) -> tuple[int, int]:
     """B and A."""
     shorter = longer = unextended = 0
     for i in range(x.size):

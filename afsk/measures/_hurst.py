@@ -51,9 +51,9 @@ def generalized_hurst(
         return _undefined("H(q) is undefined, as the series is constant or repeats exactly within the lags")
     log_lag, log_moment = np.log(np.arange(1, last + 1)), np.log(sums / counts)
     # Running sums give the fits over 1..L for every L at once.
-    n, sx, sy, sxx, sxy = np.cumsum(
-        [np.ones(last), log_lag, log_moment, log_lag**2, log_lag * log_moment], axis=1
-    )[:, first - 1 :]
+    n, sx, sy, sxx, sxy = np.cumsum([np.ones(last), log_lag, log_moment, log_lag**2, log_lag * log_moment], axis=1)[
+        :, first - 1 :
+    ]
     return float(np.mean((n * sxy - sx * sy) / (n * sxx - sx * sx)) / q)
 
 

@@ -23,9 +23,7 @@ _TILE = 64 * WORDS  # One position's table takes 128 kB, so a few of them stay i
 _ONE = np.uint64(1)
 
 
-def count_matches(
-    x: Floats, order: NDArray[np.intp], tolerance: float, longest: int, once: bool
-) -> NDArray[np.int32]:
+def count_matches(x: Floats, order: NDArray[np.intp], tolerance: float, longest: int, once: bool) -> NDArray[np.int32]:
     """Count the matches of the template of each length at each sample, itself included.
 
     `order` sorts the samples of `x` and leaves out its NaN, which mark breaks. With `once`, a pair counts

@@ -36,9 +36,7 @@ def rr_intervals(beat_times: ArrayLike, gaps: Iterable[tuple[float, float]] = ()
     """
     times = as_series(beat_times)
     if (np.diff(times) <= 0).any():
-        raise ValueError(
-            "beat_times must increase; give the times of the beats in seconds, not the intervals"
-        )
+        raise ValueError("beat_times must increase; give the times of the beats in seconds, not the intervals")
     # Rounding to a nanosecond makes equal intervals equal, whatever error the times carry.
     intervals = np.round(np.diff(times) * 1000, 6)
     for start, end in gaps:
@@ -75,9 +73,7 @@ def rr_sd(rr: ArrayLike | Stretches) -> float:
     200.0
     """
     intervals = as_stretches(rr).joined()
-    return (
-        float(intervals.std(ddof=1)) if intervals.size > 1 else _undefined("the SD of RR needs 2 intervals")
-    )
+    return float(intervals.std(ddof=1)) if intervals.size > 1 else _undefined("the SD of RR needs 2 intervals")
 
 
 def rmssd(rr: ArrayLike | Stretches) -> float:

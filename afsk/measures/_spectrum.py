@@ -70,9 +70,7 @@ def welch_spectrum(
     length = round(check_positive("segment", segment) * fs)
     step = length - round(check_positive("overlap", overlap, or_zero=True) * fs)
     if length < 2 or step < 1:
-        raise ValueError(
-            f"segment={segment!r} must hold two samples and exceed overlap={overlap!r}; both are seconds"
-        )
+        raise ValueError(f"segment={segment!r} must hold two samples and exceed overlap={overlap!r}; both are seconds")
     n_fft = max(length, round(fs / check_positive("resolution", resolution)))
     taper = get_window(window, length)
     stretches = as_stretches(x)
@@ -263,9 +261,7 @@ def _bins(spectrum: Spectrum, band: tuple[float, float]) -> slice | None:
     first, stop = np.searchsorted(spectrum.frequencies, [low - 1e-9, high + 1e-9])
     if first < stop:
         return slice(first, stop)
-    _undefined(
-        f"the spectrum has no bin from {low:g} to {high:g} Hz; widen the band, and keep it below fs / 2"
-    )
+    _undefined(f"the spectrum has no bin from {low:g} to {high:g} Hz; widen the band, and keep it below fs / 2")
     return None
 
 

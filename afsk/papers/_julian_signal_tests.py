@@ -32,9 +32,7 @@ class SurrogateTest(NamedTuple):
     def summary(self) -> dict[str, float]:
         """Wilcoxon's test pairs each series with the median of its surrogates."""
         excess = self.originals - np.median(self.surrogates, axis=1)
-        outside = (self.originals < self.surrogates.min(axis=1)) | (
-            self.originals > self.surrogates.max(axis=1)
-        )
+        outside = (self.originals < self.surrogates.min(axis=1)) | (self.originals > self.surrogates.max(axis=1))
         return {
             "n": len(excess),
             "median excess": np.median(excess),

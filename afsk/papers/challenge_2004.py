@@ -83,9 +83,7 @@ def challenge_scores(data_home: str | Path | None = None) -> pd.DataFrame:
     for event, subset, column, published in _EVENTS:
         test = load_aftdb(subset, data_home=data_home)
         rows[event] = {
-            name: _count(
-                score_predictions(test.target, entry.loc[test.names, column].tolist(), groups=test.groups)
-            )
+            name: _count(score_predictions(test.target, entry.loc[test.names, column].tolist(), groups=test.groups))
             for name, entry in entries.items()
         } | {"in 2004": published}
     return pd.DataFrame(rows).T
@@ -101,9 +99,7 @@ def scenario_scores(
         data = load_aftdb(classes=tuple(classes), data_home=data_home)
         target = np.where(data.target == "N", "N", "T") if len(classes) == 3 else data.target
         pipeline = termination_pipeline() if "N" in classes else imminent_termination_pipeline()
-        by_record, by_patient = (
-            leave_one_out(pipeline, data.records, target, g) for g in (None, data.groups)
-        )
+        by_record, by_patient = (leave_one_out(pipeline, data.records, target, g) for g in (None, data.groups))
         low, high = by_patient.intervals["auc"]
         rows[scenario] = {
             "by record": _count(by_record),
@@ -135,8 +131,7 @@ def family_scores(
             for classifier in (ThresholdClassifier(), MLPEnsembleClassifier(random_state=0))
         ]
         rows[family] = {
-            type(p[-1]).__name__: _count(leave_one_out(p, data.records, data.target, data.groups))
-            for p in pipelines
+            type(p[-1]).__name__: _count(leave_one_out(p, data.records, data.target, data.groups)) for p in pipelines
         }
     return pd.DataFrame(rows).T
 

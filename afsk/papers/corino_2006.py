@@ -53,9 +53,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 
-def compare_recordings(
-    before: Any, after: Any, *, method: str = "warped", fs: float | None = None
-) -> pd.DataFrame:
+def compare_recordings(before: Any, after: Any, *, method: str = "warped", fs: float | None = None) -> pd.DataFrame:
     """Test whether a drug or a manoeuvre changes the scaling of the atrial signal, by the paper's protocol.
 
     Parameters
@@ -82,9 +80,7 @@ def compare_recordings(
     """
     first, second = as_records(before, fs), as_records(after, fs)
     if len(first) != len(second):
-        raise ValueError(
-            f"before has {len(first)} records and after {len(second)}; give one per subject in each"
-        )
+        raise ValueError(f"before has {len(first)} records and after {len(second)}; give one per subject in each")
     pipeline = corino_2006_pipeline().set_params(cancel__method=method)
     return compare_conditions(_measures(first, pipeline), _measures(second, pipeline))
 
@@ -176,9 +172,7 @@ def _claims(values: pd.DataFrame, means: pd.DataFrame) -> list[Claim]:
             f"{bent.sum()} of {len(bent)} in aftdb",
         ),
         *(
-            means_agree(
-                f"The {what} of {fit}, on aftdb", means.filter(like=f"{fit} {rows}", axis=0), tolerance
-            )
+            means_agree(f"The {what} of {fit}, on aftdb", means.filter(like=f"{fit} {rows}", axis=0), tolerance)
             for fit in ("M1", "M2")
             for what, rows, tolerance in (
                 ("exponents", "alpha", _EXPONENT_TOLERANCE),
@@ -199,7 +193,5 @@ def _figure(records: list[Record], samples: dict[str, pd.DataFrame]) -> Figure:
     dfa, (atrial,) = pipeline[-1], pipeline[:-1].transform([typical])
     plot_dfa(atrial, short=dfa.short, long=dfa.long, analysis_fs=dfa.analysis_fs, ax=curve)
     table = pd.concat(samples)
-    plot_scatter(
-        table["M1 crossover (ms)"], table["M2 crossover (ms)"], table.index.get_level_values(0), ax=scatter
-    )
+    plot_scatter(table["M1 crossover (ms)"], table["M2 crossover (ms)"], table.index.get_level_values(0), ax=scatter)
     return figure

@@ -144,9 +144,7 @@ def _claims(samples: dict[str, pd.DataFrame], hurst: dict[str, pd.DataFrame]) ->
     if absent := [name for name in (_LUDB_SINUS, _LUDB_AF) if name not in hurst]:
         claims.append(_lacking(statement, *absent))
     else:
-        claims.append(
-            groups_differ(statement, [_exceeds(hurst[_LUDB_SINUS][_SHORT], hurst[_LUDB_AF][_SHORT])])
-        )
+        claims.append(groups_differ(statement, [_exceeds(hurst[_LUDB_SINUS][_SHORT], hurst[_LUDB_AF][_SHORT])]))
     return claims
 
 

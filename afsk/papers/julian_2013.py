@@ -174,9 +174,7 @@ def _group_tests(metrics: pd.DataFrame, target: NDArray[np.str_]) -> pd.DataFram
     return table[["normality_p_a", "normality_p_b", "levene_p", "mann_whitney_p"]]
 
 
-def _variants(
-    metrics: pd.DataFrame, data_home: DataHome, progress: Progress
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _variants(metrics: pd.DataFrame, data_home: DataHome, progress: Progress) -> tuple[pd.DataFrame, pd.DataFrame]:
     """How the headline moves with each step, and which of its errors no change mends."""
     data = load_aftdb(classes=("N", "T"), data_home=data_home)
     marked = load_aftdb(classes=("N", "T"), data_home=data_home, supplied_beats=True)

@@ -89,9 +89,7 @@ def run(data_home: DataHome, progress: Progress) -> Reproduction:
             "RR regularity: by beats and number of levels": _regularities(beats, learning.target),
         },
         figures={"cycle-lengths": _cycle_lengths(ours, learning.target)},
-        claims=_atrial_claims(atrial, tests, samples)
-        + _rr_claims(rr, tests)
-        + _set_a_claims(scores["paper's"]),
+        claims=_atrial_claims(atrial, tests, samples) + _rr_claims(rr, tests) + _set_a_claims(scores["paper's"]),
         notes=[
             "Peak amplitude and total power are log10 of µV²/Hz and of µV², as the paper's appear to be. "
             "It gives no scaling for its spectrum, so only their change from N to T can be compared.",
@@ -167,9 +165,7 @@ def _atrial_claims(means: pd.DataFrame, tests: pd.DataFrame, samples: dict[str, 
             short == 0,
             f"it occurs in {short} of {len(samples['T'])} leads of T",
         ),
-        groups_differ(
-            f"Peak amplitude and power are higher in T at p < {PUBLISHED_POWER_P}", power, PUBLISHED_POWER_P
-        ),
+        groups_differ(f"Peak amplitude and power are higher in T at p < {PUBLISHED_POWER_P}", power, PUBLISHED_POWER_P),
         judged(
             "Regularity and synchronization of the atrial signal do not differ",
             least >= SIGNIFICANT,
@@ -180,9 +176,7 @@ def _atrial_claims(means: pd.DataFrame, tests: pd.DataFrame, samples: dict[str, 
 
 def _rr_claims(means: pd.DataFrame, tests: pd.DataFrame) -> list[Claim]:
     return [
-        means_agree(
-            "The mean RR interval, SD and RMSSD", means.filter(like="_ms", axis=0), _CYCLE_TOLERANCE_MS
-        ),
+        means_agree("The mean RR interval, SD and RMSSD", means.filter(like="_ms", axis=0), _CYCLE_TOLERANCE_MS),
         groups_differ("The mean RR interval is shorter in T", [_rises(tests, "rr_mean_ms", -1)]),
         groups_differ("RR approximate entropy is higher in T", [_rises(tests, "rr_approximate_entropy")]),
         groups_differ("RR regularity is lower in T", [_rises(tests, "rr_regularity", -1)]),
@@ -205,8 +199,6 @@ def _set_a_claims(scores: pd.DataFrame) -> list[Claim]:
 def _cycle_lengths(features: pd.DataFrame, target: NDArray[np.str_]) -> Figure:
     figure, (ax,) = panels()
     cycles = features[target != "S"].filter(like="cycle_length_ms")
-    x, y = (
-        cycles.iloc[:, k].rename(f"Cycle length, {w} lead (ms)") for k, w in enumerate(("first", "second"))
-    )
+    x, y = (cycles.iloc[:, k].rename(f"Cycle length, {w} lead (ms)") for k, w in enumerate(("first", "second")))
     plot_scatter(x, y, target[target != "S"], ax=ax)
     return figure

@@ -77,9 +77,7 @@ def run(data_home: DataHome, progress: Progress) -> Reproduction:
         },
         figures=_figures(pipeline[:-1].transform(data.records), ours, data.target),
         claims=_claims(ours, crossovers, means, variants.loc[_OURS]),
-        notes=[
-            "The paper states no high-pass. Ours is the canceller's default, 0.5 Hz, and A2 depends on it."
-        ],
+        notes=["The paper states no high-pass. Ours is the canceller's default, 0.5 Hz, and A2 depends on it."],
     )
 
 
@@ -91,9 +89,7 @@ def _contrast(exponents: pd.DataFrame, target: Any) -> dict[str, float]:
     return row
 
 
-def _claims(
-    exponents: pd.DataFrame, crossovers: Any, means: pd.DataFrame, contrast: pd.Series
-) -> list[Claim]:
+def _claims(exponents: pd.DataFrame, crossovers: Any, means: pd.DataFrame, contrast: pd.Series) -> list[Claim]:
     bent = exponents.A1 > exponents.A2
     (low, high), median = PUBLISHED_CROSSOVER_MS, np.nanmedian(crossovers)
     a1 = contrast["A1 T"] - contrast["A1 N"], contrast["A1 p"]
@@ -122,7 +118,5 @@ def _figures(atrial: list[Record], exponents: pd.DataFrame, target: Any) -> dict
     plot_dfa(atrial[typical], ax=one)
     plot_dfa_curves(atrial, target, ax=cohort)
     scatter, (ax,) = panels()
-    plot_scatter(
-        exponents.A2.rename("A2 (32-256 samples)"), exponents.A1.rename("A1 (4-16 samples)"), target, ax=ax
-    )
+    plot_scatter(exponents.A2.rename("A2 (32-256 samples)"), exponents.A1.rename("A1 (4-16 samples)"), target, ax=ax)
     return {"fluctuation-curves": curves, "exponents": scatter}

@@ -136,9 +136,7 @@ def _roc(scores: Scores | ArrayLike, labels: ArrayLike | None, pos_label: Any) -
     return roc_curve(positive, np.unique(values, return_inverse=True)[1])[:2]
 
 
-def plot_surrogates(
-    values: ArrayLike, surrogates: ArrayLike, labels: ArrayLike, *, ax: Axes | None = None
-) -> Axes:
+def plot_surrogates(values: ArrayLike, surrogates: ArrayLike, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
     """Draw a measure of each record over a box of the same measure of its surrogates.
 
     Parameters
@@ -184,6 +182,4 @@ def _name(values: Any, default: str) -> str:
 
 
 def _box_lines(colour: str) -> dict[str, Any]:
-    return {
-        f"{part}props": {"color": colour, "linewidth": 0.9} for part in ("box", "whisker", "cap", "median")
-    }
+    return {f"{part}props": {"color": colour, "linewidth": 0.9} for part in ("box", "whisker", "cap", "median")}

@@ -139,9 +139,7 @@ def plot_rescaled_range(
     Axes
     """
     scales = dfa_scales(*window)
-    curves = [
-        (scales / analysis_fs, rescaled_range(stretches(r, lead, analysis_fs), scales)) for r in records
-    ]
+    curves = [(scales / analysis_fs, rescaled_range(stretches(r, lead, analysis_fs), scales)) for r in records]
     ax = _log_axes(ax)
     _by_group(ax, curves, labels)
     return finish(ax, "Block length (s)", "Rescaled range R/S")

@@ -33,18 +33,13 @@ def fit_parameters() -> dict[str, Any]:
         "scale": model["scale"].scale_.round(5).tolist(),
         "coefficient": model["classify"].coef_[0].round(5).tolist(),
         "intercept": round(float(model["classify"].intercept_[0]), 5),
-        "atrial_frequency_by_class": {
-            c: np.sort(frequency[data.target == c]).round(2).tolist() for c in "NT"
-        },
+        "atrial_frequency_by_class": {c: np.sort(frequency[data.target == c]).round(2).tolist() for c in "NT"},
     }
 
 
 def format_parameters(parameters: dict[str, Any]) -> str:
     """JSON with each list on one line."""
-    return (
-        re.sub(r"\[[^]]*]", lambda found: json.dumps(json.loads(found[0])), json.dumps(parameters, indent=2))
-        + "\n"
-    )
+    return re.sub(r"\[[^]]*]", lambda found: json.dumps(json.loads(found[0])), json.dumps(parameters, indent=2)) + "\n"
 
 
 def shipped_parameters() -> dict[str, Any]:

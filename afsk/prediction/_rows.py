@@ -141,9 +141,7 @@ class ShippedPrediction:
         peak = SpectralFeatures(measures="dominant_frequency", cache=False).transform([lead])[0, 0]
         probability = self._model[-2:].predict_proba(features)[0, 1]
         row.update(zip(self._features, features[0], strict=True))
-        row.update(
-            probability=probability, prediction="T" if probability > 0.5 else "N", dominant_frequency=peak
-        )
+        row.update(probability=probability, prediction="T" if probability > 0.5 else "N", dominant_frequency=peak)
 
 
 class OwnPrediction:

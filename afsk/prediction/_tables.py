@@ -135,9 +135,7 @@ def by_window(
     stream = iter(windows)
     batches = iter(lambda: list(islice(stream, _BATCH)), [])
     rows = []
-    for done in Parallel(n_jobs, return_as="generator")(
-        delayed(_window_rows)(maker, batch) for batch in batches
-    ):
+    for done in Parallel(n_jobs, return_as="generator")(delayed(_window_rows)(maker, batch) for batch in batches):
         rows += done
         advance(rows[-1]["end_s"])
     return as_table(rows, ["start_s", "end_s", "status", *maker.columns]).set_index("start_s")

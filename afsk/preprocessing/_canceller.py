@@ -81,10 +81,8 @@ class QRSTCanceller(RecordTransformer):
     def transform_record(self, record: Record) -> Record:
         ecg = repair(record)
         if not ecg.usable.any():
-            raise ValueError(
-                "the signal is flat or missing throughout, so it has no beats; check the electrodes"
-            )
-        ecg = ecg.replace(signal=without_mains(ecg, self.mains))
+            raise ValueError("the signal is flat or missing throughout, so it has no beats; check the electrodes")
+        ecg = without_mains(ecg, self.mains)
         ecg = with_beats(ecg.replace(beat_times=None) if self.redetect else ecg)
         beats = np.asarray(ecg.beat_times) * ecg.fs
         result = cancel_qrst(
@@ -96,16 +94,10 @@ class QRSTCanceller(RecordTransformer):
             lowpass=self.lowpass,
             usable=ecg.usable,
         )
-        atrial = ecg.replace(
-            signal=result.atrial_signal, beat_times=ecg.beat_times, beat_classes=result.beat_classes
-        )
+        atrial = ecg.replace(signal=result.atrial_signal, beat_times=ecg.beat_times, beat_classes=result.beat_classes)
         quality = assess(atrial, result.qa)
-        for lead, causes in enumerate(
-            {gap.cause for gap in ecg.gaps if gap.lead == row} for row in range(ecg.n_leads)
-        ):
+        for lead, causes in enumerate({gap.cause for gap in ecg.gaps if gap.lead == row} for row in range(ecg.n_leads)):
             if causes:
                 lost = (1 - quality[lead].usable) * ecg.duration
-                _warn(
-                    f"{lost:.3g} s of lead {lead} ({ecg.leads[lead]}) left out: {', '.join(sorted(causes))}"
-                )
+                _warn(f"{lost:.3g} s of lead {lead} ({ecg.leads[lead]}) left out: {', '.join(sorted(causes))}")
         return atrial.replace(quality=quality)

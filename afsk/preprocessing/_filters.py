@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from afsk._step import Cache, check_choice, check_positive, check_range
 from afsk.ecg import highpass, lowpass, main_atrial_wave, remove_mains
@@ -25,11 +24,11 @@ def check_filters(highpass: float | None, lowpass: float | None, mains: object) 
         raise ValueError(f"mains must be 'auto', 50, 60 or None, not {mains!r}")
 
 
-def without_mains(record: Record, mains: float | str | None) -> NDArray[np.float64]:
-    """The record's signal after the mains canceller that a step's `mains` parameter asks for."""
+def without_mains(record: Record, mains: float | str | None) -> Record:
+    """The record after the mains canceller that a step's `mains` parameter asks for."""
     if mains is None:
-        return record.signal
-    return remove_mains(record.signal, record.fs, None if mains == "auto" else float(mains))
+        return record
+    return record.replace(signal=remove_mains(record.signal, record.fs, None if mains == "auto" else float(mains)))
 
 
 class ECGFilter(RecordTransformer):
@@ -83,7 +82,7 @@ class ECGFilter(RecordTransformer):
 
     def transform_record(self, record: Record) -> Record:
         record = repair(record)
-        signal = without_mains(record, self.mains)
+        signal = without_mains(record, self.mains).signal
         if self.highpass is not None:
             signal = highpass(signal, record.fs, self.highpass)
         if self.lowpass is not None:
@@ -140,14 +139,10 @@ class MainAtrialWave(RecordTransformer):
                 gaps += [Gap(lead, a / record.fs, b / record.fs, "noise") for a, b in spans.tolist()]
                 continue
             parts = Stretches([x[a:b] for a, b in spans])
-            spectrum = welch_spectrum(
-                parts, record.fs, _JULIAN_SEGMENT_S, _JULIAN_SEGMENT_S / 2, _JULIAN_RESOLUTION_HZ
-            )
+            spectrum = welch_spectrum(parts, record.fs, _JULIAN_SEGMENT_S, _JULIAN_SEGMENT_S / 2, _JULIAN_RESOLUTION_HZ)
             frequency = dominant_frequency(spectrum, band=self.band)
             for a, b in spans:
                 waves[lead, a:b] = main_atrial_wave(x[a:b], record.fs, frequency, self.width)
         if not waves.any():
-            raise ValueError(
-                f"the dominant frequency needs {_JULIAN_SEGMENT_S} s of unbroken signal; give more"
-            )
+            raise ValueError(f"the dominant frequency needs {_JULIAN_SEGMENT_S} s of unbroken signal; give more")
         return record.replace(signal=waves, gaps=sorted(gaps))

@@ -55,9 +55,7 @@ class LeadSelector(RecordTransformer):
 
     def _check_parameters(self) -> None:
         leads = self.lead if isinstance(self.lead, list | tuple) else [self.lead]
-        if not leads or not all(
-            isinstance(x, str | int | np.integer) and not isinstance(x, bool) for x in leads
-        ):
+        if not leads or not all(isinstance(x, str | int | np.integer) and not isinstance(x, bool) for x in leads):
             raise ValueError(f"lead must be 'clarity', 'qa', an index, a name or a list, not {self.lead!r}")
 
     def transform_record(self, record: Record) -> Record:
@@ -84,9 +82,7 @@ class LeadSelector(RecordTransformer):
                 raise
         # With no beats to cancel, the signal is atrial already.
         whole = repair(record, clipping=False)
-        clarities = [
-            peak_and_clarity(*lead, whole.fs)[1] for lead in zip(whole.signal, whole.usable, strict=True)
-        ]
+        clarities = [peak_and_clarity(*lead, whole.fs)[1] for lead in zip(whole.signal, whole.usable, strict=True)]
         if not any(clarities):
             raise ValueError("no lead has 2 s of signal to show an atrial peak; give more, or name a lead")
         return [LeadQuality(np.nan, np.nan, 1.0, clarity) for clarity in clarities]

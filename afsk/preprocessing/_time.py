@@ -112,9 +112,6 @@ class Crop(RecordTransformer):
         if self.start is None and self.stop is None:
             return record.crop(-_PAPERS_LENGTH_S)
         part = record.crop(self.start, self.stop)
-        if (
-            record.has_signal
-            and max(abs(self.start or 0), abs(self.stop or 0)) > record.duration + 1 / record.fs
-        ):
+        if record.has_signal and max(abs(self.start or 0), abs(self.stop or 0)) > record.duration + 1 / record.fs:
             _warn(f"it lasts only {record.duration:g} s, so {part.duration:g} s are kept")
         return part

@@ -93,9 +93,7 @@ def _unpaired_tests(feature: Any, a: _Floats, b: _Floats, equal_var: bool) -> di
     if min(a.size, b.size) < 2 or not (np.ptp(a) or np.ptp(b)):
         _undefined(f"{feature}: the t-test and Levene's test need two values in each group, and some spread")
     else:
-        t = stats.ttest_ind_from_stats(
-            *_summary(a).values(), a.size, *_summary(b).values(), b.size, equal_var
-        )
+        t = stats.ttest_ind_from_stats(*_summary(a).values(), a.size, *_summary(b).values(), b.size, equal_var)
         if max(np.ptp(abs(s - np.median(s))) / (np.ptp(s) or 1) for s in (a, b)) > 1e-9:
             levene = stats.levene(a, b, center="median")
         else:

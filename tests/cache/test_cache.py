@@ -85,7 +85,9 @@ def test_what_a_killed_run_leaves_is_never_served(tmp_path):
 
 
 def test_results_of_other_code_are_not_served(tmp_path):
-    package = shutil.copytree(Path(afsk.__file__).parent, tmp_path / "afsk", ignore=shutil.ignore_patterns("__pycache__"))
+    package = shutil.copytree(
+        Path(afsk.__file__).parent, tmp_path / "afsk", ignore=shutil.ignore_patterns("__pycache__")
+    )
     script = "from afsk import Crop, Record; print(Crop(cache='store').transform([Record(range(99), 1)])[0].duration)"
 
     def run():

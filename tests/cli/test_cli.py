@@ -46,7 +46,9 @@ def save_text(name, signal=COHORT.records[0].signal):
 
 def test_help_and_version_load_nothing_heavy():
     for flag, expected in (("--help", "reproduce"), ("--version", __version__)):
-        done = subprocess.run([sys.executable, "-X", "importtime", "-m", "afsk", flag], capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            [sys.executable, "-X", "importtime", "-m", "afsk", flag], capture_output=True, text=True, check=True
+        )
         assert expected in done.stdout
         assert "numpy" not in done.stderr
 
@@ -56,6 +58,10 @@ def test_demo_says_that_it_is_simulated(afsk):
     assert result.code == 0
     assert result.out.startswith("SIMULATED")
     assert result.out.count("accuracy   ") == 2
+
+
+def test_demo_does_not_overwrite_other_files(afsk):
+    assert "new folder" in afsk("demo", "--save", "ecgs").err
 
 
 def test_features_carry_on_past_a_bad_file(afsk):
@@ -99,7 +105,11 @@ def test_an_interrupted_write_keeps_the_old_file(afsk, monkeypatch):
 
 def test_predict_declines_plainly(afsk):
     t = np.arange(30 * 128) / 128
-    save_text("sinus.csv", np.array([np.exp(-(((t % 0.9 - 0.3) / 0.02) ** 2))] * 2) + np.random.default_rng(0).normal(0, 0.01, (2, len(t))))
+    save_text(
+        "sinus.csv",
+        np.array([np.exp(-(((t % 0.9 - 0.3) / 0.02) ** 2))] * 2)
+        + np.random.default_rng(0).normal(0, 0.01, (2, len(t))),
+    )
     result = afsk("predict", "sinus.csv", "ecgs/r1.hea", "--fs", "128")
     assert result.code == 0
     assert "sinus.csv: declined: this does not look like AF" in result.err
@@ -126,7 +136,9 @@ def test_report_is_one_self_contained_page(afsk):
 
 
 def test_evaluate_by_patient_with_a_bad_file(afsk):
-    labels = pd.DataFrame({"record": [f"r{k}" for k in range(9)], "label": [*COHORT.target, "N"], "patient": list("aabbccdde")})
+    labels = pd.DataFrame(
+        {"record": [f"r{k}" for k in range(9)], "label": [*COHORT.target, "N"], "patient": list("aabbccdde")}
+    )
     labels.to_csv("ecgs/labels.csv", index=False)
     result = afsk("evaluate", "ecgs/labels.csv", "--out", "held-out.csv")
     assert result.code == 1

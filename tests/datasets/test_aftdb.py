@@ -46,9 +46,7 @@ def test_download_happens_once_into_the_cache(data_dir, aftdb_mirror, cache, cap
     assert (cache / "aftdb/learning-set/s10.dat").is_file()
     assert "Downloading aftdb" in capsys.readouterr().err
     aftdb_mirror.requests.clear()
-    assert (
-        data.records == load_aftdb("learning", "S").records == load_aftdb("learning", "S", data_dir).records
-    )
+    assert data.records == load_aftdb("learning", "S").records == load_aftdb("learning", "S", data_dir).records
     assert aftdb_mirror.requests == []
 
 
@@ -61,9 +59,7 @@ def test_a_consistent_but_altered_mirror_is_refused(aftdb_mirror, cache):
     assert not cache.exists()
 
 
-@pytest.mark.parametrize(
-    ("fault", "cause"), [("cut", "broke|damaged"), ("corrupt", "damaged"), ("absent", "404")]
-)
+@pytest.mark.parametrize(("fault", "cause"), [("cut", "broke|damaged"), ("corrupt", "damaged"), ("absent", "404")])
 def test_a_spoilt_file_is_not_kept_and_the_next_try_resumes(aftdb_mirror, tmp_path, fault, cause):
     aftdb_mirror.faults["learning-set/s02.dat"] = fault
     with pytest.raises(OSError, match=cause):

@@ -12,9 +12,7 @@ def holter(*stretches, name="h", lost=(0, 0)):
     edges = np.cumsum([0, *(seconds for _, seconds in stretches)])
     rhythms = [Rhythm(edges[i], edges[i + 1], rhythm) for i, (rhythm, _) in enumerate(stretches)]
     beats = np.arange(0.25, edges[-1], 0.5)
-    return Record(
-        None, 128, name=name, beat_times=beats[(beats < lost[0]) | (beats > lost[1])], rhythms=rhythms
-    )
+    return Record(None, 128, name=name, beat_times=beats[(beats < lost[0]) | (beats > lost[1])], rhythms=rhythms)
 
 
 def segments(record, **options):
@@ -47,9 +45,7 @@ def test_lost_signal_is_avoided():
 
 
 def test_cap_spreads_and_keeps_pairs():
-    cut = segments(
-        holter(*[("AFIB", 80), ("N", 20), ("AFIB", 180), ("N", 20)] * 4, ("AFIB", 9600)), max_per_class=2
-    )
+    cut = segments(holter(*[("AFIB", 80), ("N", 20), ("AFIB", 180), ("N", 20)] * 4, ("AFIB", 9600)), max_per_class=2)
     s, t, n = ([start for label, start in cut if label == wanted] for wanted in "STN")
     assert len(s) == len(n) == 2
     assert t == [start + 60 for start in s]

@@ -55,9 +55,7 @@ def test_t_waves_follow_the_rate():
     def t_peak_delay(heart_rate):
         cohort = make_af_cohort(1, duration=20, fs=500, heart_rate=heart_rate, atrial_amplitude=0, **CLEAN)
         lead = np.abs(cohort.records[0].signal[0])
-        return np.median(
-            [lead[b + 50 : b + 170].argmax() for b in (cohort.beat_times[0][:-2] * 500).astype(int)]
-        )
+        return np.median([lead[b + 50 : b + 170].argmax() for b in (cohort.beat_times[0][:-2] * 500).astype(int)])
 
     assert t_peak_delay(55) - t_peak_delay(110) > 15
 

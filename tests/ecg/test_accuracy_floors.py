@@ -24,9 +24,7 @@ def test_ventricular_beats_get_classes_of_their_own(data_dir, name):
         symbols[np.isin(symbols, ["N", "V"])] == "V",
     )
     classes = classify_beats(record.signal, record.fs, marks)
-    mixed = sum(
-        min(ventricular[classes == c].sum(), (~ventricular)[classes == c].sum()) for c in set(classes) - {-1}
-    )
+    mixed = sum(min(ventricular[classes == c].sum(), (~ventricular)[classes == c].sum()) for c in set(classes) - {-1})
     assert mixed < 0.05 * ventricular.sum()
     assert np.mean(classes == -1) < 0.02
 

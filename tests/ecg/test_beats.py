@@ -16,11 +16,7 @@ def train(times, fs=250, duration=30, t_wave=0.25, t_delay=0.28, t_width=0.04):
     t = np.arange(round(duration * fs)) / fs
     lag = t - np.asarray(times)[:, None]
     beats = np.exp(-0.5 * (lag / 0.011) ** 2) + t_wave * np.exp(-0.5 * ((lag - t_delay) / t_width) ** 2)
-    return (
-        beats.sum(axis=0)
-        + 0.03 * np.sin(2 * np.pi * 6.1 * t)
-        + np.random.default_rng(0).normal(0, 0.01, len(t))
-    )
+    return beats.sum(axis=0) + 0.03 * np.sin(2 * np.pi * 6.1 * t) + np.random.default_rng(0).normal(0, 0.01, len(t))
 
 
 IRREGULAR = np.cumsum(np.random.default_rng(1).uniform(0.45, 1.2, 34))
@@ -34,9 +30,7 @@ def test_same_beats_at_any_rate_polarity_and_scale(fs, gain):
 
 @pytest.mark.parametrize("mains", [50, 60])
 def test_mains_changes_no_beat(mains):
-    assert_finds(
-        train(IRREGULAR) + 0.5 * np.sin(2 * np.pi * mains * np.arange(7500) / 250), 250, IRREGULAR, 0.011
-    )
+    assert_finds(train(IRREGULAR) + 0.5 * np.sin(2 * np.pi * mains * np.arange(7500) / 250), 250, IRREGULAR, 0.011)
 
 
 @pytest.mark.parametrize(("height", "width"), [(1.0, 0.04), (1.5, 0.04), (1.2, 0.03), (2, 0.05)])

@@ -10,9 +10,7 @@ NOISE = np.random.default_rng(0).normal(size=(2, len(T)))
 
 def test_follows_a_drifting_frequency_past_a_noisy_lead():
     phase = 2 * np.pi * np.cumsum(7 - T / 30) / FS
-    course = atrial_course(
-        [5 * NOISE[0], 0.05 * np.sin(phase) + 0.025 * np.sin(2 * phase) + 0.005 * NOISE[1]], FS
-    )
+    course = atrial_course([5 * NOISE[0], 0.05 * np.sin(phase) + 0.025 * np.sin(2 * phase) + 0.005 * NOISE[1]], FS)
     np.testing.assert_allclose(course.frequency, 7 - course.times / 30, atol=0.15)
     assert course.lead_weights[1] > 0.95
     assert np.median(course.harmonic_ratio) == pytest.approx(0.25, abs=0.04)

@@ -28,10 +28,7 @@ def test_lowpass_keeps_the_band_without_delay(design):
 
 
 def test_main_atrial_wave_is_3_hz_wide_with_a_40_db_stop_band():
-    gains = {
-        f: middle(main_atrial_wave(sine(f, 1000), 1000, 6)).std() * 2**0.5
-        for f in (3.7, 4.5, 5.2, 6, 7.5, 8.3)
-    }
+    gains = {f: middle(main_atrial_wave(sine(f, 1000), 1000, 6)).std() * 2**0.5 for f in (3.7, 4.5, 5.2, 6, 7.5, 8.3)}
     assert gains[6] == pytest.approx(1, abs=0.01)
     assert gains[5.2] > 0.95
     assert [gains[4.5], gains[7.5]] == pytest.approx([0.5, 0.5], abs=0.02)
@@ -56,9 +53,7 @@ def test_a_signal_without_mains_is_left_alone():
 
 
 @pytest.mark.parametrize("method", ["polyphase", "spline"])
-@pytest.mark.parametrize(
-    ("fs", "target"), [(128, 1000), (1000, 128), (360, 32), (257.31, 128), (128.01, 128)]
-)
+@pytest.mark.parametrize(("fs", "target"), [(128, 1000), (1000, 128), (360, 32), (257.31, 128), (128.01, 128)])
 def test_resampling_keeps_time_and_offset(fs, target, method):
     result = resample(sine(5, fs) + 50, fs, target, method)
     assert len(result) == pytest.approx(30 * target, abs=1)

@@ -12,7 +12,14 @@ from sklearn.preprocessing import StandardScaler
 
 from afsk import DFAFeatures, LeadSelector, QRSTCanceller, ThresholdClassifier
 from afsk.datasets import load_aftdb, make_af_cohort
-from afsk.evaluation import compare_pipelines, find_pairs, leave_one_out, nested_search, permutation_test, score_predictions
+from afsk.evaluation import (
+    compare_pipelines,
+    find_pairs,
+    leave_one_out,
+    nested_search,
+    permutation_test,
+    score_predictions,
+)
 from afsk.exceptions import AfskWarning
 
 RANDOM = np.random.default_rng(0)
@@ -28,7 +35,9 @@ def test_agrees_with_scikit_learn_through_a_whole_pipeline():
     pipeline = make_pipeline(QRSTCanceller(), LeadSelector(), DFAFeatures(), StandardScaler(), LogisticRegression())
     groups = [4, 0, 3, 1, 2, 0, 4, 2, 1, 3]
     result = leave_one_out(pipeline, cohort.records, cohort.target, groups)
-    expected = cross_val_predict(pipeline, cohort.records, cohort.target, groups=groups, cv=LeaveOneGroupOut(), method="predict_proba")
+    expected = cross_val_predict(
+        pipeline, cohort.records, cohort.target, groups=groups, cv=LeaveOneGroupOut(), method="predict_proba"
+    )
     np.testing.assert_allclose(result.scores, expected[:, 1])
     assert result.predictions.tolist() == np.where(expected[:, 1] > 0.5, "T", "N").tolist()
     assert result.auc == pytest.approx(roc_auc_score(cohort.target, expected[:, 1]))
@@ -79,7 +88,12 @@ def test_three_classes_get_accuracy_alone():
 
 @pytest.mark.parametrize(
     ("y", "groups", "cause"),
-    [(Y[:5], None, "30 records"), (["N"] * 30, None, "single class"), (Y, [1] * 30, "one patient"), (Y, [None] * 30, "missing")],
+    [
+        (Y[:5], None, "30 records"),
+        (["N"] * 30, None, "single class"),
+        (Y, [1] * 30, "one patient"),
+        (Y, [None] * 30, "missing"),
+    ],
 )
 def test_bad_labels(y, groups, cause):
     with pytest.raises(ValueError, match=cause):
@@ -107,10 +121,15 @@ def test_comparison_is_mcnemars_test_and_counts_patients():
     good = make_pipeline(make_column_transformer(("passthrough", [0])), KNeighborsClassifier(1))
     guess = DummyClassifier(strategy="constant", constant="ends")
     result = compare_pipelines(good, guess, X, Y)
-    wins, losses = np.sum(result.first.correct > result.second.correct), np.sum(result.first.correct < result.second.correct)
+    wins, losses = (
+        np.sum(result.first.correct > result.second.correct),
+        np.sum(result.first.correct < result.second.correct),
+    )
     assert result.p_value == pytest.approx(binomtest(wins, wins + losses).pvalue)
     assert result.interval[0] < result.difference == pytest.approx((wins - losses) / 30)
-    assert compare_pipelines(good, guess, np.repeat(X, 3, axis=0), TWIN_Y, PATIENTS).p_value == pytest.approx(result.p_value)
+    assert compare_pipelines(good, guess, np.repeat(X, 3, axis=0), TWIN_Y, PATIENTS).p_value == pytest.approx(
+        result.p_value
+    )
 
 
 def test_pairs_are_found_from_beat_shapes(data_dir):

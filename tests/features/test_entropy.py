@@ -83,9 +83,7 @@ def test_lengths_share_one_count_and_only_the_chosen_one_warns(monkeypatch):
         assert np.isnan(step.set_params(m=3).transform([x]).item())
 
 
-@pytest.mark.parametrize(
-    "bad", [{"m": 0}, {"r": -1}, {"segment": "whole"}, {"analysis_fs": 0}, {"levels": 1}]
-)
+@pytest.mark.parametrize("bad", [{"m": 0}, {"r": -1}, {"segment": "whole"}, {"analysis_fs": 0}, {"levels": 1}])
 def test_bad_parameters_fail_in_fit(bad):
     with pytest.raises(ValueError, match=f"^{next(iter(bad))}"):
         EntropyFeatures(**bad).fit([Record(atrial(128), 128)])

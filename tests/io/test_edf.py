@@ -19,9 +19,7 @@ def path(tmp_path):
         edfio.EdfSignal(ECG * 1000, 256, label="ECG II", physical_dimension="uV"),
         edfio.EdfSignal(np.zeros(60), 1, label="spare", physical_range=(-777, 777)),
     ]
-    edf = edfio.Edf(
-        signals, data_record_duration=30, annotations=[edfio.EdfAnnotation(1, None, "lights off")]
-    )
+    edf = edfio.Edf(signals, data_record_duration=30, annotations=[edfio.EdfAnnotation(1, None, "lights off")])
     edf.write(path := tmp_path / "night.EDF")
     edit(path, b"-777 ", b"777  ")
     return path

@@ -104,9 +104,7 @@ def test_a_counter_that_overflows(read):
 def test_clock_past_midnight(read):
     times = pd.date_range("2024-03-05 23:59:59", periods=600, freq="4ms")
     for form in ("%H:%M:%S.%f", "%d/%m/%Y %I:%M:%S.%f %p"):
-        record = read(
-            "".join(f"{time},{a}\n" for time, a in zip(times.strftime(form), SIGNAL[0], strict=True))
-        )
+        record = read("".join(f"{time},{a}\n" for time, a in zip(times.strftime(form), SIGNAL[0], strict=True)))
         assert (record.fs, record.n_times) == (250, 600)
 
 
@@ -117,9 +115,7 @@ def test_rounded_times_do_not_bias_the_rate(read, fs, decimals):
     assert (record.fs, record.n_times) == (fs, 2 * fs)
 
 
-@pytest.mark.parametrize(
-    ("pattern", "fs"), [("{t:.3f}", 250), ("{t:.3f}", 360), ("{t:.3f}", 1000), ("{i}", 99)]
-)
+@pytest.mark.parametrize(("pattern", "fs"), [("{t:.3f}", 250), ("{t:.3f}", 360), ("{t:.3f}", 1000), ("{i}", 99)])
 def test_dropped_rows_become_nan(read, pattern, fs):
     keep = np.ones(600, dtype=bool)
     keep[[100, *range(300, 340)]] = False
@@ -203,9 +199,7 @@ def test_any_dialect_round_trips(read, seed, n_leads, fs, marks, time, header, t
     delimiter, decimal = marks
     table = [["time"] * bool(time) + [f"V{lead + 1}" for lead in range(n_leads)]] * header
     for i, values in enumerate(signal.T):
-        table.append(
-            ([time.format(i=i, s=i / fs, ms=1000 * i / fs)] if time else []) + [f"{v:.4f}" for v in values]
-        )
+        table.append(([time.format(i=i, s=i / fs, ms=1000 * i / fs)] if time else []) + [f"{v:.4f}" for v in values])
     text = title * header + "".join(delimiter.join(row).replace(".", decimal) + "\n" for row in table)
     record = read(text.replace("\n", newline), encoding, fs=fs if time in (None, "{i}") else None)
     assert record.fs == fs
@@ -215,9 +209,7 @@ def test_any_dialect_round_trips(read, seed, n_leads, fs, marks, time, header, t
 @pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
 @given(
     st.lists(
-        st.lists(
-            st.sampled_from([*'01,;.-"# \t:', "time", "II", "NaN", "0.5", "1e999", "mV", "fs"]), max_size=6
-        ),
+        st.lists(st.sampled_from([*'01,;.-"# \t:', "time", "II", "NaN", "0.5", "1e999", "mV", "fs"]), max_size=6),
         max_size=8,
     )
 )

@@ -23,9 +23,7 @@ def write(folder, name="rec", fmt="16", digits=DIGITS, names=("II", "V1"), units
 
 def annotate(folder, extension, marks):
     samples, symbols, notes = zip(*marks, strict=True)
-    wfdb.wrann(
-        "rec", extension, np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder)
-    )
+    wfdb.wrann("rec", extension, np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(folder))
 
 
 def edit(header, old, new, encoding="utf-8"):

@@ -13,9 +13,7 @@ def slow_and_fast():
     return [make_af_cohort(1, duration=20, atrial_frequency=hz).records[0] for hz in (4.5, 7.5)]
 
 
-@pytest.mark.parametrize(
-    ("metric", "sign"), [("hurst", -1), ("sample_entropy", 1), ("dominant_frequency", 1)]
-)
+@pytest.mark.parametrize(("metric", "sign"), [("hurst", -1), ("sample_entropy", 1), ("dominant_frequency", 1)])
 def test_julian_metrics_follow_the_atrial_rate(slow_and_fast, metric, sign):
     slow, fast = pipelines.julian_2013_pipeline(metric)[:-1].fit_transform(slow_and_fast)[:, 0]
     assert np.sign(fast - slow) == sign
@@ -33,9 +31,7 @@ def test_arrays_give_what_records_give(slow_and_fast, make):
 
 
 def test_ghosh_columns_follow_from_h():
-    ((h, d, rho),) = pipelines.ghosh_pipeline(fs=200).fit_transform(
-        np.random.default_rng(0).normal(size=(1, 10**5))
-    )
+    ((h, d, rho),) = pipelines.ghosh_pipeline(fs=200).fit_transform(np.random.default_rng(0).normal(size=(1, 10**5)))
     assert h == pytest.approx(0.5, abs=0.06)
     assert (d, rho) == pytest.approx((2 - h, 2 ** (2 * h - 1) - 1))
 

@@ -37,9 +37,7 @@ def test_a_contrast_needs_direction_and_significance(tests, holds):
 
 def test_printing_and_saving(means, tmp_path):
     claim = Claim("It is so", "not testable", "no data")
-    result = Reproduction(
-        "x", "Julián", {"Table 1: means": means}, {"a": panels()[0]}, [claim], ["Mind this"]
-    )
+    result = Reproduction("x", "Julián", {"Table 1: means": means}, {"a": panels()[0]}, [claim], ["Mind this"])
     assert all(words in str(result) for words in ("6.500", "not testable", "It is so (no data)", "Mind this"))
     text, table, claims, figure = result.save(tmp_path / "new" / "folder")
     assert text.read_text(encoding="utf-8").startswith("Julián")

@@ -8,7 +8,13 @@ from afsk import QRSTCanceller, Record, RRFeatures, SpectralFeatures, read_recor
 from afsk.cache import cache_info, clear_cache
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.pipelines import termination_pipeline
-from afsk.prediction import feature_table, load_termination_model, predict_termination, sliding_features, sliding_predictions
+from afsk.prediction import (
+    feature_table,
+    load_termination_model,
+    predict_termination,
+    sliding_features,
+    sliding_predictions,
+)
 from afsk.prediction._model import fit_parameters, shipped_parameters
 from benchmarks.screening import sinus_minutes
 
@@ -24,7 +30,9 @@ def test_the_parameter_file_is_what_a_refit_gives(data_dir):
         assert shipped["atrial_frequency_by_class"][label] == pytest.approx(values, abs=0.02)
     data = load_aftdb()
     fitted = termination_pipeline().fit(data.records, data.target != "N")
-    np.testing.assert_allclose(load_termination_model().predict_proba(data.records), fitted.predict_proba(data.records), atol=2e-3)
+    np.testing.assert_allclose(
+        load_termination_model().predict_proba(data.records), fitted.predict_proba(data.records), atol=2e-3
+    )
 
 
 def test_accepts_real_af(data_dir):
@@ -40,7 +48,11 @@ def test_declines_real_sinus_rhythm(data_dir):
 
 def test_declines_regular_flutter_and_unusable_signals():
     t = np.arange(60 * 250) / 250
-    flutter = np.exp(-0.5 * ((t % 0.8 - 0.3) / 0.012) ** 2) + 0.15 * (t * 5 % 1) + np.random.default_rng(0).normal(0, 0.01, len(t))
+    flutter = (
+        np.exp(-0.5 * ((t % 0.8 - 0.3) / 0.012) ** 2)
+        + 0.15 * (t * 5 % 1)
+        + np.random.default_rng(0).normal(0, 0.01, len(t))
+    )
     mostly_missing = AF.replace(signal=np.where(np.arange(AF.n_times) > 90 * 128, np.nan, AF.signal))
     table = predict_termination([Record(flutter, 250), Record(0 * t, 250), mostly_missing, AF.crop(0, 6), AF])
     assert table["status"].tolist() == ["declined"] * 4 + ["ok"]
@@ -82,6 +94,9 @@ def test_windows_from_disk_equal_crops_and_fill_no_cache(tmp_path):
 def test_a_bad_window_does_not_stop_the_rest():
     record = AF.replace(signal=np.where(np.arange(AF.n_times) // (30 * 128) == 1, np.nan, AF.signal))
     assert sliding_features(record, RRFeatures(), window=30)["status"].tolist() == ["ok", "failed", "ok", "ok"]
-    shipped, own = sliding_predictions(record, window=30), sliding_predictions(record, load_termination_model(), window=30)
+    shipped, own = (
+        sliding_predictions(record, window=30),
+        sliding_predictions(record, load_termination_model(), window=30),
+    )
     assert shipped["status"].tolist() == ["ok", "declined", "ok", "ok"]
     np.testing.assert_allclose(own["probability_T"], shipped["probability"])

@@ -68,9 +68,7 @@ HARD_CASES = {
 @pytest.mark.parametrize("case", HARD_CASES)
 def test_hard_beats_leave_no_spike(case, method):
     atrial = cancel(HARD_CASES[case], method)
-    assert np.abs(atrial.signal).max() < (
-        0.13 if method == "adaptive" else 0.25
-    )  # the QRS is 1.2, the f-wave 0.05
+    assert np.abs(atrial.signal).max() < (0.13 if method == "adaptive" else 0.25)  # the QRS is 1.2, the f-wave 0.05
     assert np.corrcoef(atrial.signal[0], F_WAVE)[0, 1] > (0.9 if method == "adaptive" else 0.3)
 
 
@@ -113,9 +111,7 @@ def test_same_features_at_any_rate(fs):
 @pytest.mark.parametrize("mains", [50, 60])
 def test_same_features_under_mains(mains):
     hum = 0.2 * np.sin(2 * np.pi * mains * np.arange(RECORD.n_times) / FS)
-    np.testing.assert_allclose(
-        features(RECORD.replace(signal=RECORD.signal + hum)), features(RECORD), rtol=0.02
-    )
+    np.testing.assert_allclose(features(RECORD.replace(signal=RECORD.signal + hum)), features(RECORD), rtol=0.02)
 
 
 def spoilt(value, start, stop, leads=slice(None)):
@@ -134,9 +130,7 @@ def test_one_missing_sample_is_bridged():
     ("value", "cause"), [(np.nan, "missing"), (0.0, "flat"), (9.0, "flat"), ("noise", "noise")], ids=str
 )
 def test_a_long_gap_is_left_out_and_reported(value, cause):
-    record = spoilt(
-        np.random.default_rng(0).normal(0, 0.3, (2, 10 * FS)) if value == "noise" else value, 20, 30
-    )
+    record = spoilt(np.random.default_rng(0).normal(0, 0.3, (2, 10 * FS)) if value == "noise" else value, 20, 30)
     with pytest.warns(AfskWarning, match=f"'simulated-001'.*left out: {cause}"):
         atrial = cancel(record)
     assert [(gap.lead, gap.cause) for gap in atrial.gaps] == [(0, cause), (1, cause)]
@@ -159,9 +153,7 @@ def test_a_clipped_stretch_is_left_out():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("value", [np.nan, 0.0, "noise"], ids=str)
 def test_with_one_lead_off_the_other_carries_on(value, method):
-    record = spoilt(
-        np.random.default_rng(0).normal(size=60 * FS) if value == "noise" else value, 0, 60, leads=0
-    )
+    record = spoilt(np.random.default_rng(0).normal(size=60 * FS) if value == "noise" else value, 0, 60, leads=0)
     atrial = cancel(record, method)
     assert ["lead_off" in q.flags for q in atrial.quality] == [True, False]
     assert np.corrcoef(atrial.signal[1], cancel(RECORD.pick(1), method).signal[0])[0, 1] > 0.9
@@ -196,9 +188,7 @@ def test_doubtful_peaks_are_flagged():
         return cancel(record.replace(signal=record.signal - F_WAVE + wave)).quality[0].flags
 
     assert "peak_at_band_edge" in flags(BEATS, 0.05 * np.sin(2 * np.pi * 9.05 * T))
-    assert "peak_at_heart_rate_harmonic" in flags(
-        np.arange(0.4, 40, 0.8), 0.05 * np.sin(2 * np.pi * 5.06 * T)
-    )
+    assert "peak_at_heart_rate_harmonic" in flags(np.arange(0.4, 40, 0.8), 0.05 * np.sin(2 * np.pi * 5.06 * T))
     assert flags(BEATS, F_WAVE) == ()
 
 

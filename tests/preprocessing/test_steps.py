@@ -9,9 +9,7 @@ from afsk.record import Gap
 FS = 250
 T = np.arange(30 * FS) / FS
 WAVE = np.sin(2 * np.pi * 6 * T)
-RECORD = Record(
-    [WAVE, 2 * WAVE], FS, leads=["II", "V1"], name="r", beat_times=[1, 12, 29], beat_classes=[0, 1, 0]
-)
+RECORD = Record([WAVE, 2 * WAVE], FS, leads=["II", "V1"], name="r", beat_times=[1, 12, 29], beat_classes=[0, 1, 0])
 
 
 def apply(step, record=RECORD):
@@ -20,9 +18,7 @@ def apply(step, record=RECORD):
 
 def test_filter_removes_wander_mains_and_hiss():
     dirty = WAVE + 3 * np.sin(2 * np.pi * 0.05 * T) + np.sin(2 * np.pi * 50 * T) + np.sin(2 * np.pi * 110 * T)
-    np.testing.assert_allclose(
-        apply(ECGFilter(), Record(dirty, FS)).signal[0, 1000:-1000], WAVE[1000:-1000], atol=0.02
-    )
+    np.testing.assert_allclose(apply(ECGFilter(), Record(dirty, FS)).signal[0, 1000:-1000], WAVE[1000:-1000], atol=0.02)
     np.testing.assert_array_equal(apply(ECGFilter(None, None, None), Record(dirty, FS)).signal[0], dirty)
 
 
@@ -33,9 +29,7 @@ def test_filter_keeps_a_gap_on_record():
     assert apply(Resampler(128), filtered).gaps == filtered.gaps
 
 
-@pytest.mark.parametrize(
-    ("lead", "names"), [(1, ("V1",)), (-2, ("II",)), ("v1", ("V1",)), (["V1", 0], ("V1", "II"))]
-)
+@pytest.mark.parametrize(("lead", "names"), [(1, ("V1",)), (-2, ("II",)), ("v1", ("V1",)), (["V1", 0], ("V1", "II"))])
 def test_leads_by_index_and_name(lead, names):
     assert apply(LeadSelector(lead)).leads == names
 
@@ -55,9 +49,7 @@ def test_the_two_criteria_choose_different_leads():
 
 
 def test_clarity_works_on_a_signal_that_is_atrial_already():
-    assert apply(LeadSelector(), Record([np.random.default_rng(0).normal(size=len(T)), WAVE], FS)).leads == (
-        "lead1",
-    )
+    assert apply(LeadSelector(), Record([np.random.default_rng(0).normal(size=len(T)), WAVE], FS)).leads == ("lead1",)
 
 
 def test_main_atrial_wave_follows_each_lead():

@@ -25,10 +25,7 @@ def test_groups_of_the_sleep_data():
 
 def test_normality_allows_for_the_fitted_parameters():
     row = compare_groups(BOTH, DRUG).iloc[0]
-    oracle = [
-        stats.goodness_of_fit(stats.norm, x, statistic="ks", n_mc_samples=50_000).pvalue
-        for x in (FIRST, SECOND)
-    ]
+    oracle = [stats.goodness_of_fit(stats.norm, x, statistic="ks", n_mc_samples=50_000).pvalue for x in (FIRST, SECOND)]
     assert [row.normality_p_a, row.normality_p_b] == pytest.approx(oracle, abs=0.05)
     assert stats.kstest(stats.zscore(FIRST, ddof=1), "norm").pvalue > row.normality_p_a + 0.2
 

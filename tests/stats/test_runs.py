@@ -21,9 +21,7 @@ def test_equals_counting_every_order(p, q):
 def test_a_long_series_follows_the_normal_limit():
     n = 100_000
     result = runs_test(np.random.default_rng(0).normal(size=n))
-    assert result.pvalue == pytest.approx(
-        2 * norm.sf(abs(result.n_runs - n / 2 - 1) / np.sqrt(n / 4)), abs=0.01
-    )
+    assert result.pvalue == pytest.approx(2 * norm.sf(abs(result.n_runs - n / 2 - 1) / np.sqrt(n / 4)), abs=0.01)
 
 
 @pytest.mark.parametrize("x", [[], [2, 2, 2], [0, 0, 0, 1]])

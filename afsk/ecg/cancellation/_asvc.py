@@ -19,9 +19,7 @@ def asvc(beats: Beats) -> NDArray[np.float64]:
     half = max(round(_TAPER_S * beats.fs), 2)
     stops = beats.stops
     for group in beats.groups():
-        for lead, segments in enumerate(
-            group.filled() - group.mean()[:, None, :1]
-        ):  # from the isoelectric level
+        for lead, segments in enumerate(group.filled() - group.mean()[:, None, :1]):  # from the isoelectric level
             templates = _scaled(_principal_shapes(segments), segments, group.qrs_length)
             lengths = np.clip((stops[group.rows] - group.starts).astype(int), 2, segments.shape[1])
             ventricular[lead] += paste(_tapered(templates, lengths, half), group.starts - half, beats.n_times)
@@ -43,9 +41,7 @@ def _principal_shapes(segments: NDArray[np.float64]) -> NDArray[np.float64]:
     return vectors * (vectors * mean).sum(axis=1, keepdims=True)
 
 
-def _scaled(
-    templates: NDArray[np.float64], segments: NDArray[np.float64], qrs_length: int
-) -> NDArray[np.float64]:
+def _scaled(templates: NDArray[np.float64], segments: NDArray[np.float64], qrs_length: int) -> NDArray[np.float64]:
     """Match the swing from the QRS's onset side to its main peak, read at the template's own points."""
     rows = np.arange(len(templates))
     qrs = templates[:, :qrs_length]

@@ -128,9 +128,7 @@ def _in_blocks(
     return ventricular, classes, np.nansum(values, axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)
 
 
-def _prepare(
-    signal: NDArray[np.float64], usable: NDArray[np.bool_], fs: float, marks: NDArray[np.float64]
-) -> Beats:
+def _prepare(signal: NDArray[np.float64], usable: NDArray[np.bool_], fs: float, marks: NDArray[np.float64]) -> Beats:
     x = _filters.highpass(signal, fs)
     classes, positions = sort_and_align(x, usable, fs, marks)
     limits = wave_limits(x, fs, positions, classes) + np.array([-QRS_MARGIN_S, QRS_MARGIN_S, T_MARGIN_S])
@@ -142,12 +140,8 @@ def _correlations(beats: Beats, model: NDArray[np.float64]) -> NDArray[np.float6
     """Per lead and beat, the correlation of the beat with its model; 0 without a template, NaN in a gap."""
     first, last = (np.clip(np.round(t).astype(int), 0, beats.n_times) for t in (beats.starts, beats.stops))
     x, count = beats.signal, np.maximum(last - first, 1)
-    totals = np.cumsum(
-        np.pad([x, model, x * x, model * model, x * model, beats.usable], ((0, 0), (0, 0), (1, 0))), 2
-    )
+    totals = np.cumsum(np.pad([x, model, x * x, model * model, x * model, beats.usable], ((0, 0), (0, 0), (1, 0))), 2)
     a, b, aa, bb, ab, seen = (totals[:, :, last] - totals[:, :, first]) / count
     spread = np.sqrt(np.maximum((aa - a * a) * (bb - b * b), 0))
     fitted = (spread > 0) & (beats.classes != ONE_OFF)
-    return np.where(
-        seen > 0.5, np.divide(ab - a * b, spread, out=np.zeros_like(spread), where=fitted), np.nan
-    )
+    return np.where(seen > 0.5, np.divide(ab - a * b, spread, out=np.zeros_like(spread), where=fitted), np.nan)

@@ -40,16 +40,12 @@ def misfits(
     errors = np.square(model.whiten(residual))
     for label in labels:
         rows = np.flatnonzero(beats.classes == label)
-        limits = (
-            np.round(np.array(_ONE_OFF_LIMITS_S) * beats.fs) if label == ONE_OFF else beats.limits[rows[0]]
-        )
+        limits = np.round(np.array(_ONE_OFF_LIMITS_S) * beats.fs) if label == ONE_OFF else beats.limits[rows[0]]
         start, qrs_end, stop = (int(limit) for limit in limits)
         starts, length = np.round(beats.positions[rows]) + start, stop - start + 1
         noise = _local_noise(errors, starts.astype(int), length)
         precision = model.precision(length)
-        shapes = [
-            _shapes(length, qrs_end - start, beats.fs, kind) * np.sqrt(model.variance) for kind in _KINDS
-        ]
+        shapes = [_shapes(length, qrs_end - start, beats.fs, kind) * np.sqrt(model.variance) for kind in _KINDS]
         whole = [_Prior(columns, precision) for columns in shapes]
         segments = cut(weighed, starts, length)
         evidence = np.max([prior.evidence(segments, noise).max(axis=1) for prior in whole], axis=0)
@@ -57,9 +53,7 @@ def misfits(
         for k in np.argsort(-evidence)[: np.count_nonzero(evidence > _EVIDENCE)]:
             at = int(starts[k]) + np.arange(length)
             seen = np.take(usable, at, mode="clip") & (at >= 0) & (at < len(usable))
-            priors = (
-                whole if seen.all() else [_Prior(columns * seen[:, None], precision) for columns in shapes]
-            )
+            priors = whole if seen.all() else [_Prior(columns * seen[:, None], precision) for columns in shapes]
             segment = np.take(weighed, at, mode="clip")[None]
             scores = np.array([prior.evidence(segment, noise[k : k + 1])[0] for prior in priors])
             which, size = np.unravel_index(scores.argmax(), scores.shape)
@@ -93,9 +87,7 @@ class _Prior:
     def evidence(self, weighed: NDArray[np.float64], noise: NDArray[np.float64]) -> NDArray[np.float64]:
         """Twice the log likelihood ratio against no misfit, per beat and candidate size."""
         spread = 1 + self._strength[:, None] * _SIZES
-        return np.square(weighed @ self._shapes) @ (_SIZES / spread) / noise[:, None] - np.log(spread).sum(
-            axis=0
-        )
+        return np.square(weighed @ self._shapes) @ (_SIZES / spread) / noise[:, None] - np.log(spread).sum(axis=0)
 
     def wave(self, weighed: NDArray[np.float64], size: float) -> NDArray[np.float64]:
         return self._shapes @ (weighed @ self._shapes * size / (1 + self._strength * size))
@@ -112,9 +104,7 @@ def _shapes(length: int, qrs_length: int, fs: float, kind: tuple[float, ...]) ->
         return np.outer(window, window) * np.exp(-0.5 * distance**2)
 
     spans = (qrs_length, qrs_length, qrs_length, length)
-    parts = [
-        share * wave(span, scale) for share, span, scale in zip(kind, spans, _TIME_SCALES_S, strict=True)
-    ]
+    parts = [share * wave(span, scale) for share, span, scale in zip(kind, spans, _TIME_SCALES_S, strict=True)]
     variances, shapes = np.linalg.eigh(np.sum(parts, axis=0))
     keep = variances > 1e-5 * variances[-1]
     return shapes[:, keep] * np.sqrt(variances[keep])
@@ -124,9 +114,7 @@ def _local_noise(errors: NDArray[np.float64], starts: NDArray[np.int64], length:
     """The variance of the prediction errors around each beat, so that muscle noise is not taken for a misfit."""
     around = np.take(errors, starts[:, None] + np.arange(-length // 2, length), mode="clip")
     middle = around.shape[1] // 2
-    return np.maximum(
-        np.partition(around, middle, axis=1)[:, middle] / 0.455, 1
-    )  # the median of a squared normal
+    return np.maximum(np.partition(around, middle, axis=1)[:, middle] / 0.455, 1)  # the median of a squared normal
 
 
 def _add(target: NDArray[np.float64], wave: NDArray[np.float64], first: int) -> None:

@@ -37,9 +37,7 @@ class Templates:
             visible = np.take(usable, at, mode="clip").mean(axis=1) > 0.3
             if visible.any():
                 # Any shape for the QRS, but a smooth one after it, which picks up less of the f-waves.
-                self._bases.append(
-                    np.hstack([np.eye(length, qrs), bumps(length, qrs, _KNOT_SPACING_S * beats.fs)])
-                )
+                self._bases.append(np.hstack([np.eye(length, qrs), bumps(length, qrs, _KNOT_SPACING_S * beats.fs)]))
                 self._starts.append(beats.starts[rows])
                 seen.append(beats.starts[rows][visible])
         self._coincidences = [[self._count_lags(a, b) for b in seen] for a in seen]
@@ -57,24 +55,15 @@ class Templates:
         lengths = [len(basis) for basis in self._bases]
         blocks = [
             [
-                (lags if model is None else model.weigh(lags))[
-                    self._reach + np.arange(m)[:, None] - np.arange(n)
-                ]
+                (lags if model is None else model.weigh(lags))[self._reach + np.arange(m)[:, None] - np.arange(n)]
                 for lags, n in zip(row, lengths, strict=True)
             ]
             for row, m in zip(self._coincidences, lengths, strict=True)
         ]
         basis = block_diag(*self._bases)
         normal = basis.T @ np.block(blocks) @ basis
-        normal[np.diag_indices_from(normal)] *= (
-            1 + 1e-4
-        )  # a regular rhythm leaves overlapping parts undecided
-        sums = np.concatenate(
-            [cut(weighed, s, n).sum(axis=0) for s, n in zip(self._starts, lengths, strict=True)]
-        )
+        normal[np.diag_indices_from(normal)] *= 1 + 1e-4  # a regular rhythm leaves overlapping parts undecided
+        sums = np.concatenate([cut(weighed, s, n).sum(axis=0) for s, n in zip(self._starts, lengths, strict=True)])
         shapes = np.split(basis @ np.linalg.solve(normal, basis.T @ sums), np.cumsum(lengths)[:-1])
-        trains = [
-            paste(np.tile(t, (len(s), 1)), s, self._n_times)
-            for t, s in zip(shapes, self._starts, strict=True)
-        ]
+        trains = [paste(np.tile(t, (len(s), 1)), s, self._n_times) for t, s in zip(shapes, self._starts, strict=True)]
         return np.sum(trains, axis=0)

@@ -26,9 +26,7 @@ def qrs_variation(residual: NDArray[np.float64], beats: Beats, model: AtrialMode
 
 def t_wave_variation(residual: NDArray[np.float64], beats: Beats, model: AtrialModel) -> NDArray[np.float64]:
     """The part of the residual that is a smooth change in the ST segment and the T wave."""
-    return _variation(
-        residual, beats, model, lambda qrs, length: bumps(length, qrs, _T_KNOT_SPACING_S * beats.fs)
-    )
+    return _variation(residual, beats, model, lambda qrs, length: bumps(length, qrs, _T_KNOT_SPACING_S * beats.fs))
 
 
 def _variation(
