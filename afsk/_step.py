@@ -13,6 +13,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
+from afsk._threads import one_blas_thread
 from afsk.cache import _disk
 from afsk.cache._memory import store
 from afsk.exceptions import RecordError, _collect_notices, _Notice, _warn
@@ -112,8 +113,8 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type
         if settings is None:
             outcomes = list(self._compute_all(records, None))
         else:
-            step: Any = type(self)
-            keys = [(step, settings, self.cache, record._fingerprint) for record in records]
+            step = type(self)
+            keys: list[Any] = [(step, settings, self.cache, record._fingerprint) for record in records]
             outcomes = store.get(keys)
             missing = [row for row, outcome in enumerate(outcomes) if outcome is None]
             computed = self._compute_all([records[row] for row in missing], settings) if missing else ()
@@ -149,7 +150,7 @@ class Step(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type
     def _attempt(self, record: Record) -> Outcome:
         if record.failure is not None:
             return Outcome(None)
-        with _collect_notices() as notices:
+        with _collect_notices() as notices, one_blas_thread:
             try:
                 return Outcome(self._run(record), tuple(notices))
             except ValueError as error:

@@ -68,8 +68,8 @@ def draw_picture(path: Path) -> None:
     from afsk.datasets import load_aftdb
     from afsk.plotting import plot_ecg
 
-    record, figure = load_aftdb("test-a").records[0], Figure(figsize=(10, 2.6), layout="constrained")
-    plot_ecg(record, QRSTCanceller().transform([record])[0], lead=0, start=8, stop=15, ax=figure.subplots())
+    record, figure = load_aftdb("test-a").records[14], Figure(figsize=(10, 2.6), layout="constrained")
+    plot_ecg(record, QRSTCanceller().transform([record])[0], lead=1, start=8, stop=15, ax=figure.subplots())
     figure.savefig(path, dpi=100)
 
 

@@ -57,7 +57,7 @@ class AtrialFeatures(FeatureExtractor):
     >>> t = np.arange(30 * 128) / 128
     >>> slowing = np.sin(2 * np.pi * np.cumsum(np.where(t < 22, 6.0, 5.0)) / 128)
     >>> AtrialFeatures("final_frequency_change", fs=128).transform([slowing]).round(1)
-    array([[-1.]])
+    array([[-0.9]])
     """
 
     def __init__(

@@ -100,14 +100,22 @@ def test_bad_labels(y, groups, cause):
         leave_one_out(ThresholdClassifier(), X, y, groups)
 
 
-def test_nested_search_finds_signal_and_none_in_noise():
+def test_nested_search_finds_the_feature_with_the_signal():
     found = nested_search(ThresholdClassifier(), {"feature": [2, 1, 0]}, X, Y, inner_splits=3)
     assert found.accuracy > 0.7
     assert found.best_params == [{"feature": 0}] * 30
-    # Inner folds that split a patient would always choose the one nearest neighbour.
-    leaky = nested_search(KNeighborsClassifier(), {"n_neighbors": [15, 1]}, TWINS, TWIN_Y, PATIENTS, inner_splits=3)
-    assert leaky.accuracy < 0.75
-    assert {"n_neighbors": 15} in leaky.best_params
+
+
+def test_nested_search_keeps_patients_whole_inside_too():
+    nearest = []
+
+    def spy(model, unseen, labels):
+        nearest.append(model.kneighbors(unseen, 1)[0].min())
+        return model.score(unseen, labels)
+
+    nested_search(KNeighborsClassifier(), {"n_neighbors": [1]}, TWINS, TWIN_Y, PATIENTS, inner_splits=3, scoring=spy)
+    assert len(nearest) == 90
+    assert min(nearest) > 0.1  # a twin in the training set would lie within 0.05
 
 
 def test_permutation_test_shuffles_whole_patients():

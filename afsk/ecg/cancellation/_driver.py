@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from afsk._threads import one_blas_thread
 from afsk.ecg import _filters
 from afsk.ecg._beats import detect_beats
 from afsk.ecg._classes import ONE_OFF, sort_and_align
@@ -84,7 +85,8 @@ def cancel_qrst(
     rate = _ADAPTIVE_FS if method == "adaptive" and fs > 1.25 * _ADAPTIVE_FS else fs
     work = resample(x, fs, rate)
     mask = np.take(usable, np.round(np.arange(work.shape[1]) * fs / rate).astype(int), axis=1, mode="clip")
-    ventricular, classes, qa = _in_blocks(work, mask, rate, marks * rate / fs, METHODS[method])
+    with one_blas_thread:
+        ventricular, classes, qa = _in_blocks(work, mask, rate, marks * rate / fs, METHODS[method])
     atrial = _level_across_gaps(work - ventricular, mask)
     if highpass is not None:
         atrial = _filters.highpass(atrial, rate, highpass)
