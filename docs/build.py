@@ -69,7 +69,7 @@ def draw_picture(path: Path) -> None:
     from afsk.plotting import plot_ecg
 
     record, figure = load_aftdb("test-a").records[14], Figure(figsize=(10, 2.6), layout="constrained")
-    plot_ecg(record, QRSTCanceller().transform([record])[0], lead=1, start=8, stop=15, ax=figure.subplots())
+    plot_ecg(record, QRSTCanceller().transform([record])[0], lead=1, start=11, stop=18, ax=figure.subplots())
     figure.savefig(path, dpi=100)
 
 
