@@ -197,7 +197,7 @@ class Record:
 
     def replace(self, **changes: Any) -> Record:
         """Return a copy with some of the constructor's arguments changed."""
-        arguments: dict[str, Any] = self.__getstate__() | {"signal": _Shared(self.signal) if self.has_signal else None}
+        arguments: dict[str, Any] = self._arguments() | {"signal": _Shared(self.signal) if self.has_signal else None}
         if "beat_times" in changes:
             arguments["beat_classes"] = None
         return Record(**arguments | changes)
@@ -266,7 +266,7 @@ class Record:
     def _fingerprint(self) -> bytes:
         """A digest of everything the record holds: its identity in the cache."""
         digest = hashlib.sha256()
-        for value in self.__getstate__().values():
+        for value in self._arguments().values():
             if isinstance(value, np.ndarray):
                 digest.update(repr(value.shape).encode())
                 digest.update(value.ravel().data)
@@ -280,8 +280,12 @@ class Record:
     def __hash__(self) -> int:
         return hash(self._fingerprint)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _FIELDS}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A parallel search sends every record with every fit; this spares the workers hashing it each time.
+        return self._arguments() | {"_fingerprint": self._fingerprint}
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         vars(self).update({k: _frozen(v) if isinstance(v, np.ndarray) else v for k, v in state.items()})

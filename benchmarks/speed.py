@@ -12,7 +12,7 @@ PARTS = {"kernels": kernels, "searches": searches, "throughput": throughput}
 def _cell(value: float, task: str) -> str:
     if "MB" in task:
         return f"{value:,.0f} MB"
-    return f"{value:,.1f} s" if value >= 1 else f"{1000 * value:.3g} ms"
+    return f"{value:,.0f} s" if value >= 100 else f"{value:.1f} s" if value >= 1 else f"{1000 * value:.3g} ms"
 
 
 def main(parts: list[str]) -> int:

@@ -65,9 +65,16 @@ def _training() -> Row:
 
 def _cohort() -> Iterator[Row]:
     records = load_aftdb().records
-    few, many = (best_time(lambda n=n: predict_termination(records * n), 1) for n in (1, 10))
-    yield "Raw ECG to prediction, 80 records (real time)", few, 80 * 60, 1000
-    yield "800 records (ten times the 80)", many, 10 * few, 1 / 1.2
+
+    def seconds(times: int) -> float:
+        return best_time(lambda: predict_termination(records * times), repeats=1, warm_up=False)
+
+    seconds(1)
+    # The short runs lie on both sides of the long one, so that all meet the same load.
+    *few, many = (seconds(times) for times in (1, 1, 1, 10))
+    few += [seconds(1) for _ in range(3)]
+    yield "Raw ECG to prediction, 80 records (real time)", np.mean(few), 80 * 60, 1000
+    yield "800 records (ten times the 80)", many, 10 * np.mean(few), 1 / 1.2
 
 
 def _write_holter(folder: str, hours: float) -> str:
@@ -75,7 +82,7 @@ def _write_holter(folder: str, hours: float) -> str:
     minutes = np.hstack([record.signal for record in load_aftdb().records])
     signal = np.tile(minutes, int(hours * 60 / 80) + 1)[:, : round(hours * 3600 * 128)]
     name = f"holter{round(hours * 60)}"
-    wfdb.wrsamp(name, 128, ["mV"] * 2, ["a", "b"], signal.T, fmt=["16"] * 2, write_dir=folder)
+    wfdb.wrsamp(name, 128, ["mV"] * 2, ["ECG1", "ECG2"], signal.T, fmt=["16"] * 2, write_dir=folder)
     return str(Path(folder, name))
 
 

@@ -14,12 +14,12 @@ from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.measures import (
     Stretches,
     approximate_entropy,
-    entropy_grid,
     regularity,
     sample_entropy,
     synchronization,
 )
 from afsk.measures._conditional_entropy import PORTA_LEVELS, PORTA_MAX_LENGTH
+from afsk.measures._entropy import _Templates
 from afsk.measures._series import check_count
 from afsk.record import Record
 
@@ -29,7 +29,6 @@ MAINARDI_SETTINGS = (32.0, None)
 JULIAN_R = 0.35
 _SHARED_MAX_M = 3  # Counting matches for one m gives all smaller ones, and searches seldom go past 3.
 
-# In the order of the tables of `entropy_grid`.
 _TEMPLATE_MEASURES = {"sample_entropy": sample_entropy, "approximate_entropy": approximate_entropy}
 _MEASURES = (*_TEMPLATE_MEASURES, "regularity", "synchronization")
 
@@ -122,15 +121,20 @@ class EntropyFeatures(FeatureExtractor):
 
     def _entropy(self, name: str, record: Record, lead: int) -> float:
         max_m = max(self.m, _SHARED_MAX_M)
+        both = "approximate_entropy" in self.lead_columns()  # sample entropy alone needs half the counting
 
         def grids() -> NDArray[np.float64]:
-            segments = self._segments(record, lead, JULIAN_SETTINGS)
+            lengths, tables = range(1, max_m + 1), []
             # The grid holds values that nobody asked for, whose warnings would mislead.
             with _collect_notices():
-                return np.array([entropy_grid(Stretches(s), range(1, max_m + 1), [self.r]) for s in segments])
+                for parts in self._segments(record, lead, JULIAN_SETTINGS):
+                    matches = _Templates(Stretches(parts)).match(max_m, self.r, None, once=not both)
+                    kinds = (matches.sample_entropy, matches.approximate_entropy)[: 1 + both]
+                    tables.append([[kind(m) for m in lengths] for kind in kinds])
+            return np.array(tables)
 
-        key = ("entropy", lead, self._resolve(JULIAN_SETTINGS), float(self.r), max_m)
-        values = self._shared(record, key, grids)[:, list(_TEMPLATE_MEASURES).index(name), self.m - 1, 0]
+        key = ("entropy", lead, self._resolve(JULIAN_SETTINGS), float(self.r), max_m, both)
+        values = self._shared(record, key, grids)[:, list(_TEMPLATE_MEASURES).index(name), self.m - 1]
         if np.isnan(values).all():
             # The plain function says why.
             first = self._segments(record, lead, JULIAN_SETTINGS)[0]

@@ -59,7 +59,7 @@ def load_termination_model() -> Pipeline:
     >>> load_termination_model().predict(make_af_cohort(1, atrial_frequency=4.5).records).tolist()
     ['T']
     """
-    parameters, model = shipped_parameters(), termination_pipeline()
+    parameters, model = shipped_parameters(), termination_pipeline().set_output(transform="default")
     mean, scale = np.array(parameters["mean"]), np.array(parameters["scale"])
     # Two rows with this mean and SD let scikit-learn set up its own private state.
     model["classify"].fit(model["scale"].fit_transform([mean - scale, mean + scale]), ["N", "T"])

@@ -7,6 +7,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.utils.validation import check_is_fitted
@@ -84,7 +85,8 @@ class AllFeatures:
         self.columns = [*(name for f in families for name in f.get_feature_names_out()), *QUALITY_COLUMNS]
 
     def __call__(self, record: Record) -> Row:
-        return guarded(self._fill, record, "failed")
+        with config_context(transform_output="default"):
+            return guarded(self._fill, record, "failed")
 
     def _fill(self, record: Record, row: Row) -> None:
         inputs = [(self._rr, record)]
@@ -127,7 +129,8 @@ class ShippedPrediction:
         self.columns = ["probability", "prediction", "dominant_frequency", *self._features, *QUALITY_COLUMNS]
 
     def __call__(self, record: Record) -> Row:
-        return guarded(self._fill, record, "declined")
+        with config_context(transform_output="default"):
+            return guarded(self._fill, record, "declined")
 
     def _fill(self, record: Record, row: Row) -> None:
         (atrial,) = self._model["cancel"].transform(Crop(cache=False).transform([record]))

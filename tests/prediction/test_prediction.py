@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import wfdb
+from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
 from afsk import QRSTCanceller, Record, RRFeatures, SpectralFeatures, read_record
@@ -89,6 +90,14 @@ def test_windows_from_disk_equal_crops_and_fill_no_cache(tmp_path):
     expected = pipeline.fit_transform([whole.crop(start, start + 40) for start in table.index])
     np.testing.assert_array_equal(table[pipeline.get_feature_names_out()], expected)
     pd.testing.assert_frame_equal(sliding_features(whole, pipeline, window=40, step=30, n_jobs=2), table)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_global_pandas_setting_changes_nothing():
+    expected = predict_termination([AF]), feature_table([AF.crop(0, 20)])
+    with config_context(transform_output="pandas"):
+        pd.testing.assert_frame_equal(predict_termination([AF]), expected[0])
+        pd.testing.assert_frame_equal(feature_table([AF.crop(0, 20)]), expected[1])
 
 
 def test_a_bad_window_does_not_stop_the_rest():
