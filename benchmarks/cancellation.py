@@ -7,13 +7,8 @@ import pandas as pd
 
 from afsk import QRSTCanceller, Record
 from afsk.datasets import load_aftdb, make_af_cohort
-from afsk.ecg import highpass, lowpass
-
-METHODS = ("adaptive", "average", "warped", "asvc", "spatiotemporal")
-
-
-def _band(signal: np.ndarray, fs: float) -> np.ndarray:
-    return highpass(lowpass(signal, fs, 40, order=2), fs, 2)
+from afsk.ecg._quality import judging_band
+from afsk.ecg.cancellation._driver import METHODS
 
 
 def _f_wave(record: Record, random: np.random.Generator) -> np.ndarray:
@@ -35,8 +30,8 @@ def on_real_records(method: str, records: list[Record]) -> dict[str, float]:
         wave = _f_wave(record, random)
         (injected,) = canceller.transform([record.replace(signal=record.signal + wave)])
         residues += [quality.residue for quality in atrial.quality]
-        error = _band(injected.signal - atrial.signal - wave, record.fs)
-        errors += list(error.std(axis=1) / _band(wave, record.fs).std())
+        error = judging_band(injected.signal - atrial.signal - wave, record.fs)
+        errors += list(error.std(axis=1) / judging_band(wave, record.fs).std())
     return {
         "residue": np.median(residues),
         "residue p90": np.quantile(residues, 0.9),
@@ -50,7 +45,9 @@ def on_simulated_records(method: str, n_records: int = 40) -> float:
     cohort = make_af_cohort(n_records)
     pairs = zip(QRSTCanceller(method).transform(cohort.records), cohort.atrial, strict=True)
     leads = [
-        lead for ours, true in pairs for lead in zip(_band(ours.signal, ours.fs), _band(true, ours.fs), strict=True)
+        lead
+        for ours, true in pairs
+        for lead in zip(judging_band(ours.signal, ours.fs), judging_band(true, ours.fs), strict=True)
     ]
     return float(np.median([np.corrcoef(*lead)[0, 1] for lead in leads]))
 

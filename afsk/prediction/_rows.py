@@ -24,7 +24,7 @@ from afsk.features import (
 )
 from afsk.prediction._model import load_termination_model
 from afsk.prediction._screen import screen
-from afsk.preprocessing import Crop, LeadSelector, MainAtrialWave, QRSTCanceller
+from afsk.preprocessing import LeadSelector, MainAtrialWave, QRSTCanceller
 from afsk.record import LeadQuality, Record, _label
 
 Row = dict[str, Any]
@@ -133,7 +133,7 @@ class ShippedPrediction:
             return guarded(self._fill, record, "declined")
 
     def _fill(self, record: Record, row: Row) -> None:
-        (atrial,) = self._model["cancel"].transform(Crop(cache=False).transform([record]))
+        (atrial,) = self._model[:2].transform([record])
         lead = _clearest(atrial)
         row.update(_quality(lead))
         if reason := screen(atrial):
