@@ -92,8 +92,10 @@ def test_an_rr_list(devices):
     assert_allclose(np.diff(record.beat_times[:4]), [0.736, 0.730, 0.719])
 
 
-def test_the_folder_holds_each_recording_once(devices):
-    assert sorted(path.name for path in find_records(devices)) == sorted([*FILES, "rr-ms.txt"])
+def test_the_folder_holds_each_recording_once(devices, tmp_path):
+    for name in [*FILES, "rr-ms.txt", "A00001.mat", "prucka.inf"]:
+        (tmp_path / name).symlink_to(devices / name)
+    assert sorted(path.name for path in find_records(tmp_path)) == sorted([*FILES, "rr-ms.txt"])
 
 
 def test_age_and_sex_are_all_that_is_kept_of_the_patient(devices):

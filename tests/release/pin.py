@@ -3,18 +3,20 @@
 import inspect
 import json
 import pickle
+import subprocess
 import sys
+import tempfile
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import typer
 from sklearn.pipeline import make_pipeline
 
 import afsk
-from afsk import pipelines, prediction
+from afsk import datasets, evaluation, pipelines, prediction
 from afsk.cli._app import app
-from afsk.datasets import make_af_cohort
 from afsk.record import Gap, Record, Rhythm
 
 MODULES = (
@@ -106,8 +108,54 @@ def stored(cohort):
     return {"cases": {name: (*case, answer(*case)) for name, case in cases.items()}, "records": records}
 
 
+def save_ecg(record, folder):
+    """The file that the stored tables are of."""
+    np.savetxt(Path(folder, "simulated.csv"), record.signal.T, delimiter=",", header="II,V1", comments="")
+
+
+def tables(record, folder):
+    """Write the commands' tables for one simulated record."""
+    with tempfile.TemporaryDirectory() as scratch:
+        save_ecg(record, scratch)
+        for command in ("features", "predict"):
+            options = ["simulated.csv", "--fs", "128", "--out", folder.absolute() / f"{command}.csv"]
+            subprocess.run([sys.executable, "-m", "afsk", command, *options], cwd=scratch, check=True)
+
+
+def models(cohort, folder):
+    """Write model files. Return their probabilities for a record as long as the training's, and a longer one."""
+    frequency = [afsk.QRSTCanceller(), afsk.AtrialFeatures("atrial_frequency")]
+    wave = [afsk.QRSTCanceller(), afsk.LeadSelector(), afsk.HurstFeatures(main_wave=True)]
+    kinds = {
+        "default": None,
+        "uncropped": make_pipeline(*frequency),
+        "beginning": make_pipeline(afsk.Crop(0, 15), *frequency),
+        "main-wave": make_pipeline(*wave),
+    }
+    X = [cohort.records[0], cohort.records[0].replace(signal=np.hstack([r.signal for r in cohort.records[:2]]))]
+    answers = {}
+    for name, pipeline in kinds.items():
+        model = prediction.train_model(cohort, pipeline, cv=2, out=folder / f"simulated-{name}.afsk")
+        answers[f"simulated-{name}.afsk"] = prediction.predict_with_model(X, model)["probability"].to_numpy()
+    return {"X": X, "answers": answers, "trained": model}
+
+
+def results(cohort):
+    """What else a user may have pickled. The record that is still a file names one in the current folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        save_ecg(cohort.records[0], scratch)
+        labels = pd.DataFrame({"record": [Path(scratch, "simulated.csv")], "label": ["N"]})
+        (lazy,) = datasets.load_cohort(labels, fs=128).records
+    vars(lazy)["path"] = Path("simulated.csv")
+    return {
+        "scores": evaluation.leave_one_out(afsk.ThresholdClassifier(), np.arange(6.0)[:, None], list("NNNTTT")),
+        "shipped": prediction.load_termination_model(),
+        "file record": lazy,
+    }
+
+
 if __name__ == "__main__":
-    folder, cohort = Path(sys.argv[1]), make_af_cohort(6, duration=20)
+    folder, cohort = Path(sys.argv[1]), datasets.make_af_cohort(6, duration=20)
     surface = {"names": names(), "flags": flags(), "columns": columns(cohort.records[0])}
     lines = (
         f'"{part}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items()) + "\n}"
@@ -115,4 +163,6 @@ if __name__ == "__main__":
     )
     folder.mkdir()
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
-    (folder / "simulated.pickle").write_bytes(pickle.dumps(stored(cohort)))
+    kept = stored(cohort) | {"models": models(cohort, folder), "results": results(cohort)}
+    (folder / "simulated.pickle").write_bytes(pickle.dumps(kept))
+    tables(kept["records"]["raw"], folder)
