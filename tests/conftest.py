@@ -1,5 +1,6 @@
 import os
 import socket
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,9 @@ def pytest_configure(config):
     config.add_cleanup(closed.close)
     closed.bind(("127.0.0.1", 0))
     os.environ.update(AFSK_MIRROR=f"http://127.0.0.1:{closed.getsockname()[1]}", no_proxy="127.0.0.1")
+    cache = tempfile.TemporaryDirectory()  # for the receipts of what the commands write
+    config.add_cleanup(cache.cleanup)
+    os.environ["XDG_CACHE_HOME"] = cache.name
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ from afsk._core._arrays import (
     runs,
 )
 from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range
+from afsk._core._files import Content, sha256, write_file, write_files
 from afsk._core._jit import kernel
 from afsk._core._notices import Advice, Notice, collect_notices, record_label, undefined, warn
 from afsk._core._pickles import LoadsOldPickles, publish
@@ -24,6 +25,7 @@ from afsk._core._workers import own_jobs
 __all__ = [
     "MOST_ECG_LEADS",
     "Advice",
+    "Content",
     "LoadsOldPickles",
     "Notice",
     "ParameterError",
@@ -48,6 +50,9 @@ __all__ = [
     "record_label",
     "resolve_span",
     "runs",
+    "sha256",
     "undefined",
     "warn",
+    "write_file",
+    "write_files",
 ]

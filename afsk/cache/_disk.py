@@ -6,14 +6,13 @@ import hashlib
 import os
 import pickle
 import platform
-import uuid
 import warnings
-from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from afsk._core import write_file
 from afsk.exceptions import AfskWarning
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -52,18 +51,10 @@ def disk_load(folder: str | os.PathLike[str], key: bytes) -> Any:
 
 
 def disk_write(folder: str | os.PathLike[str], key: bytes, value: Any) -> Path:
-    """Write under a private name and rename, so that readers and killed runs never meet half a file."""
-    path = _path(folder, key)
-    draft = path.with_name(f"{uuid.uuid4().hex}.part")
-    payload = pickle.dumps(value, protocol=5)  # the first to keep a read-only array so
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_bytes(hashlib.sha256(key + payload).digest() + payload)
-        return draft.replace(path)
-    except OSError:
-        with suppress(OSError):
-            draft.unlink()
-        raise
+    path, payload = _path(folder, key), pickle.dumps(value, protocol=5)  # the first to keep a read-only array so
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_file(path, hashlib.sha256(key + payload).digest() + payload)
+    return path
 
 
 def disk_save(folder: str | os.PathLike[str], key: bytes, value: Any) -> None:

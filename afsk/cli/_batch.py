@@ -83,12 +83,12 @@ def _own_prediction(own: OwnModel, files: Sequence[Path]) -> TrainedPrediction:
     return maker
 
 
-def recordings(paths: Sequence[Path], out: Path | None) -> list[Path]:
+def recordings(paths: Sequence[Path], out: Path | None, replacing: str | None = None) -> list[Path]:
     """The recordings, without the table that an earlier run left among them. `out` must be none of them."""
     files = [path for path in find_records(paths) if path in paths or not _is_our_table(path)]
     if not files:
         raise ValueError(f"no recording in {', '.join(map(str, paths))}")
-    check_destination(out, files)
+    check_destination(out, files, replacing)
     return files
 
 

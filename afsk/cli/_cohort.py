@@ -19,6 +19,7 @@ from afsk.cli._options import Batch
 from afsk.cli._output import write_table
 from afsk.cli._runner import exit_status, run_batch
 from afsk.datasets import cut_episodes
+from afsk.io import LABEL_TABLE
 from afsk.prediction import find_episodes
 
 _COLUMNS = ("record", "start", "stop", "label", "patient", "model_labelled")
@@ -33,7 +34,7 @@ def run_cohort(paths: Sequence[Path], out: Path, rules: dict[str, Any], reading:
         cut_episodes([], **rules)
     except ValueError as error:
         raise ParameterError(str(error)) from None
-    files = recordings(paths, out)
+    files = recordings(paths, out, LABEL_TABLE)
     names = Counter(file.stem for file in files)
     with run_batch(partial(_segments, rules, reading), files, batch, out, (rules, reading)) as results:
         rows, removed = [], Counter[str]()
@@ -46,7 +47,7 @@ def run_cohort(paths: Sequence[Path], out: Path, rules: dict[str, Any], reading:
         table = pd.DataFrame(rows, columns=_COLUMNS)
         print(_summary(table, len(files), removed), file=sys.stderr)
         if rows:
-            write_table(table, out)
+            write_table(table, out, source=", ".join(str(path.resolve()) for path in paths))
     return exit_status(files, results) or int(not rows)
 
 

@@ -12,9 +12,9 @@ from typing import Any
 from afsk._core import ParameterError
 from afsk.cli._batch import recordings
 from afsk.cli._options import Batch
-from afsk.cli._output import check_not_input, write_table
+from afsk.cli._output import write_table
 from afsk.cli._runner import Done, exit_status, run_batch, say_how_far
-from afsk.io import write_rhythms
+from afsk.io import check_not_input, write_rhythms
 from afsk.prediction import EPISODE_COLUMNS, Row, as_table, survey
 
 _OF_RECORDING = ("af_burden", "unreadable_share")
@@ -51,7 +51,7 @@ def _annotation_files(files: Sequence[Path], folder: Path, reading: dict[str, An
 def _survey(reading: dict[str, Any], file: Path, target: Path | None = None) -> dict[str, Any]:
     found = survey(file, advance=lambda end: say_how_far(f"{file}: {end / 60:.0f} min"), **reading)
     if target is not None:
-        write_rhythms(target, found.rhythms, found.fs, overwrite=True)
+        write_rhythms(target, found.rhythms, found.fs, source=str(file.resolve()))
     whole = {name: found.episodes.attrs[name] for name in (*_OF_RECORDING, "duration_s")}
     return {"episodes": found.episodes.to_dict("records"), **whole}
 

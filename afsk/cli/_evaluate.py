@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -28,7 +29,7 @@ from afsk.cli._own_options import imported_pipeline, our_pipeline, parse_grid
 from afsk.cli._runner import run_batch
 from afsk.cli._summary import describe, doubts
 from afsk.datasets import cohort_of
-from afsk.io import read_sheet
+from afsk.io import MODEL_FILE, read_sheet
 from afsk.prediction import Findings, Row, Study, measure, model_bytes, needs_trust, packed, trained
 
 _MOST_LISTED = 12
@@ -56,7 +57,7 @@ def run_evaluate(design: Design, out: Path | None, html: Path | None, reading: d
 def run_train(design: Design, out: Path, reading: dict[str, Any], batch: Batch) -> int:
     """Return the exit status."""
     with _saying_notices():
-        study = _study(design, reading, [out])
+        study = _study(design, reading, [out], MODEL_FILE)
     packed(study.candidates)
     with _scored(study, design, batch, out, []) as findings:
         with progress() as show:
@@ -70,7 +71,9 @@ def run_train(design: Design, out: Path, reading: dict[str, Any], batch: Batch) 
     return int(bool(study.failures))
 
 
-def _study(design: Design, reading: dict[str, Any], outputs: Sequence[Path | None]) -> Study:
+def _study(
+    design: Design, reading: dict[str, Any], outputs: Sequence[Path | None], replacing: str | None = None
+) -> Study:
     """Whatever is wrong with the options or the table shows here, before the work."""
     grid, pipeline = parse_grid(design.grid), our_pipeline(design.pipeline)
     if pipeline is None:
@@ -79,7 +82,11 @@ def _study(design: Design, reading: dict[str, Any], outputs: Sequence[Path | Non
         pipeline.set_params(**{name: False for name in pipeline.get_params() if name.endswith("__redetect")})
     cohort = cohort_of(read_sheet(design.labels), design.patient, {"annotations": None} | reading)
     for out in outputs:
-        check_destination(out, [design.labels, *dict.fromkeys(cohort.paths)])
+        check_destination(
+            out,
+            [design.labels, *map(Path, filter(os.path.isfile, design.grid)), *dict.fromkeys(cohort.paths)],
+            replacing,
+        )
     n_patients = len(set(cohort.paths if cohort.groups is None else cohort.groups))
     if design.folds is not None and design.folds > n_patients:
         raise ParameterError(f"--folds {design.folds} is more than the {n_patients} patients")

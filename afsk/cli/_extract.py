@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
@@ -11,12 +12,12 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
-from afsk._core import ParameterError
+from afsk._core import ParameterError, write_files
 from afsk.cli._batch import recordings
 from afsk.cli._options import Batch
-from afsk.cli._output import check_not_input, tolerate_any_text
+from afsk.cli._output import tolerate_any_text
 from afsk.cli._runner import exit_status, run_batch
-from afsk.io import read_record, target_files, write_record
+from afsk.io import check_not_input, read_record, record_contents, target_files
 from afsk.preprocessing import QRSTCanceller
 
 
@@ -54,11 +55,13 @@ def _names(files: Sequence[Path]) -> list[str]:
 
 
 def _plain(name: str) -> str:
-    """With only the characters that WFDB allows."""
+    """With only the characters that WFDB allows. A name that loses letters to that ends in their checksum."""
     unaccented = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
-    return re.sub(r"[^-\w]", "_", unaccented, flags=re.ASCII)
+    plain = re.sub(r"[^-\w]", "_", unaccented, flags=re.ASCII)
+    lost = "".join(letter for letter in unaccented if letter.isalnum() and not letter.isascii())
+    return f"{plain}-{zlib.crc32(lost.encode()):08x}" if lost else plain
 
 
 def _extract(reading: dict[str, Any], file: Path, target: Path) -> None:
     (atrial,) = QRSTCanceller(cache=False).transform([read_record(file, **reading)])
-    write_record(atrial, target, overwrite=True)
+    write_files(record_contents(atrial, target), source=str(file.resolve()))

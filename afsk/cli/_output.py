@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import io
-import os
 import sys
 import time
-import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,8 +13,8 @@ from typing import Any
 import pandas as pd
 from rich.console import Console
 
-from afsk._core import ParameterError
-from afsk.io import source_files
+from afsk._core import ParameterError, write_file
+from afsk.io import check_output
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Under these names, programs would expect something that we do not write.
@@ -53,57 +51,19 @@ def tolerate_any_text() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-def check_destination(out: Path | None, inputs: Iterable[Path]) -> None:
+def check_destination(out: Path | None, inputs: Iterable[Path], replacing: str | None = None) -> None:
     """Refuse before the work, not after it."""
-    if out is None:
-        return
-    if out.is_dir():
-        raise ParameterError(f"{out} is a folder; give --out a file name")
-    if not out.parent.is_dir():
-        raise ParameterError(f"there is no folder {out.parent} to write {out.name} in; make it first")
-    check_not_input([out], inputs)
-    if out.suffix.lower() in _NOT_WRITTEN:
+    check_output(out, inputs, replacing)
+    if out is not None and out.suffix.lower() in _NOT_WRITTEN:
         raise ParameterError(f"we write no {out.suffix} files; a table can be {', '.join(_TABLES)}")
 
 
-def check_not_input(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """An input is all the files of a recording, under whatever link, and any that would be read with them."""
-    taken: set[object] = set()
-    for path in inputs:
-        main, *others = source_files(path)
-        beside = [main.with_suffix(end) for end in (".dat", ".atr", ".qrs")] if main.suffix == ".hea" else []
-        taken.update(map(_identity, [main, *others, *beside]))
-    for target in targets:
-        if _identity(target) in taken:
-            raise ParameterError(f"{target} is one of the inputs; write somewhere else")
-
-
-def _identity(file: Path) -> object:
-    try:
-        status = file.stat()
-    except OSError:
-        return os.path.realpath(file)
-    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(file)
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write beside the target and rename, so that an interrupted run leaves the old file as it was."""
+def write_atomically(path: Path, content: str | bytes, source: str | None = None) -> None:
     if isinstance(content, str):
         if path.suffix.lower() == ".xlsx":
             raise ParameterError(f"{path.name} would not be a workbook; give --out another extension")
         content = _encoded(content)
-    if path.exists() and not path.is_file():  # a device or a pipe, which must not be replaced
-        path.write_bytes(content)
-        return
-    target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
+    write_file(path, content, source)
     print(f"Wrote {path}", file=sys.stderr)
 
 
@@ -137,11 +97,11 @@ _TABLES: dict[str, Callable[[pd.DataFrame], str | bytes]] = {
 }
 
 
-def write_table(table: pd.DataFrame, out: Path | None) -> None:
+def write_table(table: pd.DataFrame, out: Path | None, source: str | None = None) -> None:
     """To a file in the format that its extension names, or else as CSV. It is UTF-8, unless it goes to a terminal."""
     table = table.map(lambda cell: _encoded(cell).decode() if isinstance(cell, str) else cell)
     if out is not None:
-        write_atomically(out, _TABLES.get(out.suffix.lower(), _csv)(table))
+        write_atomically(out, _TABLES.get(out.suffix.lower(), _csv)(table), source)
     elif sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
         tolerate_any_text()
         sys.stdout.write(_csv(table))

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import cast
 
 import pandas as pd
-import wfdb
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
-from afsk._core import ParameterError
+from afsk._core import ParameterError, write_files
 from afsk.classifiers import ThresholdClassifier
 from afsk.cli._output import progress, write_table
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.evaluation import leave_one_out
 from afsk.features import SpectralFeatures
+from afsk.io import record_contents
 from afsk.papers import PAPERS, challenge_2004, reproduce
 from afsk.pipelines import termination_pipeline
 from afsk.preprocessing import LeadSelector, QRSTCanceller
+
+_DEMO = "the demo"
 
 
 def run_demo(save: Path | None) -> None:
@@ -47,21 +50,13 @@ def _save(cohort: Bunch, folder: Path) -> None:
     labels = pd.DataFrame({"record": cohort.names, "label": cohort.target, "patient": cohort.groups})
     if folder.exists() and any(path.stem not in (*cohort.names, "labels") for path in folder.iterdir()):
         raise ParameterError(f"{folder} holds other files; give --save a new folder")
-    if (folder / "labels.csv").exists() and not (folder / f"{cohort.names[0]}.hea").exists():
-        raise ParameterError(f"{folder} holds another labels.csv; give --save a new folder")
     folder.mkdir(parents=True, exist_ok=True)
     for record in cohort.records:
-        wfdb.wrsamp(
-            record.name,
-            record.fs,
-            ["mV"] * record.n_leads,
-            [f"ECG{lead}" for lead in range(record.n_leads)],
-            record.signal.T.copy(),
-            fmt=["16"] * record.n_leads,
-            comments=["Simulated by afsk; not a patient."],
-            write_dir=str(folder),
-        )
-    write_table(labels, folder / "labels.csv")
+        named = record.replace(leads=[f"ECG{lead}" for lead in range(record.n_leads)])
+        files = record_contents(named, header := folder / f"{record.name}.hea")
+        files[header] = cast(bytes, files[header]) + b"# Simulated by afsk; not a patient.\n"
+        write_files(files, source=_DEMO)
+    write_table(labels, folder / "labels.csv", source=_DEMO)
 
 
 def run_benchmark(data_home: Path | None) -> None:

@@ -8,9 +8,8 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 
-from afsk._core import warn
+from afsk._core import sha256, warn
 from afsk.datasets._databases import Database
-from afsk.datasets._transfer import sha256
 
 MANIFEST = "SHA256SUMS.txt"
 _WGET_PREFIXES = ("", "files", "physionet.org/files", "www.physionet.org/files")

@@ -9,14 +9,14 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Self
-from uuid import uuid4
 
 from platformdirs import user_cache_dir
 from rich.console import Console
 
+from afsk._core import sha256, write_file
 from afsk.datasets._copies import MANIFEST, Copy, folders_under, parse_sums, record_names
 from afsk.datasets._databases import Database
-from afsk.datasets._transfer import Server, sha256, size_text
+from afsk.datasets._transfer import Server, size_text
 
 _SERVER = "https://physionet.org/files"
 # Left where all of a database was asked for. It tells an interrupted download from a part that someone chose.
@@ -144,11 +144,10 @@ class Store:
         """Keep the sums beside the files, so that later runs check them without the server."""
         self.folder.mkdir(parents=True, exist_ok=True)
         if whole and not (self.folder / _WHOLE).exists():
-            (self.folder / _WHOLE).write_text("afsk fetches whatever this folder lacks of the database.\n")
+            write_file(self.folder / _WHOLE, b"afsk fetches whatever this folder lacks of the database.\n")
         if (copy := self._copies[self.folder]).sums != self._sums:
-            draft = self.folder / f".{MANIFEST}.{uuid4().hex}"
-            draft.write_bytes("".join(f"{checksum} {file}\n" for file, checksum in self._sums.items()).encode())
-            draft.replace(self.folder / MANIFEST)
+            lines = (f"{checksum} {file}\n" for file, checksum in self._sums.items())
+            write_file(self.folder / MANIFEST, "".join(lines).encode())
             copy.sums = self._sums
 
     def _download(self, file: str, title: str, show: Show) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -12,6 +11,8 @@ from pathlib import Path
 from typing import TypeVar
 
 import requests
+
+from afsk._core import sha256
 
 _Result = TypeVar("_Result")
 
@@ -32,12 +33,6 @@ class _PassingError(OSError):
     def __init__(self, cause: str, wait_s: float = 0.0) -> None:
         super().__init__(cause)
         self.wait_s = wait_s
-
-
-def sha256(file: Path) -> str:
-    """The file's checksum, in hexadecimal."""
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def size_text(n_bytes: float | None) -> str:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import Content
 from afsk.io._annotations import Annotations, rhythm_marks, rhythms_between
 from afsk.io._beat_lists import Beats, as_beats, hold_beats, names_beats
 from afsk.io._channels import is_ecg_name
@@ -199,7 +200,7 @@ def _read_npy(stream: Any, size: int, path: Path) -> NDArray[Any]:
     return npy.read_array(stream, allow_pickle=False)
 
 
-def write_matlab(record: Record, path: Path) -> None:
+def write_matlab(record: Record, path: Path) -> dict[Path, Content]:
     from scipy.io import savemat
 
     variables: dict[str, Any] = {"fs": record.fs, **describe(record.metadata.get("age"), record.metadata.get("sex"))}
@@ -210,4 +211,4 @@ def write_matlab(record: Record, path: Path) -> None:
     if marks := rhythm_marks(record.rhythms):
         times, notes = zip(*marks, strict=True)
         variables |= {"rhythm_times": np.array(times), "rhythm_notes": np.array(notes, dtype=object)}
-    savemat(path, variables, appendmat=False)
+    return {path: lambda draft: savemat(draft, variables, appendmat=False)}

@@ -19,7 +19,8 @@ _HEAD_BYTES = 2**14
 class Format(NamedTuple):
     """`name` is what `record_info` reports, and `signature` matches the start of a file.
 
-    `reader` names a subclass of `Source`, and `writer` a function of a record and a path.
+    `reader` names a subclass of `Source`, and `writer` a function that takes a record and the path of its main file,
+    and returns the content of each file.
     """
 
     name: str
@@ -102,7 +103,8 @@ def _matches(signature: bytes | None, head: bytes) -> bool:
     return signature is not None and re.match(signature, head, re.DOTALL) is not None
 
 
-def _by_content(head: bytes) -> Format | None:
+def by_content(head: bytes) -> Format | None:
+    """The format whose signature a file begins with."""
     return next((known for known in FORMATS if _matches(known.signature, head)), None)
 
 
@@ -111,7 +113,7 @@ def is_recording(file: Path) -> bool:
     if file.suffix.lower() in {*SUFFIXES, ".dat"} - {".xml"}:
         return True
     try:
-        return file.is_file() and _by_content(_head(file)) is not None
+        return file.is_file() and by_content(_head(file)) is not None
     except OSError:
         return False
 
@@ -129,7 +131,7 @@ def main_file(path: Path) -> Path:
     if not header.is_file() or not (path.suffix == ".dat" or path.is_file()):
         return path
     # Any other file of the same name holds annotations, unless it is a recording of its own.
-    is_own = path.suffix != ".dat" and path not in named_files(header) and _by_content(_head(path))
+    is_own = path.suffix != ".dat" and path not in named_files(header) and by_content(_head(path))
     return path if is_own else header
 
 
@@ -147,7 +149,7 @@ def identify(path: PathArgument) -> tuple[Path, Format]:
     if file.suffix.lower() in WFDB.suffixes:
         return file, WFDB
     head = _head(file)
-    return file, _by_content(head) or _without_signature(file, head)
+    return file, by_content(head) or _without_signature(file, head)
 
 
 def _without_signature(file: Path, head: bytes) -> Format:

@@ -103,11 +103,16 @@ def _named(header: Sequence[str], role: str) -> list[int]:
     return [i for i, name in enumerate(header) if _ROLES[role].fullmatch(re.sub(r"[\W_]", "", name.casefold()))]
 
 
+def has_columns(header: Sequence[str], *roles: str) -> bool:
+    """Whether these names give a column to each role."""
+    return all(_named(header, role) for role in roles)
+
+
 def _find_header(text: str, roles: Sequence[str]) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
     for delimiter in ",;\t|":
         rows = _rows(text, delimiter)
         for line, cells in rows:
-            if all(_named(cells, role) for role in roles):
+            if has_columns(cells, *roles):
                 return cells, rows
             if line > _MAX_TITLE_LINES:
                 break

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import errno
-import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from afsk._core import record_label
+from afsk._core import Content, record_label, write_files
 from afsk.exceptions import RecordError
 from afsk.io._formats import FORMATS, WFDB, Format, load
 from afsk.io._source import PathArgument
@@ -83,19 +82,16 @@ def write_record(record: Record, path: PathArgument, format: str | None = None, 
     for file in files:
         if file.exists() and not (overwrite and file.is_file()):
             raise FileExistsError(errno.EEXIST, "It exists; choose another name, or give overwrite=True", str(file))
-    # Drafts are renamed only once all are whole, so that a failure leaves the old files as they were.
-    with tempfile.TemporaryDirectory(prefix=".", dir=main.parent) as drafts:
-        try:
-            load(_format(main, format).writer)(_as_written(record), Path(drafts, main.name))
-        except ValueError as error:
-            raise RecordError(f"{record_label(record.name)}: {error}") from None
-        for file in reversed(files):
-            draft = Path(drafts, file.name)
-            if draft.exists():
-                draft.replace(file)
-            else:
-                file.unlink(missing_ok=True)
+    write_files(record_contents(record, main))
     return main
+
+
+def record_contents(record: Record, main: Path) -> dict[Path, Content | None]:
+    """What each of the `target_files` is to hold; None for one that has to go."""
+    try:
+        return dict.fromkeys(target_files(main)) | load(_format(main, None).writer)(_as_written(record), main)
+    except ValueError as error:
+        raise RecordError(f"{record_label(record.name)}: {error}") from None
 
 
 def _as_written(record: Record) -> Record:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 import textwrap
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from afsk._core import Content, write_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,16 +84,15 @@ class Reproduction:
 
         home = Path(folder).expanduser()
         home.mkdir(parents=True, exist_ok=True)
-        paths = [home / f"{self.name}.txt"]
-        paths[0].write_text(f"{self}\n", encoding="utf-8")
+        files: dict[Path, Content] = {home / f"{self.name}.txt": f"{self}\n".encode()}
         claims = pd.DataFrame(self.claims, columns=Claim._fields).set_index("statement")
         for title, table in (self.tables | {"Claims": claims}).items():
-            paths.append(home / f"{self.name}-{_slug(title)}.csv")
-            table.to_csv(paths[-1], float_format="%.6g")
+            files[home / f"{self.name}-{_slug(title)}.csv"] = partial(table.to_csv, float_format="%.6g")
         for title, figure in self.figures.items():
-            paths.append(home / f"{self.name}-{_slug(title)}.png")
-            figure.savefig(paths[-1], dpi=150)
-        return paths
+            files[home / f"{self.name}-{_slug(title)}.png"] = partial(figure.savefig, format="png", dpi=150)
+        for path, content in files.items():
+            write_files({path: content}, source=self.name)
+        return list(files)
 
 
 def _number(value: float) -> str:

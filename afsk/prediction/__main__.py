@@ -2,6 +2,7 @@
 
 import sys
 
+from afsk._core import write_file
 from afsk.prediction._model import PARAMETER_FILE, fit_parameters, format_parameters
 from afsk.prediction._rhythm_fit import all_training_rows, fit_rhythm_parameters
 from afsk.prediction._rhythm_model import RHYTHM_FILE
@@ -17,7 +18,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or _MODELS:
         file, fit = _MODELS[name]
         try:
-            file.write_text(format_parameters(fit()), encoding="utf-8")
+            write_file(file, format_parameters(fit()).encode())
         except OSError as error:
             sys.exit(f"error: {error}")
         print(f"Wrote {file}")

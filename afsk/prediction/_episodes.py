@@ -87,7 +87,7 @@ def find_episodes(source: Source, *, write_to: str | PathLike[str] | None = None
         _check_new_file(Path(write_to).expanduser())
     found = survey(source, **read_options)
     if write_to is not None:
-        write_rhythms(write_to, found.rhythms, found.fs)
+        write_rhythms(Path(write_to).expanduser(), found.rhythms, found.fs)
     return found.episodes
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import own_jobs, warn
+from afsk._core import own_jobs, warn, write_file
 from afsk._deferred import FileRecord
 from afsk._step import as_items
 from afsk.datasets import load_cohort
+from afsk.io import MODEL_FILE, check_output
 from afsk.pipelines import termination_pipeline
 from afsk.prediction._model_file import load_model, model_bytes, packed
 from afsk.prediction._study import Study
@@ -63,8 +64,7 @@ def train_model(
     cohort = cohort if isinstance(cohort, Bunch) else load_cohort(cohort, annotations=None)
     study = Study(cohort, termination_pipeline() if pipeline is None else pipeline, grid, pos_label)
     if (file := None if out is None else Path(out).expanduser()) is not None:
-        if file.is_dir() or not file.parent.is_dir():
-            raise FileNotFoundError(f"cannot write {file}; out must name a file in a folder that exists")
+        check_output(file, cohort.get("paths", ()), MODEL_FILE)
         packed(study.candidates)
     rows = Parallel(own_jobs(n_jobs))(delayed(measure)(study.extractors, item) for item in study.items)
     study.take(rows)
@@ -74,7 +74,7 @@ def train_model(
         warn(f"{cohort.records[place].name or f'record {place}'} is left out: {cause}")
     model = trained(study, study.score(cv, n_jobs))
     if file is not None:
-        file.write_bytes(model_bytes(model))
+        write_file(file, model_bytes(model))
     return model
 
 

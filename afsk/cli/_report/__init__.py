@@ -13,7 +13,7 @@ from afsk.cli._report._minute import minute_parts
 from afsk.cli._report._terms import terms_parts
 from afsk.cli._report._whole import whole_parts
 from afsk.exceptions import RecordError
-from afsk.io import read_record, record_info
+from afsk.io import read_record, record_info, source_files
 from afsk.prediction import survey
 
 _MINUTE_S, _LONG_S = 60.0, 120.0
@@ -26,6 +26,7 @@ def run_report(path: Path, out: Path | None, start: float | None, reading: dict[
     with progress() as show, collect_notices() as notices:
         show(f"analysing {path}")
         reading, duration = _opened(path, reading)
+        source = None if out else str(source_files(path)[0].resolve())
         out = out or Path(f"{path.stem}.html")
         check_destination(out, [path])
         if out.suffix.lower() not in ("", ".html", ".htm"):
@@ -38,7 +39,7 @@ def run_report(path: Path, out: Path | None, start: float | None, reading: dict[
         if is_long := duration > _LONG_S:
             parts += whole_parts(survey(path, advance=lambda end: show(f"{path}: {end / 60:.0f} min"), **reading))
         parts += [*minute_parts(minute, begin, is_long), *terms_parts(is_long)]
-    write_atomically(out, html.page(f"{minute.name}: afsk report", parts, (message for _, message in notices)))
+    write_atomically(out, html.page(f"{minute.name}: afsk report", parts, (message for _, message in notices)), source)
 
 
 def _opened(path: Path, reading: dict[str, Any]) -> tuple[dict[str, Any], float]:

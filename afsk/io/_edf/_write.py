@@ -8,7 +8,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from afsk._core import runs
+from afsk._core import Content, runs
 from afsk.io._annotations import rhythm_marks
 from afsk.io._edf._read import BEAT, END, MISSING
 from afsk.record import Record
@@ -18,7 +18,7 @@ _NUMBER_LENGTH = 8
 _LONGEST_BLOCK_S = 60
 
 
-def write_edf(record: Record, path: Path) -> None:
+def write_edf(record: Record, path: Path) -> dict[Path, Content]:
     if not record.has_signal:
         raise ValueError("EDF needs a signal; write beats alone as WFDB, CSV or MATLAB")
     per_block, block_s = _block(record.fs, record.n_times)
@@ -40,7 +40,7 @@ def write_edf(record: Record, path: Path) -> None:
         signals.append(edfio.EdfSignal(values, fs, label=name, physical_dimension="mV", physical_range=limits))
     sex = record.metadata.get("sex")
     patient = edfio.Patient(sex=sex if sex in ("F", "M") else "X")
-    edfio.Edf(signals, patient=patient, data_record_duration=block_s, annotations=events).write(path)
+    return {path: edfio.Edf(signals, patient=patient, data_record_duration=block_s, annotations=events).write}
 
 
 def _block(fs: float, n_times: int) -> tuple[int, float]:

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from afsk._core import Content
 from afsk.record import Record
 
 
-def write_csv(record: Record, path: Path) -> None:
+def write_csv(record: Record, path: Path) -> dict[Path, Content]:
     """A column of times and one for each lead, or else the times of the beats."""
     if record.has_signal:
         # The apostrophe keeps a spreadsheet from running a name as a formula, and our reader drops it.
@@ -23,4 +24,4 @@ def write_csv(record: Record, path: Path) -> None:
         table = pd.DataFrame({"beat_time_s": record.beat_times})
     else:
         raise ValueError("CSV has no room for rhythms alone; write them as WFDB or MATLAB")
-    table.to_csv(path, index=False, na_rep="NaN", lineterminator="\n")
+    return {path: lambda draft: table.to_csv(draft, index=False, na_rep="NaN", lineterminator="\n")}

@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from afsk._core import as_rate
+from afsk._core import as_rate, write_file
 from afsk.io._annotations import Annotations, Mark, rhythm_marks, rhythms_between
-from afsk.io._source import PathArgument
 from afsk.record import Rhythm
 
 AUTOMATIC = ("atr", "qrs")
@@ -136,15 +135,11 @@ def _encode(entries: Iterable[tuple[int, int, str]]) -> Iterator[bytes]:
             yield struct.pack("<H", _TEXT << 10 | len(raw)) + raw + b"\0" * (len(raw) % 2)
 
 
-def write_rhythms(path: PathArgument, rhythms: Iterable[Rhythm], fs: float, *, overwrite: bool = False) -> Path:
-    """Write rhythms, which may not overlap, as the WFDB annotation file `path`, such as ``out/rec.af``.
+def write_rhythms(path: Path, rhythms: Iterable[Rhythm], fs: float, source: str | None = None) -> None:
+    """Write rhythms, which may not overlap, as a WFDB annotation file such as ``out/rec.af``.
 
-    Time between rhythms stays unlabelled. An existing file raises FileExistsError, unless `overwrite` is set.
+    Time between rhythms stays unlabelled. `source` is as for `write_files`.
     """
-    file = Path(path).expanduser()
-    if file.suffix.lower() in ("", ".hea", ".dat"):
-        raise ValueError(f"{file.name} is no name for an annotation file; give it an extension such as .af")
-    content = encode_annotations(rhythm_marks(rhythms), as_rate(fs))
-    with file.open("wb" if overwrite else "xb") as stream:
-        stream.write(content)
-    return file
+    if path.suffix.lower() in ("", ".hea", ".dat"):
+        raise ValueError(f"{path.name} is no name for an annotation file; give it an extension such as .af")
+    write_file(path, encode_annotations(rhythm_marks(rhythms), as_rate(fs)), source)

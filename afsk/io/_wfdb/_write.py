@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from afsk._core import Content
 from afsk.io._annotations import rhythm_marks
 from afsk.io._metadata import describe
 from afsk.io._wfdb._marks import encode_annotations
@@ -17,8 +18,8 @@ _MISSING = -(2**31)
 _HIGHEST_GAIN = 1e12
 
 
-def write_wfdb(record: Record, header: Path) -> None:
-    """Write the header, and beside it a .dat file if there is a signal and an .atr file if there are annotations."""
+def write_wfdb(record: Record, header: Path) -> dict[Path, Content]:
+    """The header, and beside it a .dat file if there is a signal and an .atr file if there are annotations."""
     if not re.fullmatch(r"[-\w]+", header.stem, re.ASCII):
         raise ValueError(f"the name of a WFDB record has only letters, digits, - and _; rename {header.stem!r}")
     n_frames = record.n_times or round(record.duration * record.fs) + 1
@@ -34,9 +35,10 @@ def write_wfdb(record: Record, header: Path) -> None:
         lines.append(f"{header.stem}.dat 32 {scale}(0)/mV 32 0 {column[0]} {checksum} 0 {' '.join(name.split())}")
     about = describe(record.metadata.get("age"), record.metadata.get("sex"))
     lines += [f"# {key}: {value}" for key, value in about.items()]
-    header.write_text("\n".join(lines) + "\n", encoding="utf-8", newline="\n")
+    files: dict[Path, Content] = {header: ("\n".join(lines) + "\n").encode()}
     if record.has_signal:
-        digits.tofile(header.with_suffix(".dat"))
+        files[header.with_suffix(".dat")] = digits.tofile
     beats = [] if record.beat_times is None else np.minimum(record.beat_times, (n_frames - 1) / record.fs).tolist()
     if marks := [*rhythm_marks(record.rhythms), *((time, "") for time in beats)]:
-        header.with_suffix(".atr").write_bytes(encode_annotations(marks, record.fs))
+        files[header.with_suffix(".atr")] = encode_annotations(marks, record.fs)
+    return files
