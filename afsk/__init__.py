@@ -1,7 +1,5 @@
 """Atrial fibrillation signal analysis for scikit-learn. A research tool, not a medical device."""
 
-from __future__ import annotations
-
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 

@@ -1,6 +1,7 @@
-"""Ready-made pipelines, built only from the public steps. Each call returns a new, unfitted one."""
+"""Ready-made pipelines, built only from the public steps. Each call returns a new, unfitted one.
 
-from __future__ import annotations
+Each takes `fs`, the sampling rate in Hz, which is needed when X holds arrays.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -44,11 +45,6 @@ def termination_pipeline(*, fs: float | None = None) -> Pipeline:
     further just before the end (`final_frequency`); and an AV node that gets fewer impulses conducts more
     of them (`rr_mean_ms`). The classes are weighted equally, so probabilities assume even odds beforehand.
 
-    Parameters
-    ----------
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
-
     Examples
     --------
     >>> from afsk.datasets import make_af_cohort
@@ -65,11 +61,6 @@ def imminent_termination_pipeline(*, fs: float | None = None) -> Pipeline:
 
     Each feature compares the record's end with its own earlier level: the slowing over the last five
     seconds and in the last second, and the fading of the f-waves in the last 0.3 s.
-
-    Parameters
-    ----------
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
     """
     measures = ("final_frequency_change", "last_frequency_change", "last_amplitude_change_db")
     return _logistic([("atrial", AtrialFeatures(measures))], fs)
@@ -85,8 +76,6 @@ def rhythm_pipeline(*, random_state: int | None = 0, fs: float | None = None) ->
     ----------
     random_state : int, optional
         Seed of the network.
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
     """
     network = MLPClassifier((48,), alpha=1.0, learning_rate_init=0.001, tol=2e-3, random_state=random_state)
     return Pipeline(
@@ -123,8 +112,6 @@ def mainardi_2004_pipeline(*, random_state: int | None = 0, fs: float | None = N
     ----------
     random_state : int, optional
         Seed of the networks' starting weights.
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
     """
     welch: dict[str, Any] = {"band": (3.8, 8), "overlap": 1, "resolution": 1 / 16, "window": "hann"}
     logarithm = FunctionTransformer(np.log10, feature_names_out="one-to-one")
@@ -153,11 +140,6 @@ def mainardi_2005_pipeline(*, fs: float | None = None) -> Pipeline:
     The paper has no classifier, so this is a transformer. It states no high-pass, on which `alpha2` depends
     strongly; the canceller's default of 0.5 Hz is used.
 
-    Parameters
-    ----------
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
-
     Examples
     --------
     >>> from afsk.datasets import make_af_cohort
@@ -177,11 +159,6 @@ def corino_2006_pipeline(*, fs: float | None = None) -> Pipeline:
     """Corino et al. 2006: the DFA exponents and crossover of every lead, by methods M1 and M2.
 
     It is a transformer. The columns of M2 have "best_fit" in their names.
-
-    Parameters
-    ----------
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
 
     Examples
     --------
@@ -212,8 +189,6 @@ def julian_2013_pipeline(metric: str = "hurst", *, lead: int | str = 1, fs: floa
     lead : int or str
         The default stands for V1 in the AF Termination Database, whose leads have no names. For other
         records give "V1". It is picked after cancellation, so that all leads help to find the beats.
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
 
     Examples
     --------
@@ -248,11 +223,6 @@ def ghosh_pipeline(*, fs: float | None = None) -> Pipeline:
 
     It is a transformer. Blocks run from 200 to 20,000 samples at the record's own rate, since the paper does
     not resample. Put `Resampler` first to compare records of different rates.
-
-    Parameters
-    ----------
-    fs : float, optional
-        Sampling rate in Hz, needed when X holds arrays.
 
     Examples
     --------

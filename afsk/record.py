@@ -7,7 +7,6 @@ import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from importlib import import_module
 from numbers import Integral
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -15,10 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import as_beats, as_lead_names, as_rate, as_signal, record_label, resolve_span
-from afsk.exceptions import RecordError
+from afsk._core import as_beats, as_lead_names, as_rate, as_signal, blame, blaming, record_label, resolve_span
 
-__all__ = ["Gap", "LeadQuality", "Record", "Rhythm", "as_records"]  # noqa: F822  (see __getattr__)
+__all__ = ["Gap", "LeadQuality", "Record", "Rhythm", "as_records"]
 
 
 class Gap(NamedTuple):
@@ -139,7 +137,7 @@ class Record:
         beat_fit: ArrayLike | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> None:
-        try:
+        with blaming(record_label(name)):
             if isinstance(signal, _Shared):
                 samples = signal.samples
             else:
@@ -162,8 +160,6 @@ class Record:
                 metadata=MappingProxyType(dict(sorted((metadata or {}).items()))),
             )
             self._check_parts_agree()
-        except ValueError as error:
-            raise RecordError(f"{record_label(name)}: {error}") from None
 
     def _check_parts_agree(self) -> None:
         if self.quality is not None and len(self.quality) != self.n_leads:
@@ -214,13 +210,21 @@ class Record:
         """Return a copy with some of the constructor's arguments changed."""
         arguments: dict[str, Any] = self._arguments() | {"signal": _Shared(self.signal) if self.has_signal else None}
         if "beat_times" in changes:
-            arguments |= {"beat_classes": None, "beat_fit": None}
+            arguments |= {"beat_classes": None, "beat_fit": self._fit_at(changes["beat_times"])}
         if "signal" in changes and "leads" in changes:  # its rows may be other leads now
             arguments["beat_fit"] = None
         if self.quality is None or "quality" in changes or _DECIDE_QUALITY.isdisjoint(changes):
             return Record(**arguments | changes)
         arguments["quality"] = None
         return with_quality(Record(**arguments | changes))
+
+    def _fit_at(self, beat_times: ArrayLike | None) -> NDArray[np.float64] | None:
+        """The fit of the cancelled beats at these times; NaN where none was cancelled."""
+        if self.beat_fit is None or self.beat_times is None or beat_times is None or not len(self.beat_times):
+            return None
+        times = np.ravel(beat_times)
+        nearest = np.searchsorted((self.beat_times[1:] + self.beat_times[:-1]) / 2, times)
+        return np.where(np.abs(self.beat_times[nearest] - times) <= _SAME_BEAT_S, self.beat_fit[:, nearest], np.nan)
 
     def pick(self, leads: int | str | Sequence[int | str]) -> Record:
         """Return a record of some leads, given by index or by name in any letter case."""
@@ -240,17 +244,15 @@ class Record:
             if len(rows) == 1:
                 return rows[0]
             if rows:
-                raise RecordError(f"{record_label(self.name)}: {len(rows)} leads are called {lead!r}; use an index")
+                raise blame(record_label(self.name), f"{len(rows)} leads are called {lead!r}; use an index")
         elif isinstance(lead, Integral) and -self.n_leads <= lead < self.n_leads:
             return int(lead) % self.n_leads
-        raise RecordError(f"{record_label(self.name)}: it has no lead {lead!r}; choose from {list(self.leads)}")
+        raise blame(record_label(self.name), f"it has no lead {lead!r}; choose from {list(self.leads)}")
 
     def crop(self, start: float | None = None, stop: float | None = None) -> Record:
         """Return the part from `start` to `stop` in seconds. As in a slice, negative times count from the end."""
-        try:
+        with blaming(record_label(self.name)):
             begin, end = resolve_span(start, stop, self.duration, self.fs if self.has_signal else None)
-        except ValueError as error:
-            raise RecordError(f"{record_label(self.name)}: {error}") from None
         if (begin, end) == (0, self.duration):
             return self
         signal = self.signal[:, round(begin * self.fs) : round(end * self.fs)] if self.has_signal else None
@@ -287,6 +289,10 @@ class Record:
         """Its identity in the cache."""
         return self._fingerprint
 
+    def _loaded(self) -> Record:
+        """The record in memory. One that is still a file is read, with the warnings and errors that that brings."""
+        return self
+
     def __float__(self) -> float:
         raise TypeError(
             "a classifier or scaler was given records, and takes numbers; "
@@ -322,6 +328,7 @@ class Record:
 
 
 _FIELDS = tuple(field.name for field in fields(Record))
+_SAME_BEAT_S = 0.1  # marks of one beat may lie anywhere on its QRS
 _PER_BEAT = ("beat_times", "beat_classes", "beat_fit")
 _DECIDE_QUALITY = {"signal", "fs", "gaps", *_PER_BEAT}
 
@@ -351,10 +358,25 @@ class RecordList(list[Record]):
         return part
 
 
-def __getattr__(name: str) -> Any:
-    if name != "as_records":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return import_module("afsk._step").as_records  # it reads files, so it lives in a later layer
+def as_records(X: Any, fs: float | None = None) -> list[Record]:
+    """Turn any input that a transformer accepts into a list of records.
+
+    Parameters
+    ----------
+    X : list of Record, of paths or of arrays, a pandas column of those, or array
+        Arrays have shape (n_records, n_leads, n_times) or (n_records, n_times); the arrays in a list
+        have shape (n_leads, n_times) or (n_times,).
+    fs : float, optional
+        Sampling rate in Hz of the arrays, and of the files. There is no default. Records keep their own.
+
+    Examples
+    --------
+    >>> as_records(np.zeros((3, 256)), fs=128)[0]
+    Record('', leads=('lead0',), 2 s at 128 Hz)
+    """
+    from afsk.base import as_items  # it was released under this module's name, and it reads files
+
+    return RecordList(item._loaded() for item in as_items(X, fs))
 
 
 def with_quality(atrial: Record) -> Record:

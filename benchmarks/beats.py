@@ -108,7 +108,7 @@ def alternating(record: Record, share: float) -> Record:
     return record.replace(signal=baseline + gain * (record.signal - baseline))
 
 
-def _conditions() -> Iterator[tuple[str, list[Record], list[Record]]]:
+def conditions() -> Iterator[tuple[str, list[Record], list[Record]]]:
     """A title, the development records and the held-out ones."""
     holters: tuple[list[Record], list[Record]] = [], []
     for database in ("mitdb", "cpsc2021", "aftdb", "ludb"):
@@ -141,7 +141,7 @@ def run() -> pd.DataFrame:
         return neurokit2.ecg_peaks(clean, int(record.fs))[1]["ECG_R_Peaks"]
 
     table = {}
-    for title, development, held_out in _conditions():
+    for title, development, held_out in conditions():
         columns = {
             "all": (ours, development + held_out),
             "development": (ours, development),

@@ -19,10 +19,10 @@ from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, Rhy
 from afsk.datasets import load_aftdb, selected_headers
 from afsk.pipelines import rhythm_pipeline
 from afsk.prediction import find_episodes, predict_rhythm, predict_termination, screen
-from afsk.prediction._episodes import seconds_in
-from afsk.prediction._rhythm_data import challenge_strips, holters, resting_strips, stretches_of
-from afsk.prediction._rhythm_fit import all_training_rows, fit_rhythm_parameters
-from afsk.prediction._rhythm_model import RhythmModel
+from afsk.rhythm._data import challenge_strips, holters, resting_strips, stretches_of
+from afsk.rhythm._episodes import seconds_in
+from afsk.rhythm._fit import all_training_rows, fit_rhythm_parameters
+from afsk.rhythm._model import RhythmModel
 
 FOLDS = 6  # of LUDB and of the Holters without a signal; the other Holters' patients are left out one by one
 training_rows = cache(all_training_rows)
@@ -53,7 +53,7 @@ def model_without_patient(database: str, patient: str) -> RhythmModel:
 
 
 def using(model: RhythmModel) -> AbstractContextManager[object]:
-    return patch("afsk.prediction._rhythm.shipped_model", lambda: model)
+    return patch("afsk.rhythm._verdict.shipped_model", lambda: model)
 
 
 def _share(flags) -> str:

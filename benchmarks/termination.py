@@ -19,7 +19,7 @@ from afsk import (
     RRFeatures,
     SpectralFeatures,
 )
-from afsk._step import split_at
+from afsk.base import split_at
 from afsk.datasets import load_aftdb
 from afsk.evaluation import leave_one_out, nested_search, permutation_test
 from afsk.pipelines import imminent_termination_pipeline, termination_pipeline

@@ -1,10 +1,16 @@
 import os
 import socket
+import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+import wfdb
 from hypothesis import settings
+
+from afsk.cli import main
+from afsk.datasets import make_af_cohort
 
 collect_ignore = ["import_rules.py"]  # It needs import-linter, which only `make lint` installs.
 
@@ -34,3 +40,26 @@ def data_dir():
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def simulated_ecgs():
+    return make_af_cohort(8, duration=30).records
+
+
+@pytest.fixture
+def afsk(tmp_path, monkeypatch, capsys, simulated_ecgs):
+    """Runs the command in a folder whose ecgs/ holds eight simulated records."""
+    monkeypatch.chdir(tmp_path)
+    Path("ecgs").mkdir()
+    for k, record in enumerate(simulated_ecgs):
+        wfdb.wrsamp(f"r{k}", 128, ["mV"] * 2, ["II", "V1"], record.signal.T.copy(), fmt=["16"] * 2, write_dir="ecgs")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["afsk", *arguments])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run

@@ -1,7 +1,6 @@
 """Clusters, read-only installs and lazy imports."""
 
 import os
-import pickle
 import shutil
 import subprocess
 import sys
@@ -101,16 +100,3 @@ def test_a_fit_on_a_dask_worker_keeps_its_records_there(tmp_path):
         remote = cross_val_predict(pipeline, paths, data.target, n_jobs=-1, **options)
     assert 1 <= len(tasks.data) <= 3  # the folds, and no task for a record
     np.testing.assert_array_equal(remote, cross_val_predict(pipeline, paths, data.target, **options))
-
-
-def test_a_record_that_workers_get_again_travels_by_name_and_leaves_no_file():
-    from joblib.externals.loky.backend.reduction import dumps
-
-    (record,) = make_af_cohort(1).records
-    first, second = (bytes(dumps(record)) for _ in range(2))
-    assert len(second) < 300 < record.signal.nbytes < len(first)
-    assert pickle.loads(first) == pickle.loads(second) == record
-    file = Path(afsk._step._sending._files[id(record)])
-    assert file.parent.stat().st_mode & 0o077 == 0
-    del record
-    assert not file.exists()

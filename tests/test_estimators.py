@@ -51,19 +51,27 @@ EXPECTED_FAILURES_OF_RECORD_STEPS = dict.fromkeys(
 SHORT_ECGS = make_af_cohort(16, duration=20, n_leads=1, random_state=1).records
 
 
-@pytest.fixture
-def rows_stand_for_ecgs(monkeypatch):
+class RowsStandForEcgs:
     """The checks pass rows of a few numbers, in which there is nothing to measure.
 
     So each row, once it has been through the real conversion, is exchanged for a simulated ECG that its values choose.
     """
-    convert = afsk._step._input._wrap
 
-    def exchange(row, *arguments):
-        numbers = convert(row, *arguments).signal.astype(np.float32)
-        return SHORT_ECGS[zlib.crc32(numbers.tobytes()) % len(SHORT_ECGS)]
+    def ecg(self, record):
+        return SHORT_ECGS[zlib.crc32(record.signal.astype(np.float32).tobytes()) % len(SHORT_ECGS)]
 
-    monkeypatch.setattr(afsk._step._input, "_wrap", exchange)
+    def measure_lead(self, record, lead):
+        return super().measure_lead(self.ecg(record), lead)
+
+    def measure_record(self, record):
+        return super().measure_record(self.ecg(record))
+
+    def transform_record(self, record):
+        return super().transform_record(self.ecg(record))
+
+
+ON_ROWS = {step: type(f"{step.__name__}OnRows", (RowsStandForEcgs, step), {"__module__": __name__}) for step in STEPS}
+globals().update({kind.__name__: kind for kind in ON_ROWS.values()})  # for pickle
 
 
 def expected_failures(estimator):
@@ -85,19 +93,17 @@ def test_all_are_found():
 
 # A family gives NaN only with an UndefinedMeasureWarning or an error, so here it computes real numbers or fails.
 @pytest.mark.filterwarnings("error::afsk.exceptions.UndefinedMeasureWarning")
-@pytest.mark.usefixtures("rows_stand_for_ecgs")
 @parametrize_with_checks(
-    [estimator(fs=128) if estimator in STEPS else estimator() for estimator in ESTIMATORS],
+    [ON_ROWS[estimator](fs=128) if estimator in STEPS else estimator() for estimator in ESTIMATORS],
     expected_failed_checks=expected_failures,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.usefixtures("rows_stand_for_ecgs")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_checks_rows_give_real_numbers_that_differ(family):
-    table = family(fs=128).fit_transform(np.random.default_rng(0).normal(size=(100, 3)))
+    table = ON_ROWS[family](fs=128).fit_transform(np.random.default_rng(0).normal(size=(100, 3)))
     assert np.isfinite(table).all()
     assert len(np.unique(table, axis=0)) > len(SHORT_ECGS) / 2
 

@@ -1,7 +1,5 @@
 """A record's way from raw ECG to atrial signal: gaps, beats, mains, cancellation and quality, each once."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

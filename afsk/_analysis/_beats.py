@@ -1,7 +1,5 @@
 """A record's beats: those that it carries, and detected ones wherever those do not reach."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

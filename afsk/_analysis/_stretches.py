@@ -1,7 +1,5 @@
 """The parts of a lead that lie between its gaps."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The main atrial wave of a record (Julián et al. 2013)."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from afsk._analysis._gaps import scan

@@ -1,7 +1,5 @@
 """Signals, rates, beats and spans, in the one form that the rest of afsk expects."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

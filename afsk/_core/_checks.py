@@ -1,7 +1,5 @@
 """The checks of arguments. Each raises ParameterError, naming the argument."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real

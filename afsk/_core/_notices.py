@@ -1,29 +1,45 @@
 """Warnings that can be gathered, so that a step can add the record's name and a table can keep them."""
 
-from __future__ import annotations
-
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
 from afsk.exceptions import AfskWarning, UndefinedMeasureWarning
 
-Notice = tuple[type[Warning], str]
-_collected: ContextVar[list[Notice] | None] = ContextVar("afsk_notices", default=None)
+
+class Notice(NamedTuple):
+    """A warning. `about` is the `record_label` of its record, if that is known."""
+
+    text: str
+    category: type[Warning] = AfskWarning
+    about: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.about}: {self.text}" if self.about else self.text
 
 
 class Advice(AfskWarning):
-    """A notice about how a step is used, not about one record. The step gives it once."""
+    """A notice about how afsk is used, not about one record."""
 
 
-def warn(message: str, category: type[Warning] = AfskWarning) -> None:
-    """Warn, or hand the message to whoever is collecting."""
-    notices = _collected.get()
+_collected: ContextVar[list[Notice] | None] = ContextVar("afsk_notices", default=None)
+
+
+def warn(text: str, category: type[Warning] = AfskWarning, about: str = "") -> None:
+    """Warn, or hand the notice to whoever is collecting."""
+    notice, notices = Notice(text, category, about), _collected.get()
     if notices is None:
-        warnings.warn(message, category, stacklevel=3)
-    elif (category, message) not in notices:
-        notices.append((category, message))
+        warnings.warn(str(notice), category, stacklevel=3)
+    elif notice not in notices:
+        notices.append(notice)
+
+
+def repeat(notices: Iterable[Notice]) -> None:
+    """Give warnings that were gathered."""
+    for notice in notices:
+        warn(*notice)
 
 
 def undefined(message: str) -> float:
@@ -41,8 +57,3 @@ def collect_notices() -> Iterator[list[Notice]]:
         yield notices
     finally:
         _collected.reset(token)
-
-
-def record_label(name: str, row: int | None = None) -> str:
-    """How messages refer to a record."""
-    return f"record {name!r}" if name else "record" if row is None else f"record {row}"

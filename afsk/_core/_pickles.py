@@ -1,22 +1,9 @@
 """What lets a pickle outlive the release that made it."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import Any
-
-
-def publish(package: dict[str, Any]) -> None:
-    """Make a package, given by its ``globals()``, the home of the classes and functions in its ``__all__``.
-
-    A pickle names an object's home, and private modules are free to move.
-    """
-    for name in package["__all__"]:
-        member = package[name]
-        if (inspect.isclass(member) or inspect.isfunction(member)) and "._" in member.__module__:
-            member.__module__ = package["__name__"]
 
 
 class LoadsOldPickles:

@@ -4,8 +4,6 @@ Our matrices are small, so BLAS threads only spin. They also change the order of
 last digits of a result depend on `n_jobs`.
 """
 
-from __future__ import annotations
-
 import threading
 from functools import cache
 from typing import Any

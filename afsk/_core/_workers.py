@@ -1,7 +1,5 @@
 """How many workers a loop of ours asks joblib for."""
 
-from __future__ import annotations
-
 import sys
 from contextlib import suppress
 

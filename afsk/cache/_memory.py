@@ -1,10 +1,8 @@
 """The in-memory store: least recently used, bounded in bytes, safe in threads."""
 
-from __future__ import annotations
-
 import os
 import threading
-from collections import Counter, OrderedDict
+from collections import OrderedDict
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +13,7 @@ from afsk.record import Record
 _DEFAULT_MAX_BYTES = 512 * 2**20
 _BYTES_PER_OBJECT, _BYTES_PER_KEY = 96, 640
 _LARGEST_ROW_BYTES = 4096
+_ROWS, _SIGNALS = 0, 1
 
 
 class CacheInfo(NamedTuple):
@@ -28,30 +27,12 @@ class CacheInfo(NamedTuple):
     max_bytes: int
 
 
-class _Entry(NamedTuple):
-    value: Any
-    overhead: int
-    buffers: dict[int, int]  # the size of each block of samples that it keeps alive, by id
-
-
-def _measure(value: Any, buffers: dict[int, int]) -> int:
-    """Note the buffers under a value, whole even if it views only a part, and return the bytes of all else."""
+def _size(value: Any) -> int:
+    """About how many bytes a value keeps alive. An array that views a part of another keeps all of it."""
     if isinstance(value, np.ndarray):
-        while isinstance(value.base, np.ndarray):
-            value = value.base
-        buffers[id(value)] = value.nbytes
-    elif isinstance(value, Record):
-        value = list(vars(value).values())
-    elif isinstance(value, dict):
-        value = list(value.values())
-    items = value if isinstance(value, list | tuple) else ()
-    return _BYTES_PER_OBJECT + sum(_measure(item, buffers) for item in items if item is not None)
-
-
-def size_of(value: Any) -> int:
-    """About how many bytes a result holds."""
-    buffers: dict[int, int] = {}
-    return _measure(value, buffers) + sum(buffers.values())
+        return _size(value.base) if isinstance(value.base, np.ndarray) else _BYTES_PER_OBJECT + value.nbytes
+    held = vars(value).values() if isinstance(value, Record) else value if isinstance(value, list | tuple) else ()
+    return _BYTES_PER_OBJECT + sum(_size(item) for item in held if item is not None)
 
 
 class _Store:
@@ -64,51 +45,37 @@ class _Store:
         self.clear()
 
     def clear(self) -> None:
-        self.small: OrderedDict[Hashable, _Entry] = OrderedDict()
-        self.large: OrderedDict[Hashable, _Entry] = OrderedDict()
-        self.users: Counter[int] = Counter()  # several entries may hold one buffer, which counts once
-        self.bytes = self.small_bytes = self.hits = self.misses = 0
+        self.queues: list[OrderedDict[Hashable, tuple[Any, int]]] = [OrderedDict(), OrderedDict()]
+        self.sizes = [0, 0]
+        self.hits = self.misses = 0
 
     def get(self, keys: Sequence[Hashable]) -> list[Any]:
         """The value of each key, or None. One call serves a whole fold, as the lock costs more than a lookup."""
         values = []
         with self.lock:
+            rows, signals = self.queues
             for key in keys:
-                queue = self.small if key in self.small else self.large
+                queue = rows if key in rows else signals
                 if entry := queue.get(key):
                     queue.move_to_end(key)
-                    self.hits += 1
-                else:
-                    self.misses += 1
-                values.append(entry and entry.value)
+                values.append(entry and entry[0])
+            self.misses += (missing := values.count(None))
+            self.hits += len(values) - missing
         return values
 
     def put(self, key: Hashable, value: Any) -> None:
-        buffers: dict[int, int] = {}
-        entry = _Entry(value, _BYTES_PER_KEY + _measure(value, buffers), buffers)
-        size = entry.overhead + sum(buffers.values())
+        size = _BYTES_PER_KEY + _size(value)
+        kind = _SIGNALS if size > _LARGEST_ROW_BYTES else _ROWS
         with self.lock:
-            if size <= self.max_bytes and key not in self.small and key not in self.large:
-                queue = self.small if size <= _LARGEST_ROW_BYTES else self.large
-                queue[key] = entry
-                self._count(entry, queue, 1)
+            if size <= self.max_bytes and key not in self.queues[kind]:
+                self.queues[kind][key] = value, size
+                self.sizes[kind] += size
                 self.shrink()
 
     def shrink(self) -> None:
-        while self.bytes > self.max_bytes:
-            queue = self.large if self.large and self.small_bytes <= self.max_bytes / 2 else self.small
-            self._count(queue.popitem(last=False)[1], queue, -1)
-
-    def _count(self, entry: _Entry, queue: object, sign: int) -> None:
-        self.bytes += sign * entry.overhead
-        if queue is self.small:
-            self.small_bytes += sign * (entry.overhead + sum(entry.buffers.values()))
-        for buffer, size in entry.buffers.items():
-            self.users[buffer] += sign
-            if self.users[buffer] == max(sign, 0):  # its first user came, or its last one left
-                self.bytes += sign * size
-            if not self.users[buffer]:
-                del self.users[buffer]
+        while sum(self.sizes) > self.max_bytes:
+            kind = _SIGNALS if self.sizes[_ROWS] <= self.max_bytes / 2 else _ROWS
+            self.sizes[kind] -= self.queues[kind].popitem(last=False)[1][1]
 
 
 store = _Store()
@@ -139,5 +106,5 @@ def clear_cache() -> None:
 def cache_info() -> CacheInfo:
     """Report the hits, misses and size of this process's cache."""
     with store.lock:
-        entries = len(store.small) + len(store.large)
-        return CacheInfo(store.enabled, store.hits, store.misses, entries, store.bytes, store.max_bytes)
+        entries = sum(map(len, store.queues))
+        return CacheInfo(store.enabled, store.hits, store.misses, entries, sum(store.sizes), store.max_bytes)

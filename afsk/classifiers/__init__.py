@@ -1,8 +1,6 @@
 """The classifiers of the AF termination papers."""
 
-from afsk._core import publish
 from afsk.classifiers._ensemble import MLPEnsembleClassifier
 from afsk.classifiers._threshold import ThresholdClassifier
 
 __all__ = ["MLPEnsembleClassifier", "ThresholdClassifier"]
-publish(globals())

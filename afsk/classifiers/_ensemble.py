@@ -1,7 +1,5 @@
 """The voting networks of Mainardi, Matteucci and Sassi 2004."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """What both classifiers check before they learn."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any

@@ -1,7 +1,5 @@
 """A network with one layer of tanh units and sigmoid outputs, trained on squared error."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """One threshold on one feature."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple, Self

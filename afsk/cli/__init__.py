@@ -1,5 +1,5 @@
 """The `afsk` command."""
 
-from afsk.cli._app import main
+from afsk.cli._main import main
 
 __all__ = ["main"]

@@ -1,39 +1,17 @@
-"""The commands and their options. Each imports its work only when it runs, so that help comes at once."""
+"""The commands: each reads its arguments, calls one public function, and prints.
 
-import atexit
-import gc
-import os
-import sys
-import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+Each imports its work only when it runs, so that help comes at once.
+"""
+
+from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from afsk import __version__
-from afsk.cli import _options as options
-from afsk.cli._app_study import cohort, evaluate, train
-from afsk.cli._options import (
-    Annotations,
-    DataHome,
-    Format,
-    Fs,
-    Jobs,
-    Leads,
-    Out,
-    Paths,
-    Resume,
-    Scheduler,
-    Step,
-    Units,
-    Window,
-)
-
-_OBJECTS_PER_COLLECTION = 50_000
-_MARKER = "AFSK_COMPILING_MARKER"  # see afsk._core.kernel
+from afsk.cli._options import BATCH, READING, STUDY, DataHome, Labels, Out, Paths, Step, Window, command, not_negative
+from afsk.cli._print import finish, show_predictions, show_table, wrote
 
 app = typer.Typer(
     add_completion=False,
@@ -55,11 +33,29 @@ def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
 ) -> None:
     """Analyse ECGs of atrial fibrillation (AF). A research tool, not a medical device."""
 
 
-@app.command()
+class Format(StrEnum):
+    wfdb = "wfdb"
+    edf = "edf"
+    csv = "csv"
+    mat = "mat"
+
+
+class Task(StrEnum):
+    termination = "termination"
+    imminent = "imminent"
+
+
+class CohortTask(StrEnum):
+    termination = "termination"
+    rhythm = "rhythm"
+
+
+@command(app)
 def demo(
     save: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also save the ECGs and labels, to try the other commands on.")
@@ -71,31 +67,19 @@ def demo(
     run_demo(save)
 
 
-@app.command()
-def features(
-    paths: Paths,
-    out: Out = None,
-    window: Window = None,
-    step: Step = None,
-    fs: Fs = None,
-    leads: Leads = None,
-    units: Units = None,
-    annotations: Annotations = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    resume: Resume = True,
-) -> None:
+@command(app, BATCH)
+def features(paths: Paths, out: Out = None, window: Window = None, step: Step = None, **options: Any) -> int:
     """Write features and quality as CSV, one row per record or window.
 
     A file that fails is listed and the rest go on; the exit status is then 1.
     """
-    sliding, batch = options.sliding(window, step), options.batch(jobs, scheduler, resume, annotations)
-    from afsk.cli._batch import run_features
+    from afsk.tables import batch_features
 
-    raise typer.Exit(run_features(paths, out, sliding, options.reading(fs, leads, units, annotations), batch))
+    show_table(table := batch_features(paths, out, window=window, step=step, **options), out)
+    return finish(table)
 
 
-@app.command()
+@command(app, BATCH)
 def predict(
     paths: Paths,
     out: Out = None,
@@ -109,14 +93,8 @@ def predict(
     ] = False,
     window: Window = None,
     step: Step = None,
-    fs: Fs = None,
-    leads: Leads = None,
-    units: Units = None,
-    annotations: Annotations = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    resume: Resume = True,
-) -> None:
+    **options: Any,
+) -> int:
     """Give the probability that AF will end by itself, or the answer of your own model.
 
     It uses each record's last minute, or every window with --window. It declines a signal that is unusable or
@@ -124,68 +102,139 @@ def predict(
     The output is CSV, or a short table on a terminal. With --model it takes the span and the leads of the training,
     and notes where a record differs from that.
     """
-    sliding, batch = options.sliding(window, step), options.batch(jobs, scheduler, resume, annotations)
-    own = options.own_model(model, covariates, trust, any_leads)
-    from afsk.cli._batch import run_predict
+    from afsk.cli._own_options import import_from
+    from afsk.tables import batch_predictions
 
-    raise typer.Exit(run_predict(paths, out, sliding, options.reading(fs, leads, units, annotations), batch, own))
+    if trust:
+        import_from(Path())
+    options.update(model=model, covariates=covariates, trust=trust, any_leads=any_leads, window=window, step=step)
+    show_predictions(table := batch_predictions(paths, out, **options), out, with_notes=model is not None)
+    return finish(table)
 
 
-@app.command()
+@command(app, BATCH)
 def episodes(
     paths: Paths,
     out: Out = None,
     annotate: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write WFDB rhythm annotations, <record>.af, here.")
     ] = None,
-    fs: Fs = None,
-    leads: Leads = None,
-    units: Units = None,
-    annotations: Annotations = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    resume: Resume = True,
-) -> None:
+    **options: Any,
+) -> int:
     """Find the episodes of AF, and each recording's AF burden.
 
     The output is CSV with one row per episode; a recording without any has one row with no times. It is no
     diagnosis. A file that fails is listed and the rest go on; the exit status is then 1.
     """
-    batch = options.batch(jobs, scheduler, resume, annotations)
-    from afsk.cli._episodes import run_episodes
+    from afsk.tables import batch_episodes
 
-    raise typer.Exit(run_episodes(paths, out, annotate, options.reading(fs, leads, units, annotations), batch))
+    show_table(table := batch_episodes(paths, out, annotate=annotate, **options), out)
+    return finish(table)
 
 
-@app.command()
+@command(app, BATCH)
 def extract(
     paths: Paths,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to write to.")],
     format: Annotated[Format, typer.Option(help="The format to write.")] = Format.wfdb,
-    fs: Fs = None,
-    leads: Leads = None,
-    units: Units = None,
-    annotations: Annotations = None,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    resume: Resume = True,
-) -> None:
+    **options: Any,
+) -> int:
     """Write each recording's atrial signal, with its beats, to a file.
 
-    It never overwrites an input. A file that fails is listed and the rest go on; the exit status is then 1.
+    It replaces only its own output for the same recording. A file that fails is listed and the rest go on; the exit
+    status is then 1.
     """
-    batch = options.batch(jobs, scheduler, resume, annotations)
-    from afsk.cli._extract import run_extract
+    from afsk.tables import batch_extract
 
-    raise typer.Exit(run_extract(paths, out, format.value, options.reading(fs, leads, units, annotations), batch))
-
-
-app.command()(cohort)
-app.command()(evaluate)
-app.command()(train)
+    for path, written in (table := batch_extract(paths, out, format=format.value, **options)).to_numpy():
+        print(f"{path} -> {written}")
+    return finish(table)
 
 
-@app.command()
+@command(app, BATCH)
+def cohort(
+    paths: Paths,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="LABELS.csv", help="The label table to write.")],
+    task: Annotated[
+        CohortTask, typer.Option(help="termination: classes N, S and T; rhythm: AF and sinus.")
+    ] = CohortTask.termination,
+    classes: Annotated[str | None, typer.Option(metavar="A,B", help="Default: all those of the task.")] = None,
+    duration: Annotated[float, typer.Option(metavar="S", help="The length of each segment.")] = 60,
+    min_sustained: Annotated[float, typer.Option(metavar="S", help="How long AF goes on after an N segment.")] = 3600,
+    max_per_class: Annotated[int, typer.Option(metavar="N", help="The most of each class from one recording.")] = 10,
+    **options: Any,
+) -> int:
+    """Write a label table of segments of long recordings, for evaluate and train.
+
+    AF goes on after an N segment, ends a minute after an S segment, and ends with a T segment. Where a recording
+    has no rhythm annotations, its episodes are detected, and the table marks those labels as model-labelled.
+    """
+    from afsk.tables import batch_cohort
+
+    options.update(task=task.value, duration=duration, min_sustained=min_sustained, max_per_class=max_per_class)
+    if classes is not None:
+        options["classes"] = [name.strip() for name in classes.split(",")]
+    wrote(out if len(table := batch_cohort(paths, out, **options)) else None)
+    return finish(table) or int(table.empty)
+
+
+@command(app, STUDY)
+def evaluate(
+    labels: Labels,
+    out: Out = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a page with the ROC curve, the features and the search.")
+    ] = None,
+    task: Annotated[
+        Task | None, typer.Option(help="As --pipeline. termination: N against terminating; imminent: S against T.")
+    ] = None,
+    **options: Any,
+) -> int:
+    """Cross-validate a pipeline on your own labelled records.
+
+    It leaves out one patient at a time, or one record if the table names no patients, and says what it scored.
+    Paths in the table count from its folder. --out writes each record's held-out prediction. A record that fails
+    is listed and the rest go on; the exit status is then 1. Beats are detected, unless you give --annotations.
+    """
+    from afsk.cli._own_options import study_options
+    from afsk.tables import batch_evaluate
+
+    if task is not None and options["pipeline"] is not None:
+        raise typer.BadParameter("--task chooses a pipeline too; give only one of them", param_hint="--pipeline")
+    if out is not None and html is not None and out.resolve() == html.resolve():
+        raise typer.BadParameter("--out and --html name the same file; give each its own")
+    options = study_options(options | ({"pipeline": task.value} if task else {}), out, html)
+    print(evaluation := batch_evaluate(labels, out=out, **options))
+    wrote(out)
+    if html is not None:
+        from afsk.report import evaluation_report
+
+        wrote(evaluation_report(evaluation, html))
+    return finish(evaluation.table)
+
+
+@command(app, STUDY)
+def train(
+    labels: Labels,
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The model file to write.")],
+    **options: Any,
+) -> int:
+    """Train a model on your own labelled records, for predict --model.
+
+    It cross-validates as evaluate does, then fits on all records, and saves the model with that score.
+    """
+    from afsk.cli._own_options import study_options
+    from afsk.study import needs_trust, packed
+    from afsk.tables import batch_evaluate
+
+    print(evaluation := batch_evaluate(labels, model_out=out, **study_options(options, out, None)))
+    model: Any = evaluation.model
+    flags = " --covariates TABLE.csv" * bool(model.covariates) + " --trust" * bool(needs_trust(packed(model.pipeline)))
+    wrote(f"{out}\nUse it with: afsk predict PATH... --model {out}{flags}")
+    return finish(evaluation.table)
+
+
+@command(app, READING)
 def report(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A recording.")],
     out: Annotated[
@@ -193,23 +242,20 @@ def report(
     ] = None,
     start: Annotated[
         float | None,
-        typer.Option(metavar="S", callback=options.not_negative, help="Where the minute starts. Default: the last."),
+        typer.Option(metavar="S", callback=not_negative, help="Where the minute starts. Default: the last."),
     ] = None,
-    fs: Fs = None,
-    leads: Leads = None,
-    units: Units = None,
-    annotations: Annotations = None,
+    **options: Any,
 ) -> None:
     """Write one self-contained HTML page about a recording.
 
     A long one is shown as a whole first. Then comes one minute, with its rhythm, prediction and features.
     """
-    from afsk.cli._report import run_report
+    from afsk.report import record_report
 
-    run_report(path, out, start, options.reading(fs, leads, units, annotations))
+    wrote(record_report(path, out, start=start, **options))
 
 
-@app.command()
+@command(app)
 def benchmark(
     data_home: DataHome = None,
     external: Annotated[
@@ -235,7 +281,7 @@ def benchmark(
     run_benchmark(data_home)
 
 
-@app.command()
+@command(app)
 def reproduce(
     paper: Annotated[
         str | None,
@@ -250,38 +296,3 @@ def reproduce(
     from afsk.cli._studies import run_reproduce
 
     run_reproduce(paper, out, data_home)
-
-
-def main() -> None:
-    """Run the command line. A bad input ends with one line and status 1, and a wrong option with status 2."""
-    with warnings.catch_warnings(), _announcing_compilation(), _seldom_collecting():
-        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
-        warnings.filterwarnings("ignore", module="wfdb")
-        try:
-            app(prog_name="afsk")
-        except (ValueError, OSError) as error:
-            from afsk._core import ParameterError
-
-            print(f"error: {error}", file=sys.stderr)
-            sys.exit(2 if isinstance(error, ParameterError) else 1)
-
-
-@contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Importing and compiling make millions of objects that last, and searching them for garbage takes a tenth more."""
-    atexit.register(gc.freeze)  # and half a second at the end, when all memory is about to be freed anyway
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
-
-
-@contextmanager
-def _announcing_compilation() -> Iterator[None]:
-    with ExitStack() as stack:
-        with suppress(OSError):
-            os.environ[_MARKER] = str(Path(stack.enter_context(tempfile.TemporaryDirectory()), "compiling"))
-            stack.callback(os.environ.pop, _MARKER, None)
-        yield

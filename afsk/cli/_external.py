@@ -1,16 +1,15 @@
 """`afsk benchmark --external`."""
 
-from __future__ import annotations
-
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from afsk.cli._output import check_destination, progress, write_table
+from afsk._core import progress, say
+from afsk.cli._print import wrote
 from afsk.evaluation import Scores, score_line
 from afsk.papers import CLASSES, FEWEST_PATIENTS, NO_SIGNAL, ExternalTest, external_tests
+from afsk.tables import check_table_output, write_table
 
 _INTRODUCTION = """The shipped termination model, untouched, on patients that it did not learn from.
 N: a minute after which AF goes on for at least an hour. T: the last minute before sinus rhythm returns.
@@ -19,9 +18,9 @@ The 95 % intervals take the patient as the unit."""
 
 def run_external(data_home: Path | None, out: Path | None) -> int:
     """Print each database's result, and that of both together. The status is 1 if a recording could not be read."""
-    check_destination(out, [])
+    check_table_output(out, [])
     with progress() as show:
-        tests = list(external_tests(data_home, lambda text: print(text, file=sys.stderr, flush=True), show))
+        tests = list(external_tests(data_home, say, show))
     rows = [row for test in tests for row in test.rows]
     both = ExternalTest("Both together", sum(t.n_eligible for t in tests), sum(t.n_read for t in tests), rows)
     print(_INTRODUCTION)
@@ -31,8 +30,8 @@ def run_external(data_home: Path | None, out: Path | None) -> int:
         print(f"\n{both.title}", *_indented([*_coverage(both), *_result(both)]), sep="\n")
     if both.n_read < both.n_eligible:
         print("\nA folder that you provide is used as it is. To download all, give --data-home an empty folder.")
-    if out is not None:
-        write_table(both.minutes, out)
+    write_table(both.minutes, out)
+    wrote(out)
     return int(any(test.unread for test in tests))
 
 

@@ -1,46 +1,12 @@
 """The options that commands share, and their checks. Nothing heavy is imported here."""
 
-from enum import StrEnum
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any
 
 import typer
-
-
-class Batch(NamedTuple):
-    """Where the files of a batch are worked on, and whether an interrupted run is taken up."""
-
-    jobs: int = 1
-    scheduler: str | None = None
-    resume: bool = True
-    annotations: str = "auto"  # these files, too, must be unchanged for that
-
-
-class Design(NamedTuple):
-    """What `evaluate` and `train` are to score."""
-
-    labels: Path
-    pipeline: str
-    grid: list[str]
-    patient: str | Literal[False] | None
-    positive: str | None
-    folds: int | None
-
-
-class OwnModel(NamedTuple):
-    """The model that `predict` is to use in place of ours."""
-
-    file: Path
-    covariates: Path | None
-    trust: bool
-    any_leads: bool
-
-
-class Format(StrEnum):
-    wfdb = "wfdb"
-    edf = "edf"
-    csv = "csv"
-    mat = "mat"
 
 
 def positive(value: float | None) -> float | None:
@@ -68,10 +34,10 @@ def _unit(value: str | None) -> str | None:
     return value
 
 
-def _names(value: str | None) -> str | None:
-    if value is not None and not all(name.strip() for name in value.split(",")):
+def _leads(value: str | None) -> Any:
+    if value is not None and not all(names := [name.strip() for name in value.split(",")]):
         raise typer.BadParameter("must be names or numbers with commas between them, such as II,V1")
-    return value
+    return value and [int(name) if name.isdecimal() else name for name in names]
 
 
 def _extension(value: str | None) -> str | None:
@@ -85,36 +51,11 @@ Out = Annotated[
     Path | None,
     typer.Option("--out", "-o", metavar="FILE", help="Write the table to this .csv, .tsv, .xlsx, .json or .html file."),
 ]
-Fs = Annotated[
-    float | None, typer.Option(metavar="HZ", callback=positive, help="Sampling rate of files that state none.")
-]
-Leads = Annotated[
-    str | None,
-    typer.Option(metavar="A,B", callback=_names, help="Channels by name, or by index from 0. Default: all ECG."),
-]
-Units = Annotated[
-    str | None, typer.Option(metavar="UNIT", callback=_unit, help="V, mV or uV, overriding what the files state.")
-]
-Annotations = Annotated[
-    str | None,
-    typer.Option(
-        metavar="EXT", callback=_extension, help="The WFDB annotation file with the beats, or none. Default: atr, qrs."
-    ),
-]
 Window = Annotated[
     float | None, typer.Option(metavar="S", callback=positive, help="One row for each window of this many seconds.")
 ]
 Step = Annotated[
     float | None, typer.Option(metavar="S", callback=positive, help="Seconds between windows. Default: their length.")
-]
-Jobs = Annotated[
-    int, typer.Option("--jobs", "-j", metavar="N", callback=_not_zero, help="Processes to use; -1 for one per core.")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Let the workers of this Dask scheduler read and do the files.")
-]
-Resume = Annotated[
-    bool, typer.Option("--resume/--restart", help="Whether to go on from an interrupted run with the same --out.")
 ]
 DataHome = Annotated[
     Path | None,
@@ -126,65 +67,76 @@ Labels = Annotated[
         metavar="LABELS.csv", help="Columns: record, label, and any of patient, start, stop and covariates."
     ),
 ]
-PipelineName = Annotated[
-    str | None,
-    typer.Option(
-        "--pipeline",
-        metavar="NAME",
-        help="termination (the default), imminent, rhythm, a paper's such as julian-2013, or your own as module:name.",
+
+
+def _option(kind: Any, default: Any, text: str, *flags: str, **settings: Any) -> tuple[Any, Any]:
+    return Annotated[kind, typer.Option(*flags, help=text, **settings)], default
+
+
+READING = {
+    "fs": _option(float | None, None, "Sampling rate of files that state none.", metavar="HZ", callback=positive),
+    "leads": _option(str | None, None, "Channels by name, or by index from 0. Default: all ECG.", metavar="A,B"),
+    "units": _option(str | None, None, "V, mV or uV, overriding what the files state.", metavar="UNIT", callback=_unit),
+    "annotations": _option(
+        str | None,
+        None,
+        "The WFDB annotation file with the beats, or none. Default: atr, qrs.",
+        metavar="EXT",
+        callback=_extension,
     ),
-]
-Grid = Annotated[
-    list[str] | None,
-    typer.Option(metavar="NAME=A,B", help="Values to search, nested and by patient. Repeat it, or name a JSON file."),
-]
-Patient = Annotated[
-    str | None,
-    typer.Option(metavar="COLUMN", help="The patients' column, or none. Default: patient or subject, or else group."),
-]
-Positive = Annotated[
-    str | None, typer.Option(metavar="LABEL", help="The class for sensitivity. Default: last in order.")
-]
-Folds = Annotated[
-    int | None, typer.Option(metavar="N", min=2, help="Test on this many folds of patients. Default: one for each.")
-]
+}
+BATCH = READING | {
+    "n_jobs": _option(
+        int, 1, "Processes to use; -1 for one per core.", "--jobs", "-j", metavar="N", callback=_not_zero
+    ),
+    "scheduler": _option(str | None, None, "Let the workers of this Dask scheduler do the files.", metavar="ADDRESS"),
+    "resume": _option(
+        bool, True, "Whether to go on from an interrupted run with the same --out.", "--resume/--restart"
+    ),
+}
+STUDY = {
+    "pipeline": _option(
+        str | None,
+        None,
+        "termination (the default), imminent, rhythm, a paper's such as julian-2013, or your own as module:name.",
+        metavar="NAME",
+    ),
+    "grid": _option(
+        list[str] | None,
+        None,
+        "Values to search, nested and by patient. Repeat it, or name a JSON file.",
+        metavar="NAME=A,B",
+    ),
+    "patient": _option(
+        str | None, None, "The patients' column, or none. Default: patient or subject, or else group.", metavar="COLUMN"
+    ),
+    "pos_label": _option(
+        str | None, None, "The class for sensitivity. Default: last in order.", "--positive", metavar="LABEL"
+    ),
+    "cv": _option(
+        int | None, None, "Test on this many folds of patients. Default: one for each.", "--folds", metavar="N", min=2
+    ),
+} | BATCH
+_DEBUG = {"debug": _option(bool, False, "Show the traceback of an error.", "--debug")}
 
 
-def design(
-    labels: Path,
-    pipeline: str | None,
-    grid: list[str] | None,
-    patient: str | None,
-    positive: str | None,
-    folds: int | None,
-) -> Design:
-    column: str | Literal[False] | None = False if patient and patient.lower() == "none" else patient
-    return Design(labels, "termination" if pipeline is None else pipeline, grid or [], column, positive, folds)
+def command(app: typer.Typer, shared: dict[str, tuple[Any, Any]] | None = None) -> Callable[[Callable[..., Any]], Any]:
+    """Make a function a command. Its ``**options`` get the `shared` ones, as the library's functions take them."""
 
+    def register(function: Callable[..., Any]) -> Any:
+        @wraps(function)
+        def run(debug: bool, **given: Any) -> None:
+            if shared:
+                given.update(leads=_leads(given["leads"]), verbose=True)
+                if (end := given.pop("annotations")) is not None:  # the default differs between commands
+                    given["annotations"] = None if end.lower() == "none" else end.removeprefix(".")
+            raise typer.Exit(function(**given) or 0)
 
-def own_model(file: Path | None, covariates: Path | None, trust: bool, any_leads: bool) -> OwnModel | None:
-    if file is None and (covariates or trust or any_leads):
-        raise typer.BadParameter("--covariates, --trust and --any-leads need --model")
-    return None if file is None else OwnModel(file, covariates, trust, any_leads)
+        own = [p for p in inspect.signature(function).parameters.values() if p.kind is not p.VAR_KEYWORD]
+        for name, (kind, default) in ((shared or {}) | _DEBUG).items():
+            own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind))
+        run.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in own}
+        return app.command()(run)
 
-
-def reading(fs: float | None, leads: str | None, units: str | None, annotations: str | None) -> dict[str, Any]:
-    """The options of `read_record`. It has "annotations" only if the user chose."""
-    names = None if leads is None else [name.strip() for name in leads.split(",")]
-    options: dict[str, Any] = {"fs": fs, "units": units}
-    options["leads"] = names and [int(n) if n.isdecimal() else n for n in names]
-    if annotations is None:
-        return options
-    return options | {"annotations": None if annotations.lower() == "none" else annotations.removeprefix(".")}
-
-
-def batch(jobs: int, scheduler: str | None, resume: bool, annotations: str | None) -> Batch:
-    if scheduler is not None and jobs != 1:
-        raise typer.BadParameter("the cluster's workers do the files, so leave out --jobs", param_hint="--scheduler")
-    return Batch(jobs, scheduler, resume, annotations or "auto")
-
-
-def sliding(window: float | None, step: float | None) -> tuple[float, float] | None:
-    if window is None and step is not None:
-        raise typer.BadParameter("--step needs --window")
-    return None if window is None else (window, step or window)
+    return register

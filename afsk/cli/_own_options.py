@@ -1,9 +1,8 @@
 """The pipeline and the grid that --pipeline and --grid name."""
 
-from __future__ import annotations
-
 import ast
 import json
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,31 +14,47 @@ from sklearn.base import clone
 
 from afsk import pipelines
 from afsk._core import ParameterError
+from afsk.io import check_not_input, check_output
 
-OURS = {name.removesuffix("_pipeline").replace("_", "-"): name for name in pipelines.__all__}
+_OURS = {name.removesuffix("_pipeline").replace("_", "-"): name for name in pipelines.__all__}
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 _GRID_HINT = "give NAME=A,B,C such as classify__C=0.1,1,10, or a JSON file of names and their lists"
 
 
-def our_pipeline(name: str) -> Any:
+def study_options(options: dict[str, Any], out: Path | None, html: Path | None) -> dict[str, Any]:
+    """The arguments of `batch_evaluate`. The outputs are checked against the inputs that it does not know of."""
+    name, entries = options["pipeline"] or "termination", options["grid"] or []
+    grid, pipeline = parse_grid(entries), _our_pipeline(name)
+    if pipeline is None:
+        pipeline, options["resume"] = _imported_pipeline(name), False  # the user's code may have changed since
+    elif options.get("annotations"):  # or the annotated beats would be read and not used
+        pipeline.set_params(**{name: False for name in pipeline.get_params() if name.endswith("__redetect")})
+    grid_files = [Path(entry) for entry in entries if os.path.isfile(entry)]  # noqa: PTH113  (it takes any text)
+    check_not_input(filter(None, [out]), grid_files)
+    check_output(html, grid_files)
+    patient = False if str(options["patient"]).lower() == "none" and options["patient"] else options["patient"]
+    return options | {"pipeline": pipeline, "name": name, "grid": grid, "patient": patient}
+
+
+def _our_pipeline(name: str) -> Any:
     """None if the name is not one of ours."""
     key = name.casefold().replace("_", "-").removesuffix("-pipeline")
-    found = OURS.get("imminent-termination" if key == "imminent" else key)
+    found = _OURS.get("imminent-termination" if key == "imminent" else key)
     return found and getattr(pipelines, found)()
 
 
-def imported_pipeline(path: str) -> Any:
+def _imported_pipeline(path: str) -> Any:
     """From module:name or file.py:name, where the name is an estimator, or a function or class that makes one."""
     module, _, name = path.rpartition(":" if ":" in path else ".")
     if not module or not name.isidentifier() or path.endswith(".py"):
-        raise ParameterError(f"--pipeline must be one of {', '.join(OURS)}, or your own as module:name, not {path!r}")
+        raise ParameterError(f"--pipeline must be one of {', '.join(_OURS)}, or your own as module:name, not {path!r}")
     file = Path(module).expanduser() if module.endswith(".py") else None
     import_from(Path() if file is None else file.parent)
     try:
         found = getattr(import_module(module if file is None else file.stem), name)
         return clone(found() if callable(found) and (isinstance(found, type) or not hasattr(found, "fit")) else found)
     except Exception as error:  # the user's code may fail in any way
-        raise ParameterError(f"--pipeline {path} gives no estimator: {type(error).__name__}: {error}") from None
+        raise ParameterError(f"--pipeline {path} gives no estimator: {type(error).__name__}: {error}") from error
 
 
 def import_from(folder: Path) -> None:
@@ -63,7 +78,7 @@ def _from_json(entry: str) -> list[dict[str, list[Any]]]:
     try:
         found = json.loads(entry if entry.lstrip().startswith(("{", "[")) else Path(entry).expanduser().read_bytes())
     except (ValueError, OSError) as error:
-        raise ParameterError(f"--grid {entry}: {error}; {_GRID_HINT}") from None
+        raise ParameterError(f"--grid {entry}: {error}; {_GRID_HINT}") from error
     grids = found if isinstance(found, list) else [found]
     if not grids or not all(isinstance(g, dict) and all(isinstance(v, list) for v in g.values()) for g in grids):
         raise ParameterError(f"--grid {entry} does not list the values of each name; {_GRID_HINT}")

@@ -1,7 +1,5 @@
 """`afsk demo`, `afsk benchmark` and `afsk reproduce`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import cast
 
@@ -9,9 +7,9 @@ import pandas as pd
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
-from afsk._core import ParameterError, write_files
+from afsk._core import ParameterError, progress, write_files
 from afsk.classifiers import ThresholdClassifier
-from afsk.cli._output import progress, write_table
+from afsk.cli._print import wrote
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.evaluation import leave_one_out
 from afsk.features import SpectralFeatures
@@ -19,6 +17,7 @@ from afsk.io import record_contents
 from afsk.papers import PAPERS, challenge_2004, reproduce
 from afsk.pipelines import termination_pipeline
 from afsk.preprocessing import LeadSelector, QRSTCanceller
+from afsk.tables import write_table
 
 _DEMO = "the demo"
 
@@ -57,6 +56,7 @@ def _save(cohort: Bunch, folder: Path) -> None:
         files[header] = cast(bytes, files[header]) + b"# Simulated by afsk; not a patient.\n"
         write_files(files, source=_DEMO)
     write_table(labels, folder / "labels.csv", source=_DEMO)
+    wrote(folder / "labels.csv")
 
 
 def run_benchmark(data_home: Path | None) -> None:

@@ -1,7 +1,5 @@
 """The AF Termination Challenge Database."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -4,8 +4,6 @@ The database and its labels are by G. B. Moody and the organisers of the PhysioN
 Cardiology Challenge 2004 (physionet.org/files/aftdb/1.0.0/, ODC-By).
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 

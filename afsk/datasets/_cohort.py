@@ -1,7 +1,5 @@
 """The user's own cohort, from a table of recordings, labels and covariates."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter
@@ -16,8 +14,7 @@ from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
 from afsk._core import collect_notices, warn
-from afsk._deferred import FileRecord
-from afsk.io import NOT_GIVEN, Patient, Sheet, labels_of, read_sheet, record_info
+from afsk.io import NOT_GIVEN, FileRecord, Patient, Sheet, labels_of, read_sheet, record_info
 from afsk.record import RecordList
 
 _Span = tuple[float | None, float | None]

@@ -1,7 +1,5 @@
 """The copies of a PhysioNet database that are on disk."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable, Sequence

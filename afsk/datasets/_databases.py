@@ -1,7 +1,5 @@
 """How PhysioNet lays out each database that we use."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Which segments a recording's rhythms give, and a tally of what each rule removes."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

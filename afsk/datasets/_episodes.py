@@ -1,21 +1,17 @@
 """Cohorts cut from Holter recordings, labelled as in the AF Termination Database or by rhythm."""
 
-from __future__ import annotations
-
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from afsk._core import check_choice, record_label, warn
-from afsk._deferred import FileRecord
+from afsk._core import Advice, check_choice, record_label, warn
 from afsk.datasets._episode_rules import S_ENDS_AFTER_S, Rules, Tally, segments
-from afsk.io import Recording, find_records
+from afsk.io import FileRecord, Opened, find_records, open_source
 from afsk.record import Record, RecordList, Rhythm
 
 _Holter = Record | str | os.PathLike[str]
@@ -31,14 +27,6 @@ _COLUMNS: dict[str, Any] = {
     "starts": np.float64,
     "model_labelled": bool,
 }
-
-
-class _Opened(NamedTuple):
-    name: str
-    beat_times: NDArray[np.float64] | None
-    rhythms: Sequence[Rhythm]
-    cut: Callable[[float, float], Record]
-    ask: Callable[[Callable[..., Any]], Any]  # runs a detector on it
 
 
 def cut_episodes(
@@ -117,10 +105,11 @@ def cut_episodes(
     records, rows, n_recordings = RecordList(), [], 0
     tally: Tally = Counter()
     for row, patient in enumerate([None] * len(entries) if groups is None else list(groups)):
-        for holter in _open(entries[row], row, read_options):
+        for holter, source, options in _open(entries[row], row, read_options):
             n_recordings += 1
-            by_model, group = not holter.rhythms, holter.name if patient is None else patient
-            for start, label in _segments_of(holter, detector, rules, tally):
+            by_model, group = not holter.annotations.rhythms, holter.name if patient is None else patient
+            episodes = detector(source, **options) if by_model and detector else None
+            for start, label in _segments_of(holter, episodes, rules, tally):
                 record = holter.cut(start, start + duration).replace(name=f"{holter.name}@{start:.0f}s")
                 records.append(
                     record.replace(metadata={**record.metadata, "model_labelled": True}) if by_model else record
@@ -155,33 +144,20 @@ def _checked(rules: Rules) -> Rules:
     return rules
 
 
-def _open(entry: _Holter, row: int, read_options: dict[str, Any]) -> Iterator[_Opened]:
+def _open(entry: _Holter, row: int, read_options: dict[str, Any]) -> Iterator[tuple[Opened, Any, dict[str, Any]]]:
     if isinstance(entry, FileRecord):
         read_options, entry = entry.options | read_options, entry.path
     if isinstance(entry, Record):
-        yield _Opened(entry.name or f"recording{row}", entry.beat_times, entry.rhythms, entry.crop, lambda f: f(entry))
+        yield open_source(entry)._replace(name=entry.name or f"recording{row}"), entry, {}
         return
     for path in find_records(entry):
-        recording = Recording(path, **read_options)
-
-        def cut(start: float, stop: float, recording: Recording = recording) -> Record:
-            return recording.read(*recording.span(start, stop))
-
-        def ask(detector: Callable[..., Any], path: os.PathLike[str] = path) -> Any:
-            return detector(path, **read_options)
-
-        yield _Opened(recording.name, *recording.annotations, cut, ask)
+        yield open_source(path, **read_options), path, read_options
 
 
-def _segments_of(
-    holter: _Opened, detector: Callable[..., Any] | None, rules: Rules, tally: Tally
-) -> list[tuple[float, str]]:
-    if holter.rhythms:
-        return segments(holter.rhythms, holter.beat_times, rules, tally)
-    if detector is not None:
-        return segments(
-            _detected_rhythms(holter.ask(detector), "sinus" in rules.classes), holter.beat_times, rules, tally
-        )
+def _segments_of(holter: Opened, episodes: Any, rules: Rules, tally: Tally) -> list[tuple[float, str]]:
+    beat_times, rhythms = holter.annotations
+    if rhythms or episodes is not None:
+        return segments(rhythms or _detected_rhythms(episodes, "sinus" in rules.classes), beat_times, rules, tally)
     tally["", "recordings with no rhythm annotations"] += 1
     warn(
         f"{record_label(holter.name)}: it has no rhythm annotations, so nothing is cut from it; "
@@ -212,4 +188,4 @@ def _explain_little(cohort: Bunch, classes: Sequence[str], n_recordings: int) ->
     ]
     if scarce:
         found = ", ".join(f"{count} {label}" for label, count in counts.items())
-        warn(f"few segments were cut ({found}). Removed:{''.join(lines) or ' nothing'}")
+        warn(f"few segments were cut ({found}). Removed:{''.join(lines) or ' nothing'}", Advice)

@@ -1,7 +1,5 @@
 """The Intracardiac Atrial Fibrillation Database."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Finding the records of a PhysioNet database on disk, and downloading those that are missing."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,9 +9,8 @@ from pathlib import Path
 from typing import Self
 
 from platformdirs import user_cache_dir
-from rich.console import Console
 
-from afsk._core import sha256, write_file
+from afsk._core import progress, say, sha256, write_file
 from afsk.datasets._copies import MANIFEST, Copy, folders_under, parse_sums, record_names
 from afsk.datasets._databases import Database
 from afsk.datasets._transfer import Server, size_text
@@ -134,11 +131,10 @@ class Store:
         if show is not None:
             yield show
             return
-        console, size = Console(stderr=True, markup=False, highlight=False), size_text(self._server.size(files))
-        what = f"{self.database.name} ({len(files)} files, {size})"
-        console.print(f"Downloading {what} from {self._server.url} to {self.folder}", soft_wrap=True)
-        with console.status("") as status:
-            yield status.update
+        what = f"{self.database.name} ({len(files)} files, {size_text(self._server.size(files))})"
+        say(f"Downloading {what} from {self._server.url} to {self.folder}")
+        with progress() as show:
+            yield show
 
     def _prepare_folder(self, whole: bool) -> None:
         """Keep the sums beside the files, so that later runs check them without the server."""
@@ -169,7 +165,7 @@ class Store:
                 f"could not download {name}: {error}.{count} Try again, which goes on from there, or fetch "
                 f"{self._server.url} by other means and put its files in {self.folder}{first}. To use a copy that "
                 f"lies elsewhere, set AFSK_DATA or data_home= to the folder that holds {name}/ or physionet.org/."
-            ) from None
+            ) from error
 
 
 def joint_digest(checksums: Mapping[str, str], files: Iterable[str]) -> str:

@@ -1,13 +1,11 @@
 """The parts of PhysioNet's databases that our figures were measured on and our models learnt from."""
 
-from __future__ import annotations
-
 import csv
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from afsk._core import say
 from afsk.datasets._databases import CINC2017, CPSC2021, LTAFDB, LUDB, MITDB, NSTDB, Database
 from afsk.datasets._physionet import DataHome, Show, Store
 
@@ -33,16 +31,15 @@ SELECTIONS = {
 }
 
 
-def selected_headers(selection: str, data_home: DataHome = None, say: Show | None = None) -> list[Path]:
-    """The header of each selected record, by name, downloaded if need be. `say` hears which part this is.
+def selected_headers(selection: str, data_home: DataHome = None, tell: Show = say) -> list[Path]:
+    """The header of each selected record, by name, downloaded if need be. `tell` hears which part this is.
 
     The records are the same whatever else the disk holds, so that a figure is the same on every machine.
     """
     database, about, names, extensions = SELECTIONS[selection]
     with Store(database, data_home) as store:
         headers = store.fetch(sorted(names, key=lambda name: f"{name}."), extensions)
-    part = f"A part of {database.name} is used: {len(names):,} of its {database.n_records:,} records, {about}."
-    (say or _to_stderr)(part)
+    tell(f"A part of {database.name} is used: {len(names):,} of its {database.n_records:,} records, {about}.")
     return headers
 
 
@@ -51,7 +48,3 @@ def challenge_2017_labels(data_home: DataHome = None) -> dict[str, str]:
     with Store(CINC2017, data_home) as store:
         (table,) = store.fetch(["REFERENCE"], ["csv"])
     return {Path(record).name: label for record, label in csv.reader(table.read_text(encoding="utf-8").split())}
-
-
-def _to_stderr(text: str) -> None:
-    print(text, file=sys.stderr)

@@ -1,7 +1,5 @@
 """A simulator of multi-lead ECG in atrial fibrillation, with the true atrial signal and beats."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,6 +1,8 @@
-"""Fetching files over one connection, so that a file has its name only once it is whole."""
+"""Fetching files over one connection, so that a file has its name only once it is whole.
 
-from __future__ import annotations
+pooch opens a connection for each file, of which a database has up to 17,000, and starts a broken file again from its
+first byte, so that a poor line may never finish a long one. benchmarks/libraries.py measures both.
+"""
 
 import os
 import time

@@ -1,7 +1,5 @@
 """Beat detection for irregular rhythm, on all leads together."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 

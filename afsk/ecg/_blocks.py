@@ -1,7 +1,5 @@
 """Cut a long signal into overlapping blocks, so that no stage needs memory in proportion to its length."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Sort beats into classes by their shape, and align each to its class."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

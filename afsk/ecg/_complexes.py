@@ -1,7 +1,5 @@
 """The QRS complexes of a signal, in the form in which their shapes are compared."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

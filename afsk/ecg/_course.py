@@ -1,7 +1,5 @@
 """The course of the atrial frequency and amplitude over time, from all leads together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple

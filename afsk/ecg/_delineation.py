@@ -1,7 +1,5 @@
 """QRS onset, QRS end and T end of each beat class."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

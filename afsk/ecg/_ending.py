@@ -3,8 +3,6 @@
 Frames with a bell-shaped taper hardly see the last half second, which is where an episode shows its end.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

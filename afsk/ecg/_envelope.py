@@ -1,7 +1,5 @@
 """The QRS envelope: one curve for all leads, near 1 at a typical beat, whatever the scale or polarity."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 

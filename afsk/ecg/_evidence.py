@@ -2,9 +2,8 @@
 
 Evidence is in points, and 0 is an even chance. A `_WEIGHT` is the points for a change by a factor of e. Points and
 weights were chosen together, for the fewest errors on the development records of benchmarks/beats.py.
+benchmarks/fit_beats.py searches for them again.
 """
-
-from __future__ import annotations
 
 from typing import NamedTuple
 

@@ -1,6 +1,8 @@
-"""Zero-phase filters."""
+"""Zero-phase filters.
 
-from __future__ import annotations
+They agree with `scipy.signal.sosfiltfilt`, which takes about five times as long (benchmarks/libraries.py); each record
+passes five of them.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

@@ -4,8 +4,6 @@ A frame's spectrum at twice its own length holds its whole autocorrelation, from
 exactly. So each frame gets one short FFT, and all that is wanted of it is a product with a fixed matrix.
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Find the stretches of a signal that carry no ECG, and bridge them so that filters can run."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

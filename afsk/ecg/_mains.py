@@ -1,7 +1,5 @@
 """The adaptive mains canceller."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The peaks of the QRS envelope, each with the measurements that tell a beat from other waves."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

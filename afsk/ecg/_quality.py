@@ -1,7 +1,5 @@
 """How far an atrial signal can be trusted."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A quantile for short rows, on which `numpy.quantile` spends ten times as long checking as computing."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

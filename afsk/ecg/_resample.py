@@ -1,6 +1,8 @@
-"""Change a signal's sampling rate."""
+"""Change a signal's sampling rate.
 
-from __future__ import annotations
+`scipy.signal.resample_poly` takes three to five times as long with a filter of this length (benchmarks/libraries.py),
+and cannot compute a slice alone, by which a day at 1 kHz needs no memory.
+"""
 
 import math
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """One row of rhythm features for any stretch of a recording, from series with one value for each beat."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """The loops behind `_rhythm_waves`. Each fills arrays that it is given, with the leads on their first axis."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

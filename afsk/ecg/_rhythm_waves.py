@@ -4,8 +4,6 @@ Each beat is compared with the beats around it, so the cost is linear in the len
 a lead's gain or polarity. Arrays have the leads on their first axis and the beats on their second.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

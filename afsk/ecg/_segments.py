@@ -1,7 +1,5 @@
 """Short FIR filters on all leads, and with them the cutting and pasting of segments between samples."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

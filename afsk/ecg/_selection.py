@@ -1,7 +1,5 @@
 """Choose the beats: the series of peaks with the most evidence, less a cost for intervals unusual in their stretch."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,13 +1,12 @@
 """Honest scores for small cohorts: pooled over held-out predictions, by patient, with intervals."""
 
-from afsk._core import publish
+from afsk.evaluation._fixed import Plan, StandIn
 from afsk.evaluation._importance import permutation_importance
 from afsk.evaluation._inference import Comparison, PermutationTest, compare_pipelines, permutation_test
-from afsk.evaluation._leave_one_out import cross_validate_pooled, leave_one_out, nested_search
+from afsk.evaluation._leave_one_out import cross_validate_pooled, leave_one_out, nested_search, score_candidates
 from afsk.evaluation._pairs import find_pairs, predict_pairs
-from afsk.evaluation._scores import Scores, score_predictions
-from afsk.evaluation._scores import score_line as score_line
-from afsk.evaluation._splitters import fit_by_patient as fit_by_patient
+from afsk.evaluation._scores import Scores, score_line, score_predictions
+from afsk.evaluation._splitters import fit_by_patient
 
 __all__ = [
     "Comparison",
@@ -23,4 +22,3 @@ __all__ = [
     "predict_pairs",
     "score_predictions",
 ]
-publish(globals())

@@ -4,8 +4,6 @@ Scores of different models do not pool: leaving out a positive record tilts its 
 which pulls the AUC of noise far below 0.5.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import product
 from math import isqrt

@@ -1,7 +1,5 @@
 """The checked labels, patients and names that go with the rows of X."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Fitting the folds, and pooling what they predict."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """How much a fitted pipeline relies on each feature that it computes from the records."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -13,6 +11,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
+from afsk.base import parts
 from afsk.features import FeatureExtractor
 from afsk.stats import check_same_order
 
@@ -93,4 +92,4 @@ def _steps(estimator: Any) -> list[Any]:
 
 
 def _measures(step: Any) -> bool:
-    return any(isinstance(part, FeatureExtractor) for part in (step, *step.get_params(deep=True).values()))
+    return any(isinstance(part, FeatureExtractor) for part in parts(step))

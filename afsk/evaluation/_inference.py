@@ -1,7 +1,5 @@
 """Whether a score beats chance, and whether one pipeline beats another, with the patient as the unit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any

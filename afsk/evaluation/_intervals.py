@@ -6,8 +6,6 @@ quantile of the beta distribution with the mean and variance of the enlarged coh
 that is exactly the interval of Clopper and Pearson.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

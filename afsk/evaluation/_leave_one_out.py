@@ -1,17 +1,22 @@
 """Cross-validation by patient, plain or around a search."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import ParameterGrid
 
+from afsk._core import check_count
 from afsk.evaluation._cohort import checked_cohort
+from afsk.evaluation._fixed import Plan
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._learners import search, single
+from afsk.evaluation._learners import Search, learners, single
 from afsk.evaluation._scores import Scores
+
+_INNER_SPLITS = 5
 
 
 def leave_one_out(
@@ -99,7 +104,7 @@ def nested_search(
     groups: ArrayLike | None = None,
     *,
     cv: Any = None,
-    inner_splits: int = 5,
+    inner_splits: int = _INNER_SPLITS,
     scoring: Any = "accuracy",
     pos_label: Any = None,
     auc: bool = True,
@@ -126,6 +131,24 @@ def nested_search(
     Scores
         `best_params` holds the choice of each outer fold.
     """
-    cohort = checked_cohort(X, y, groups)
+    cohort, settings = checked_cohort(X, y, groups), list(ParameterGrid(param_grid))
     experiment = Experiment(X, cohort, cv, pos_label, n_jobs)
-    return experiment.score(search(estimator, param_grid, X, cohort, scoring, inner_splits), auc)
+    check_count("inner_splits", inner_splits, 2)
+    estimators = [clone(estimator).set_params(**clone(setting, safe=False)) for setting in settings]
+    candidates = learners(estimators, Plan(estimators, X), cohort)
+    return experiment.score(Search(candidates, settings, check_scoring(estimators[0], scoring), inner_splits), auc)
+
+
+def score_candidates(
+    estimators: list[Any], settings: list[dict[str, Any]], plan: Plan, X: Any, y: Any, groups: Any, *options: Any
+) -> tuple[Scores, list[float]]:
+    """The score of choosing among estimators by accuracy, and each one's accuracy in a search of the whole cohort.
+
+    `options` are cv, pos_label and n_jobs, as for `nested_search`.
+    """
+    cohort = checked_cohort(X, y, groups)
+    experiment, candidates = Experiment(X, cohort, *options), learners(estimators, plan, cohort)
+    if len(candidates) == 1:
+        return (scores := experiment.score(candidates[0])), [scores.accuracy]
+    search = Search(candidates, settings, check_scoring(estimators[0], "accuracy"), _INNER_SPLITS)
+    return experiment.score(search), search.means(cohort, np.arange(len(X))).tolist()

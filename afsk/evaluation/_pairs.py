@@ -1,7 +1,5 @@
 """Deciding between two records of one patient, which is easier than judging each alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,9 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_matrix
 
 from afsk._analysis import with_beats
-from afsk._core import record_label
+from afsk._core import blame, record_label
 from afsk.ecg import classify_beats, cut_leads, highpass, resample
-from afsk.exceptions import RecordError
 from afsk.record import Record
 
 _FS = 128.0
@@ -49,7 +46,7 @@ def _usual_beat(record: Record, row: int) -> NDArray[np.float64]:
     beats = np.asarray(record.beat_times) * _FS
     beats = beats[classify_beats(x, _FS, beats) == 0]
     if len(beats) == 0:
-        raise RecordError(f"{record_label(record.name, row)}: no beat shape repeats to pair it by; leave it out")
+        raise blame(record_label(record.name, row), "no beat shape repeats to pair it by; leave it out")
     beat = np.median(cut_leads(x, beats - _BEFORE - _SHIFT, _LENGTH + 2 * _SHIFT), axis=1)
     shifted = cut_leads(beat, np.linspace(0, 2 * _SHIFT, 8 * _SHIFT + 1), _LENGTH)
     vectors = (shifted - shifted.mean(axis=2, keepdims=True)).transpose(1, 0, 2).reshape(shifted.shape[1], -1)

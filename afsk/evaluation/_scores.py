@@ -1,7 +1,5 @@
 """Scores pooled over a cohort's predictions."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

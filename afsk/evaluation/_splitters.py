@@ -1,7 +1,5 @@
 """Keeping each patient on one side of every split, around an estimator and inside it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from numbers import Integral
 from typing import Any

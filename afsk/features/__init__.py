@@ -1,15 +1,12 @@
 """Transformers that turn each record into one row of features."""
 
-from afsk._core import publish
 from afsk.features._atrial import AtrialFeatures
 from afsk.features._base import FeatureExtractor
 from afsk.features._dfa import DFAFeatures
 from afsk.features._entropy import EntropyFeatures
 from afsk.features._function import FunctionFeatures
 from afsk.features._hurst import HurstFeatures
-from afsk.features._rhythm import RhythmFeatures
-from afsk.features._rhythm import describe_beats as describe_beats
-from afsk.features._rhythm import minutes as minutes
+from afsk.features._rhythm import RhythmFeatures, describe_beats, minutes
 from afsk.features._rr import RRFeatures
 from afsk.features._spectral import SpectralFeatures
 
@@ -24,4 +21,3 @@ __all__ = [
     "RhythmFeatures",
     "SpectralFeatures",
 ]
-publish(globals())

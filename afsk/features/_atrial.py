@@ -1,7 +1,5 @@
 """Features of the atrial frequency's course."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cache
 
@@ -10,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis import scan
 from afsk._core import check_positive, undefined
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.ecg import AtrialCourse, at_course_rate, course_of, last_amplitude_change, last_frequency_change
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.record import Record
@@ -71,10 +69,7 @@ class AtrialFeatures(FeatureExtractor):
     ) -> None:
         self.measures = measures
         self.final = final
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         chosen_measures(self.measures, _MEASURES)

@@ -1,24 +1,37 @@
 """The base of the transformers that turn each record into one row."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from sklearn import get_config
 
 from afsk._analysis import check_has_signal, resampled_parts, stretches
-from afsk._core import check_choice, collect_notices, is_named, positions, record_label, undefined, warn
-from afsk._deferred import DeferredRecord
-from afsk._step import Outcome, Step, as_items, shared
+from afsk._core import (
+    Notice,
+    ParameterError,
+    blame,
+    check_choice,
+    collect_notices,
+    is_named,
+    positions,
+    record_label,
+    repeat,
+    undefined,
+    warn,
+)
+from afsk.base import Outcome, Step, as_items, memo_of, show_watcher
+from afsk.cache import store
 from afsk.ecg import Resampled
-from afsk.exceptions import RecordError
 from afsk.features._leads import Leads, arrange, common_leads
+from afsk.io import DeferredRecord
 from afsk.measures import Stretches, sliced_on_demand
 from afsk.record import Record, RecordList
+
+T = TypeVar("T")
 
 
 class FeatureExtractor(Step):
@@ -31,8 +44,7 @@ class FeatureExtractor(Step):
     - `record_columns` and `measure_record`, for features of the record as a whole.
 
     A hook depends on the record and the step alone, because its result is cached. It raises ValueError
-    for a record it cannot use. Fitting learns nothing but the leads' names; a subclass that defines `fit`,
-    to learn more, is never cached.
+    for a record it cannot use. Fitting learns nothing but the names of the columns, unless a subclass defines `fit`.
 
     Examples
     --------
@@ -45,8 +57,6 @@ class FeatureExtractor(Step):
     >>> Spread().fit_transform([Record([0, 1, 3], fs=100)])
     array([[3.]])
     """
-
-    _last_leads: Leads = positions(1)
 
     def lead_columns(self) -> Sequence[str]:
         """Names of the features of each lead."""
@@ -73,12 +83,26 @@ class FeatureExtractor(Step):
         """
         rows = lead if isinstance(lead, int | np.integer) else tuple(lead)
         rate = record.fs if analysis_fs is None else float(analysis_fs)
-        cut = partial(stretches, record, rows, rate)
-        return list(shared(record, ("stretches", rows, rate), cut) if self.cache else cut())
+        return list(self._shared(record, ("stretches", rows, rate), partial(stretches, record, rows, rate)))
+
+    @property
+    def _cuts_its_own(self) -> bool:
+        return getattr(self.stretches, "__func__", None) is not FeatureExtractor.stretches
+
+    def _shared(self, record: Record, key: Hashable, compute: Callable[[], T]) -> T:
+        """Do once the work that several candidates need, which depends on the record, `key` and `stretches` alone."""
+        if self._cuts_its_own or not (self.cache and store.enabled):
+            return compute()
+        (kept,) = store.get([slot := (key, record._key)])
+        if kept is None:
+            with collect_notices() as notices:
+                store.put(slot, kept := (compute(), notices))
+        repeat(kept[1])
+        return kept[0]
 
     def _parts(self, record: Record, lead: int | Sequence[int], rate: float | None) -> list[Any]:
         """`stretches`, each computed when it is sliced, unless a subclass cuts its own."""
-        if type(self).stretches is FeatureExtractor.stretches:
+        if not self._cuts_its_own:
             return resampled_parts(record, lead, rate)
         return [Resampled(np.asarray(part, dtype=np.float64), 1, 1) for part in self.stretches(record, lead, rate)]
 
@@ -101,23 +125,25 @@ class FeatureExtractor(Step):
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> NDArray[np.float64]:
         """`fit` and `transform`, with one pass over the records."""
-        if not self._is_stateless() or fit_params:
+        if not self._learns_nothing() or fit_params:
             return super().fit_transform(X, y, **fit_params)
         if isinstance(X, RecordList) and X.row_labels is not None:
             return FeatureExtractor.fit_transform(self, pd.Series(X, index=X.row_labels, dtype=object))
         return self._table(X, fit=True)
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
-        """Return the columns' names. Before `fit`, they are those of the last `transform`, or else of one lead."""
+        """Return the columns' names. Before `fit`, they are those of one lead."""
         self._validate()
-        return np.array(self._columns(getattr(self, "leads_", self._last_leads)), dtype=object)
+        leads = getattr(self, "leads_", None) or memo_of(self).get("leads", positions(1))
+        return np.array(self._columns(leads), dtype=object)
+
+    def _learns_nothing(self) -> bool:
+        return all(getattr(type(self), name) is getattr(FeatureExtractor, name) for name in self._MAY_LEARN)
 
     def _survey(self, items: RecordList) -> tuple[list[Leads], list[Outcome] | None]:
         """Each record's leads. Files have to be read for that, so they are measured in the same pass if they can be."""
-        if any(isinstance(item, DeferredRecord) for item in items) and self._is_stateless():
+        if any(isinstance(item, DeferredRecord) for item in items) and self._learns_nothing():
             outcomes = self._outcomes(items)
-            if self.on_error == "raise" and any(outcome.error for outcome in outcomes if outcome):
-                self._report(items, outcomes)
             return [outcome.leads for outcome in outcomes], outcomes
         return [() if item.failure else item.leads for item in items], None
 
@@ -131,8 +157,10 @@ class FeatureExtractor(Step):
         elif hasattr(self, "leads_"):
             leads, fitted = self.leads_, getattr(self, "lead_order_", self.leads_)
             order = fitted if is_named(fitted) or len(order) != len(leads) else order
-        else:
-            self._last_leads = leads
+        elif (
+            getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"]) != "default"
+        ):
+            memo_of(self)["leads"] = leads  # scikit-learn asks for the names next, to put them on its table
         width = len(self._columns(leads))
         if self.lead_columns() or width != len(self._columns((*leads, ""))):
             for row in (row for row, own in enumerate(layouts) if own and own != order):
@@ -142,6 +170,7 @@ class FeatureExtractor(Step):
                 items[row] = record
         outcomes = self._outcomes(items) if outcomes is None else outcomes
         self._report(items, outcomes)
+        show_watcher(items)
         nothing = np.full(width, np.nan)
         return np.array([nothing if outcome.value is None else outcome.value for outcome in outcomes])
 
@@ -152,18 +181,19 @@ class FeatureExtractor(Step):
 
     def _conform(self, record: Record, leads: Leads, order: Leads, row: int) -> Record:
         """Make sure that each of the record's `leads` lands in the right columns."""
-        where = f"{record_label(record.name, row)}: {type(self).__name__}"
+        about, name = record_label(record.name, row), type(self).__name__
         if len(leads) != len(order):
             cause = f"it has {len(leads)} leads where the columns have {len(order)}; use LeadSelector first"
             if self.on_error == "raise":
-                raise RecordError(f"{where}: {cause}")
-            warn(f"{where}: {cause}; its features are NaN")
+                raise blame(about, f"{name}: {cause}")
+            warn(f"{name}: {cause}; its features are NaN", about=about)
             return Record(None, 1, name=record.name, failure=cause)
         rows, stands_in = arrange(leads, order)
         if stands_in and len(leads) > 1:
             warn(
-                f"{where}: its leads {tuple(leads[row] for row in rows)} fill the columns of {order}, "
-                "by position where the names differ; choose common leads with LeadSelector"
+                f"{name}: its leads {tuple(leads[row] for row in rows)} fill the columns of {order}, "
+                "by position where the names differ; choose common leads with LeadSelector",
+                about=about,
             )
         if rows == sorted(rows):
             return record
@@ -192,9 +222,10 @@ class FeatureExtractor(Step):
             try:
                 with collect_notices() as notices:
                     values = self.measure_lead(record, lead)
+            except ParameterError:
+                raise
             except ValueError as error:
-                site = self._error_site(error)
-                errors.append((f"{where}ValueError in {site}: " if site else where, error))
+                errors.append((where, error))
                 parts.append(np.full(len(names), np.nan))
             else:
                 parts.append(_checked(values, names, notices, where))
@@ -205,13 +236,13 @@ class FeatureExtractor(Step):
         return parts
 
 
-def _checked(values: ArrayLike, names: Sequence[str], notices: Sequence[Any], where: str) -> NDArray[np.float64]:
+def _checked(values: ArrayLike, names: Sequence[str], notices: Sequence[Notice], where: str) -> NDArray[np.float64]:
     """Hold a hook to the contract: one value per column, and NaN with a warning for what is undefined."""
     row = np.array(values, dtype=np.float64).ravel()
     if len(row) != len(names):
         raise TypeError(f"got {len(row)} values for the {len(names)} columns {list(names)}")
-    for category, message in notices:
-        warn(where + message, category)
+    for notice in notices:
+        warn(f"{where}{notice}", notice.category)
     missing = ~np.isfinite(row)
     if missing.any() and not notices:
         undefined(f"{where}{', '.join(np.array(names)[missing])} undefined on this signal")

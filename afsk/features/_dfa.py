@@ -1,13 +1,11 @@
 """Scaling exponents and their crossover, from detrended fluctuation analysis."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
 from afsk._core import check_positive
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.features._base import chosen_measures
 from afsk.features._wave import WaveFeatures
 from afsk.measures import dfa_best_crossover, dfa_crossover, dfa_curve, dfa_exponent, scales_within
@@ -74,10 +72,7 @@ class DFAFeatures(WaveFeatures):
         self.break_center = break_center
         self.analysis_fs = analysis_fs
         self.main_wave = main_wave
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         self.lead_columns()

@@ -1,7 +1,5 @@
 """Entropies of each lead, and synchronization between leads."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -9,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._core import check_count, check_positive, collect_notices, undefined, warn
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.features._base import chosen_measures
 from afsk.features._wave import WaveFeatures
 from afsk.measures import (
@@ -99,10 +97,7 @@ class EntropyFeatures(WaveFeatures):
         self.max_length = max_length
         self.analysis_fs = analysis_fs
         self.main_wave = main_wave
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         self.lead_columns()

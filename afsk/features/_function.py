@@ -1,14 +1,11 @@
 """A user's own function as a feature."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._core import check_positive
-from afsk._step import accident
 from afsk.features._base import FeatureExtractor
 from afsk.record import Record
 
@@ -38,7 +35,6 @@ class FunctionFeatures(FeatureExtractor):
         Number of records to work on at once, as in joblib.
     on_error : {"raise", "nan"}, default="raise"
         With "nan", a record on which the function raises ValueError gives a warning and a row of NaN.
-        An error that it does not raise on purpose, and that strikes every record, is a bug and is raised.
 
     Examples
     --------
@@ -71,9 +67,6 @@ class FunctionFeatures(FeatureExtractor):
         if self.function is not None and not callable(self.function):
             raise ValueError(f"function must be callable as function(x, fs), not {self.function!r}")
         check_positive("analysis_fs", self.analysis_fs, optional=True)
-
-    def _error_site(self, error: ValueError) -> str | None:
-        return super()._error_site(error) or accident(error)
 
     def lead_columns(self) -> Sequence[str]:
         if self.names is None:

@@ -1,14 +1,12 @@
 """Generalized and rescaled-range Hurst exponents."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from afsk._core import check_choice, check_positive
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.features._base import chosen_measures
 from afsk.features._wave import WaveFeatures
 from afsk.measures import (
@@ -86,10 +84,7 @@ class HurstFeatures(WaveFeatures):
         self.anis_lloyd = anis_lloyd
         self.analysis_fs = analysis_fs
         self.main_wave = main_wave
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         self._chosen()

@@ -1,7 +1,5 @@
 """Which lead of each record fills which columns."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Features that tell AF from other rhythms and from noise."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis import LONGEST_PAUSE_S, complete_beats, scan
 from afsk._core import undefined
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.ecg import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, rhythm_rows
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.record import Gap, Record, gap_samples
@@ -60,10 +58,7 @@ class RhythmFeatures(FeatureExtractor):
         cache: Cache = True,
     ) -> None:
         self.measures = measures
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         self.record_columns(())
@@ -101,9 +96,12 @@ def describe_beats(record: Record, analysed: Record | None = None) -> dict[str, 
             signal = scan(record.replace(gaps=gaps)).signal
     elif signal is None:
         times, gaps = np.asarray(record.beat_times), record.gaps
-    elif record.beat_fit is not None:
-        whole = scan(record, clipping=False)
-        times, gaps, signal, fit = np.asarray(record.beat_times), whole.gaps, whole.signal, record.beat_fit
+    elif record.quality is not None or record.beat_fit is not None:
+        if record.beat_times is None:
+            raise ValueError("it is an atrial signal without its beats; give the ECG, or keep its beat_times")
+        whole, times = scan(record, clipping=False), record.beat_times
+        gaps, signal = whole.gaps, whole.signal
+        fit = np.ones((record.n_leads, len(times))) if record.beat_fit is None else record.beat_fit
     else:
         times, whole = complete_beats(scan(record), record.beat_times)
         gaps, signal = whole.gaps, whole.signal

@@ -1,7 +1,5 @@
 """Indices of the ventricular rhythm."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from afsk._analysis import beat_runs
 from afsk._core import check_count, check_positive
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.measures import (
     DEFAULT_AR_ORDER,
@@ -77,10 +75,7 @@ class RRFeatures(FeatureExtractor):
         self.m = m
         self.r = r
         self.order = order
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         chosen_measures(self.measures, _MEASURES)

@@ -1,7 +1,5 @@
 """The main peak and the power of the atrial spectrum."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from afsk._core import check_positive, check_range
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.measures import (
     JULIAN_BAND,
@@ -96,10 +94,7 @@ class SpectralFeatures(FeatureExtractor):
         self.resolution = resolution
         self.window = window
         self.power_band = power_band
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         self.lead_columns()

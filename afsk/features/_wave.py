@@ -1,12 +1,9 @@
 """The families that can take the main atrial wave by themselves."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from afsk._analysis import main_wave
 from afsk._core import Advice, check_choice, warn
-from afsk._step import shared
 from afsk.features._base import FeatureExtractor
 from afsk.record import Record
 
@@ -30,7 +27,7 @@ class WaveFeatures(FeatureExtractor):
 
     def _prepared(self, record: Record) -> Record:
         if self.main_wave:
-            return shared(record, "main wave", lambda: main_wave(record)) if self.cache else main_wave(record)
+            return self._shared(record, "main wave", lambda: main_wave(record))
         if self.main_wave is None and (names := self._needing_the_wave()) and _is_broadband_atrial(record):
             warn(
                 f"on a broadband atrial signal, {' and '.join(names)} will follow noise more than the f-waves; "

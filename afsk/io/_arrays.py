@@ -1,7 +1,5 @@
 """MATLAB and NumPy files: named arrays, among which the ECG and its rate have to be found. Nothing is unpickled."""
 
-from __future__ import annotations
-
 import math
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """Series of RR intervals or beat times, which must never be taken for an ECG."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

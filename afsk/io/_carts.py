@@ -3,8 +3,7 @@
 Its XML parsers refuse entities and fetch nothing. It rounds rates and leaves leads unaligned, which is mended here.
 """
 
-from __future__ import annotations
-
+import re
 import threading
 import warnings
 from importlib import import_module
@@ -28,13 +27,14 @@ from afsk.io._source import (
 )
 
 _ONE_AT_A_TIME = threading.Lock()  # Catching warnings changes the state of the whole process.
-_ABOUT_MEDIAN_BEATS = ("median", "representative", "repbeats")
+_NOT_OUR_CONCERN = ".*(median|representative|repbeats|not an integer)"  # we use no median beat, nor a rounded rate
 _NO_SAMPLE = -(2**15)  # Carts fill in the lowest value where a lead was off or not being recorded.
 
 
 class _CartSource(LoadedSource):
     title: str
     parser: str
+    without_rhythm = b""  # matches a whole document that has no rhythm strip
 
     def __init__(self, path: Path, options: Options) -> None:
         check_size(path.stat().st_size, MAX_DOCUMENT_BYTES, self.title)
@@ -53,25 +53,24 @@ class _CartSource(LoadedSource):
         parser = getattr(import_module(f"ecgdatakit.parsing.parsers.{module}"), name)()
         with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
+            warnings.filterwarnings("ignore", _NOT_OUR_CONCERN)
             try:
                 ecg = parser.parse(path)
             except UnsupportedFormatError as error:
                 raise Refusal(
                     f"it is a kind of {self.title} that we do not read ({error}); export it in another"
                 ) from None
-            except CorruptedFileError as error:
-                if "entity" in str(error):
+            except CorruptedFileError:
+                text = path.read_bytes().replace(b"\0", b"")
+                if b"<!ENTITY" in text:
                     raise Refusal("its XML declares entities, which are not safe to expand; export it again") from None
-                if "No rhythm" in str(error):
-                    raise Refusal(
-                        "it holds no rhythm strip, at most median beats; export it with the waveforms"
-                    ) from None
+                if self.without_rhythm and re.fullmatch(self.without_rhythm, text, re.DOTALL | re.IGNORECASE):
+                    raise Refusal("it holds no rhythm strip, at most median beats; export it with one") from None
                 raise
-        said = [(item.category, str(item.message)) for item in caught if issubclass(item.category, UserWarning)]
         return ecg, [
-            f"{text}, so its samples may be damaged" if category is ChecksumWarning else text
-            for category, text in said
-            if not any(word in text for word in (*_ABOUT_MEDIAN_BEATS, "not an integer"))
+            f"{said.message}, so its samples may be damaged" if said.category is ChecksumWarning else str(said.message)
+            for said in caught
+            if issubclass(said.category, UserWarning)
         ]
 
     def _rate(self, ecg: Any) -> float | None:
@@ -89,6 +88,7 @@ class _CartSource(LoadedSource):
 
 class MuseSource(_CartSource):
     title, parser = "GE MUSE XML", "ge_muse_xml.GEMuseXMLParser"
+    without_rhythm = rb"(?!.*<WaveformType>\s*Rhythm).*</RestingECG>\s*"
 
 
 class PhilipsSource(_CartSource):
@@ -97,6 +97,7 @@ class PhilipsSource(_CartSource):
 
 class AecgSource(_CartSource):
     title, parser = "HL7 aECG", "hl7_aecg.HL7aECGParser"
+    without_rhythm = rb"(?!.*code=.RHYTHM).*AnnotatedECG>\s*"
 
     def _rate(self, ecg: Any) -> float:
         return ecg.raw_metadata["rhythm_time"]["sampling_rate_exact"]

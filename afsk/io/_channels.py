@@ -1,7 +1,5 @@
 """Which channels of a file are ECG, and what their units are worth in mV."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Opening text files in the encodings that people and spreadsheets save them in."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """DICOM waveforms, through pydicom."""
 
-from __future__ import annotations
-
 import io
 import re
 from contextlib import suppress

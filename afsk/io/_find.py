@@ -1,7 +1,5 @@
 """Listing the recordings among files and folders."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -35,10 +33,6 @@ def find_records(paths: PathArgument | Iterable[PathArgument]) -> list[Path]:
     ----------
     paths : path or sequence of paths
         Files and folders.
-
-    Returns
-    -------
-    list of Path
 
     Examples
     --------

@@ -1,7 +1,5 @@
 """The table of formats, and telling which file a path means and what is in it."""
 
-from __future__ import annotations
-
 import errno
 import os
 import re

@@ -3,8 +3,6 @@
 They are read here, since ecgdatakit loads a whole day at once and takes a cut file for a short one.
 """
 
-from __future__ import annotations
-
 import struct
 from collections.abc import Sequence
 from contextlib import suppress

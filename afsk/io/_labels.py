@@ -1,7 +1,5 @@
 """The table that gives each recording of a cohort its label and its patient."""
 
-from __future__ import annotations
-
 import os
 import re
 import unicodedata
@@ -54,10 +52,6 @@ def read_labels(path: PathArgument, *, patient: Patient = None) -> LabelTable:
     patient : str or False, optional
         The name of the patients' column, or False for none. By default it is found by its name, with a
         warning if it seems to hold the arms of a study.
-
-    Returns
-    -------
-    LabelTable
 
     Raises
     ------

@@ -1,7 +1,5 @@
 """What is kept of a file's header: age, sex and comments, and nothing that says who the patient is."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from datetime import date

@@ -1,7 +1,5 @@
 """Reading a recording, or only its description."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from afsk.io._channels import Leads
@@ -113,10 +111,6 @@ def record_info(
     ----------
     path, fs, leads, units, annotations
         As for `read_record`.
-
-    Returns
-    -------
-    RecordInfo
 
     Examples
     --------

@@ -1,7 +1,5 @@
 """An open recording in any format, from which records are cut."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import as_rate, record_label, resolve_span, warn
-from afsk.exceptions import RecordError
+from afsk._core import TOO_LARGE, as_rate, blaming, record_label, resolve_span, warn
 from afsk.io._annotations import Annotations
 from afsk.io._channels import Leads, choose_channels, millivolts_per
 from afsk.io._formats import WFDB, identify, load
@@ -74,25 +71,17 @@ class Recording:
 
     @contextmanager
     def _naming_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except RecordError:
-            raise
-        except PermissionError as error:
-            raise RecordError(
-                f"{record_label(self.name)}: {error.filename} may not be read; check its permissions"
-            ) from None
-        except MemoryError:
-            raise RecordError(
-                f"{record_label(self.name)}: it holds, or its header claims, more than fits in memory; "
-                "read a part with start= and stop=, or use afsk.io.iter_windows"
-            ) from None
-        except ValueError as error:
-            raise RecordError(f"{record_label(self.name)}: {error}") from error.__cause__
+        with blaming(record_label(self.name)):
+            try:
+                yield
+            except PermissionError as error:
+                raise ValueError(f"{error.filename} may not be read; check its permissions") from error
+            except MemoryError as error:
+                raise ValueError(f"by its header, {TOO_LARGE}") from error
 
     def _note(self, *notes: str) -> None:
         for note in notes:
-            warn(f"{record_label(self.name)}: {note}")
+            warn(note, about=record_label(self.name))
 
     def _keep_beats_only(self, clock: Channel, leads: Leads) -> None:
         if leads is not None:
@@ -159,7 +148,7 @@ class Recording:
             if (count := len(self.rows) * (last - first)) > MAX_VALUES_AT_ONCE:
                 raise ValueError(
                     f"{count:,} samples exceed the limit of {MAX_VALUES_AT_ONCE:,} for one record in memory; "
-                    "read a part with start= and stop=, or use afsk.io.iter_windows"
+                    "read a part with start= and stop=, or use --window or afsk.io.iter_windows"
                 )
             end = round(min(last + read_ahead, self.n_times, self.source.intact_s * self.fs))
             self._block = self.source.read(self.rows, first, max(end, last))

@@ -1,7 +1,5 @@
 """A table with one line for each recording, as people and spreadsheets write it, read as text."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re
@@ -9,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from afsk._core import warn
+from afsk._core import blame, warn
 from afsk.exceptions import RecordError
 from afsk.io._decoding import LEGACY_ENCODING, detect_encoding
 
@@ -38,7 +36,7 @@ class Sheet(NamedTuple):
     places: list[str]
 
     def error(self, message: str) -> RecordError:
-        return RecordError(f"{self.title}: {message}")
+        return blame(self.title, message)
 
     def column(self, role: str, remedy: str = "rename all but one") -> int | None:
         """The position of the column whose name gives it this role."""
@@ -69,9 +67,9 @@ def read_sheet(source: Any, roles: Sequence[str] = ("record", "label"), kind: st
         header, lines = _find_header(source.to_csv(index=False) if is_frame else _decode(file, title), roles)
         rows = dict(_body(header, lines))
     except (ValueError, csv.Error) as error:
-        raise RecordError(f"{title}: {error}") from None
+        raise blame(title, str(error)) from error
     if not rows:
-        raise RecordError(f"{title}: it lists no recordings; add one line for each")
+        raise blame(title, "it lists no recordings; add one line for each")
     places = [f"row {line - 2}" if is_frame else f"line {line}" for line in rows]
     return Sheet(title, file.parent, header, list(rows.values()), places)
 

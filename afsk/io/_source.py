@@ -3,8 +3,6 @@
 Readers raise a plain ValueError with the cause and the remedy; the caller adds the record's name.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Time and index columns: recognising them, and finding the sampling rate and any dropped rows."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import NamedTuple

@@ -1,15 +1,12 @@
 """Long recordings, window by window."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 from itertools import count
-from numbers import Real
-from typing import Any
+from os import PathLike
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from afsk._core import resolve_span
+from afsk._core import blaming, check_positive, record_label, resolve_span
+from afsk.io._annotations import Annotations
 from afsk.io._recording import Recording
 from afsk.io._source import PathArgument
 from afsk.record import Record
@@ -50,30 +47,51 @@ def iter_windows(
     """
     step = window if step is None else step
     for name, seconds in (("window", window), ("step", step)):
-        if not isinstance(seconds, Real) or not 0 < float(seconds) < np.inf:
-            raise ValueError(f"{name} must be a positive number of seconds, not {seconds!r}")
-    start, stop = read_options.pop("start", None), read_options.pop("stop", None)
+        check_positive(f"{name}, in seconds,", seconds)
+    whole = open_source(source, **read_options, ahead=_READ_AHEAD_VALUES)
+    fs = whole.fs
+    spans = _spans(round(whole.start * fs), round(whole.stop * fs), window * fs, step * fs)
+    return ((first / fs, whole.cut(first / fs, last / fs)) for first, last in spans)
 
+
+class Opened(NamedTuple):
+    """A file or a record, of which `start` to `stop` is wanted. Those, and `cut`, count seconds from its beginning."""
+
+    name: str
+    fs: float
+    n_leads: int
+    start: float
+    stop: float
+    annotations: Annotations
+    cut: Callable[[float, float], Record]
+
+
+def open_source(
+    source: PathArgument | Record, start: float | None = None, stop: float | None = None, ahead: int = 0, **options: Any
+) -> Opened:
+    """Open a file without reading its samples, or treat a record alike. A cut reads `ahead` more values of a file."""
+    if isinstance(source, str | PathLike):
+        file = Recording(source, **options)
+        fs, (first, last) = file.fs, file.span(start, stop)
+
+        def cut(begin: float, end: float) -> Record:
+            return file.read(round(begin * fs), round(end * fs), ahead // max(len(file.rows), 1))
+
+        return Opened(file.name, fs, len(file.rows), first / fs, last / fs, file.annotations, cut)
     if not isinstance(source, Record):
-        recording = Recording(source, **read_options)
-        fs, ahead = recording.fs, _READ_AHEAD_VALUES // max(len(recording.rows), 1)
-        spans = _spans(*recording.span(start, stop), window * fs, step * fs)
-        return ((first / fs, recording.read(first, last, ahead)) for first, last in spans)
-
-    if (leads := read_options.pop("leads", None)) is not None:
-        source = source.pick(leads)
-    refuse_read_options(read_options)
-    record = source if start is None and stop is None else source.crop(start, stop)
-    fs = record.fs
-    offset = round(resolve_span(start, stop, source.duration, None)[0] * fs) if start else 0
-    spans = _spans(0, round(record.duration * fs), window * fs, step * fs)
-    return (((offset + first) / fs, record.crop(first / fs, last / fs)) for first, last in spans)
-
-
-def refuse_read_options(read_options: Mapping[str, Any]) -> None:
-    """Raise TypeError for options that were given with a Record, and need a file."""
-    if given := [name for name, value in read_options.items() if value not in (None, "auto")]:
+        raise TypeError(
+            f"give one path or one Record, not {type(source).__name__}; for samples, use Record(signal, fs)"
+        )
+    record = source if (leads := options.pop("leads", None)) is None else source.pick(leads)
+    if given := [name for name, value in options.items() if value not in (None, "auto")]:
         raise TypeError(f"{given} do not apply to a Record, which is already read; leave them out")
+    with blaming(record_label(record.name)):
+        if record.failure:
+            raise ValueError(record.failure)
+        span = resolve_span(start, stop, record.duration, record.fs if record.has_signal else None)
+    return Opened(
+        record.name, record.fs, record.n_leads, *span, Annotations(record.beat_times, record.rhythms), record.crop
+    )
 
 
 def _spans(first: int, last: int, window: float, step: float) -> Iterator[tuple[int, int]]:

@@ -1,14 +1,11 @@
 """Writing a record."""
 
-from __future__ import annotations
-
 import errno
 from pathlib import Path
 
 import numpy as np
 
-from afsk._core import Content, record_label, write_files
-from afsk.exceptions import RecordError
+from afsk._core import Content, blaming, record_label, write_files
 from afsk.io._formats import FORMATS, WFDB, Format, load
 from afsk.io._source import PathArgument
 from afsk.record import Record
@@ -69,6 +66,7 @@ def write_record(record: Record, path: PathArgument, format: str | None = None, 
     Examples
     --------
     >>> import pathlib, tempfile
+    >>> from afsk import read_record
     >>> record = Record(np.sin(np.arange(500) / 9), fs=250, leads=["V1"], beat_times=[0.4, 1.2])
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     read_record(write_record(record, pathlib.Path(folder, "ward-3.edf")))
@@ -88,10 +86,8 @@ def write_record(record: Record, path: PathArgument, format: str | None = None, 
 
 def record_contents(record: Record, main: Path) -> dict[Path, Content | None]:
     """What each of the `target_files` is to hold; None for one that has to go."""
-    try:
+    with blaming(record_label(record.name)):
         return dict.fromkeys(target_files(main)) | load(_format(main, None).writer)(_as_written(record), main)
-    except ValueError as error:
-        raise RecordError(f"{record_label(record.name)}: {error}") from None
 
 
 def _as_written(record: Record) -> Record:

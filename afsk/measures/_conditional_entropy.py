@@ -1,7 +1,5 @@
 """Regularity and synchronization, from Porta's corrected conditional entropy."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -6,8 +6,6 @@ so the running sums start afresh, about the local mean, in windows a few boxes l
 too many digits (beside a huge step, or in small boxes of a very smooth series), each box is summed alone.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """Detrended fluctuation analysis: the curve, its slopes and their crossover."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

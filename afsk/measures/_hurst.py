@@ -1,7 +1,5 @@
 """Hurst exponents: generalized, from increments, and classical, from the rescaled range."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@ Premature beats come at a few fixed distances and leave the other intervals alon
 tells anything of the next. All differences are those of log intervals, in per cent.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

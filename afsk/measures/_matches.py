@@ -13,8 +13,6 @@ Indices are unsigned, so that they need no wrapping. The loops over a set's word
 array, because a loop of constant length is unrolled in place of being vectorised.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

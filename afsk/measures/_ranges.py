@@ -5,8 +5,6 @@ line. So one running sum serves all blocks of all sizes. Where it is so far from
 too many digits (beside a huge step), that block is summed alone.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

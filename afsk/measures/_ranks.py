@@ -1,7 +1,5 @@
 """The order of a series' samples, and the ranks that lie within a tolerance of each."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """RR intervals and their indices. No interval is "corrected": in AF the irregular ones are the signal."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """Box sizes, box means and log-log lines, which several measures share."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """What is read from a spectrum and its main peak."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Welch's spectrum."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -56,6 +54,7 @@ def welch_spectrum(
 
     Examples
     --------
+    >>> from afsk.measures import dominant_frequency, total_power
     >>> spectrum = welch_spectrum(np.sin(2 * np.pi * 6 * np.arange(1280) / 128), fs=128)
     >>> dominant_frequency(spectrum), round(total_power(spectrum), 3)
     (6.0, 0.5)

@@ -4,8 +4,6 @@ One rule serves every paper: a figure is reproduced if ours lies within the 95 %
 published one, which comes from the paper's own spread and sample size. Nothing of ours widens it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

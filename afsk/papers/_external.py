@@ -1,7 +1,5 @@
 """The shipped termination model, untouched, on patients that it did not learn from."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -14,7 +12,7 @@ from afsk._core import collect_notices
 from afsk.datasets import AFTDB_SOURCES, CPSC2021, LTAFDB, Database, DataHome, Store, cut_episodes, size_text
 from afsk.evaluation import Scores, score_predictions
 from afsk.io import record_info
-from afsk.prediction import predict_termination
+from afsk.termination import predict_termination
 
 CLASSES = ("N", "T")
 # Of each class. With fewer, the 95 % interval holds chance even if the model is right for every patient.

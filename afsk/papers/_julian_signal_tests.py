@@ -1,7 +1,5 @@
 """The tests of stationarity and of nonlinearity in Julián, Alcaraz and Rieta 2013."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The databases that a reproduction can do without. Each loader adds to `notes` if its data is absent or a part."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
@@ -21,7 +19,7 @@ def iafdb_in_af(data_home: DataHome, notes: list[str]) -> tuple[list[Record], li
     except OSError as error:
         notes.append(f"The intracardiac database is missing, so its rows are left out: {error}")
         return [], []
-    notes += [f"{message[0].upper()}{message[1:]}." for _, message in notices]
+    notes += [f"{message[0].upper()}{message[1:]}." for message in map(str, notices)]
     rows = [k for k, diagnosis in enumerate(data.diagnoses) if diagnosis.lower() == "atrial fibrillation"]
     if not rows:
         notes.append("No iafdb record at hand is in AF; afsk.datasets.load_iafdb('iaf1_afw') fetches one.")

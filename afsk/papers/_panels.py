@@ -1,7 +1,5 @@
 """Figures that need no pyplot, and so no display."""
 
-from __future__ import annotations
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 

@@ -1,17 +1,12 @@
 """Running a paper by its short name."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable
 from importlib import import_module
-from typing import TYPE_CHECKING
 
+from afsk.datasets import DataHome
 from afsk.exceptions import UndefinedMeasureWarning
 from afsk.papers._result import Reproduction
-
-if TYPE_CHECKING:
-    from afsk.datasets import DataHome
 
 Progress = Callable[[str], object]
 
@@ -31,10 +26,6 @@ def reproduce(name: str, data_home: DataHome = None, progress: Progress | None =
         out, with a note.
     progress : callable, optional
         Called with a few words at the start of each stage.
-
-    Returns
-    -------
-    Reproduction
 
     Raises
     ------

@@ -1,20 +1,17 @@
 """What a reproduction gives: tables, figures and verdicts, to print or to save."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
 
 from afsk._core import Content, write_files
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 _WIDTH = 100
 
@@ -75,13 +72,7 @@ class Reproduction:
         ----------
         folder : path
             Made if need be. File names start with the paper's name, so all papers can share one folder.
-
-        Returns
-        -------
-        list of Path
         """
-        import pandas as pd
-
         home = Path(folder).expanduser()
         home.mkdir(parents=True, exist_ok=True)
         files: dict[Path, Content] = {home / f"{self.name}.txt": f"{self}\n".encode()}

@@ -1,7 +1,5 @@
 """The PhysioNet/Computers in Cardiology Challenge 2004, under its own rules."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any

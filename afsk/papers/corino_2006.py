@@ -1,7 +1,5 @@
 """Corino et al. 2006: Detrended fluctuation analysis of atrial signal during adrenergic activation in AF."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.stats import ttest_ind
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from afsk._step import split_at
+from afsk.base import split_at
 from afsk.datasets import DataHome, load_aftdb, make_af_cohort
 from afsk.papers._comparison import SIGNIFICANT, Published, group_means, judged, labelled, means_agree
 from afsk.papers._other_data import iafdb_in_af

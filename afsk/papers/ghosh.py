@@ -1,7 +1,5 @@
 """Ghosh, Chakraborty and Das: Fractal approach to identify quantitatively intracardiac AF."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure

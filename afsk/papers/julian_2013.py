@@ -1,7 +1,5 @@
 """Julián, Alcaraz and Rieta 2013: Generalized Hurst exponents as a tool to estimate AF organization."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -11,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 from sklearn.utils import Bunch
 
-from afsk._step import split_at
+from afsk.base import before, split_at
 from afsk.classifiers import ThresholdClassifier
 from afsk.datasets import DataHome, load_aftdb
 from afsk.evaluation import leave_one_out
@@ -31,7 +29,6 @@ from afsk.papers._comparison import (
 from afsk.papers._panels import panels
 from afsk.papers._reproduce import Progress
 from afsk.papers._result import Claim, Reproduction
-from afsk.papers._steps import before
 from afsk.pipelines import julian_2013_pipeline
 from afsk.plotting import plot_groups, plot_roc, plot_surrogates
 from afsk.record import Record

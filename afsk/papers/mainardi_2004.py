@@ -1,7 +1,5 @@
 """Mainardi, Matteucci and Sassi 2004: On predicting the spontaneous termination of atrial fibrillation."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -9,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.stats import ttest_ind, ttest_ind_from_stats
 from sklearn.utils import Bunch
 
+from afsk.base import before
 from afsk.datasets import DataHome, load_aftdb
 from afsk.measures import regularity, rr_intervals
 from afsk.papers._comparison import (
@@ -26,7 +25,6 @@ from afsk.papers._comparison import (
 from afsk.papers._panels import panels
 from afsk.papers._reproduce import Progress
 from afsk.papers._result import Claim, Reproduction
-from afsk.papers._steps import before
 from afsk.pipelines import mainardi_2004_pipeline
 from afsk.plotting import plot_scatter
 from afsk.record import Record

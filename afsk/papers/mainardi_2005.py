@@ -1,7 +1,5 @@
 """Mainardi and Sassi 2005: Analysis of scaling behaviour of ECG signal during atrial fibrillation."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -10,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.stats import ttest_ind
 from sklearn.utils import Bunch
 
+from afsk.base import before
 from afsk.datasets import DataHome, load_aftdb
 from afsk.papers._comparison import (
     Published,
@@ -23,7 +22,6 @@ from afsk.papers._comparison import (
 from afsk.papers._panels import panels
 from afsk.papers._reproduce import Progress
 from afsk.papers._result import Claim, Reproduction
-from afsk.papers._steps import before
 from afsk.pipelines import mainardi_2005_pipeline
 from afsk.plotting import plot_dfa, plot_dfa_curves, plot_scatter
 from afsk.record import Record

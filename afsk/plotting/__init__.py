@@ -1,10 +1,7 @@
 """One function per figure. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
-from afsk._core import publish
 from afsk.plotting._cohort import plot_groups, plot_roc, plot_scatter, plot_surrogates
-from afsk.plotting._overview import draw_rhythms as draw_rhythms
-from afsk.plotting._overview import draw_trend as draw_trend
-from afsk.plotting._overview import plot_leads, plot_rr
+from afsk.plotting._overview import draw_rhythms, draw_trend, plot_leads, plot_rr
 from afsk.plotting._scaling import plot_dfa, plot_dfa_curves, plot_rescaled_range
 from afsk.plotting._search import plot_search
 from afsk.plotting._signals import plot_ecg, plot_frequency_course, plot_spectrum
@@ -24,4 +21,3 @@ __all__ = [
     "plot_spectrum",
     "plot_surrogates",
 ]
-publish(globals())

@@ -1,20 +1,16 @@
 """Features and scores of many records, by group."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import auc, roc_curve
 
 from afsk.evaluation import Scores
 from afsk.plotting._style import COLOURS, GREY, INK, axes, finish, plain, styles
 from afsk.stats import check_same_order
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -39,10 +35,6 @@ def plot_groups(
     threshold : float, optional
         A decision threshold.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     check_same_order(values=values, labels=labels)
     groups = np.asarray(labels)
@@ -73,10 +65,6 @@ def plot_scatter(x: ArrayLike, y: ArrayLike, labels: ArrayLike, *, ax: Axes | No
         A Series' name labels its axis. Records with NaN are left out.
     labels : array of shape (n_records,)
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     check_same_order(x=x, y=y, labels=labels)
     groups = np.asarray(labels)
@@ -112,10 +100,6 @@ def plot_roc(
     pos_label : optional
         For arrays, the class that sensitivity refers to; by default the one that sorts last.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     named = scores if isinstance(scores, Mapping) else {"": scores}
     curves = {name: _roc(values, labels, pos_label) for name, values in named.items()}
@@ -155,10 +139,6 @@ def plot_surrogates(values: ArrayLike, surrogates: ArrayLike, labels: ArrayLike,
     labels : array of shape (n_records,)
         Records are sorted by group, then by value.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     check_same_order(values=values, surrogates=surrogates, labels=labels)
     groups, table = np.asarray(labels), np.asarray(surrogates, dtype=np.float64)

@@ -1,7 +1,5 @@
 """Reading one lead of a record for a figure."""
 
-from __future__ import annotations
-
 from afsk._core import distinct_names
 from afsk.features import FeatureExtractor
 from afsk.measures import Stretches

@@ -1,19 +1,15 @@
 """A record at a glance: all its leads, its RR series, and the course of a long recording."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from afsk._analysis import beat_runs
 from afsk._core import distinct_names, resolve_span, runs
 from afsk.plotting._leads import checked
 from afsk.plotting._style import BLUE, GREEN, GREY, INK, ORANGE, RED, axes, finish, plain
 from afsk.record import Record
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _RHYTHM_COLOURS = {"AF": RED, "other": ORANGE, "sinus": GREEN, "noise": GREY}
 _LEAST_RR_RANGE_MS = 400  # so that a regular rhythm does not look irregular
@@ -29,10 +25,6 @@ def plot_leads(record: Record, *, start: float = 0, stop: float | None = None, a
     start, stop : float, optional
         In seconds; negative times count from the end.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     part = checked(record).crop(start, stop)
     begin, _ = resolve_span(start, stop, record.duration, None)
@@ -55,10 +47,6 @@ def plot_rr(record: Record, *, ax: Axes | None = None) -> Axes:
     record : Record
         Its own beats are used, and detected if it has none.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     series = [(run[1:], 1000 * np.diff(run)) for run in beat_runs(record) if len(run) > 1]
     if not series:

@@ -1,11 +1,9 @@
 """Log-log plots of fluctuation against time scale."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike, NDArray
 
@@ -14,9 +12,6 @@ from afsk.plotting._leads import heading, stretches
 from afsk.plotting._style import BLUE, GREEN, INK, RED, axes, finish, plain, styles
 from afsk.record import Record
 from afsk.stats import check_same_order
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAINARDI_SASSI_LARGEST_BOX = 600
 
@@ -39,10 +34,6 @@ def plot_dfa(
     short, long, analysis_fs
         As for `DFAFeatures`.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     curve = dfa_curve(stretches(atrial, lead, analysis_fs), max(long[1], MAINARDI_SASSI_LARGEST_BOX))
     fit = dfa_crossover(curve, short, long)
@@ -101,10 +92,6 @@ def plot_dfa_curves(
     analysis_fs : float
         Rate in Hz at which boxes are counted.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     check_same_order(atrial=atrial, labels=labels)
     curves = [dfa_curve(stretches(r, lead, analysis_fs), MAINARDI_SASSI_LARGEST_BOX) for r in atrial]
@@ -135,10 +122,6 @@ def plot_rescaled_range(
     analysis_fs : float
         In Hz.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     check_same_order(records=records, labels=labels)
     scales = dfa_scales(*window)

@@ -1,15 +1,11 @@
 """The scores of a grid search."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from afsk.plotting._style import axes, finish, plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_search(
@@ -28,10 +24,6 @@ def plot_search(
     score : str
         The column of ``cv_results_`` to show.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     search = search_or_cv_results
     if hasattr(search, "fit") and not hasattr(search, "cv_results_"):

@@ -1,10 +1,9 @@
 """One record over time and over frequency."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from afsk._core import resolve_span, runs
@@ -13,9 +12,6 @@ from afsk.measures import dominant_frequency, welch_spectrum
 from afsk.plotting._leads import checked, heading, lead_name, stretches
 from afsk.plotting._style import BLUE, COLOURS, GREY, INK, MARKERS, RED, axes, finish, plain
 from afsk.record import Record
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SPECTRUM_TOP_HZ = 16.0
 _COURSE_STEP_S = 0.5
@@ -51,10 +47,6 @@ def plot_ecg(
     start, stop : float, optional
         In seconds; negative times count from the end.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     part = checked(record).pick(lead).crop(start, stop)
     begin, _ = resolve_span(start, stop, record.duration, record.fs)
@@ -112,10 +104,6 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
     lead : int or str, optional
         By default every lead that has a spectrum.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     spectra, errors = {}, []
     for row in range(checked(atrial).n_leads) if lead is None else [lead]:
@@ -139,17 +127,7 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
 
 
 def plot_frequency_course(atrial: Record, *, ax: Axes | None = None) -> Axes:
-    """Draw the atrial frequency over time, as `afsk.ecg.atrial_course` tracks it in all leads together.
-
-    Parameters
-    ----------
-    atrial : Record
-    ax : Axes, optional
-
-    Returns
-    -------
-    Axes
-    """
+    """Draw the atrial frequency over time, as `afsk.ecg.atrial_course` tracks it in all leads together."""
     course = atrial_course(checked(atrial).signal, atrial.fs, atrial.beat_times, atrial.usable)
     breaks = np.flatnonzero(np.diff(course.times) > 1.5 * _COURSE_STEP_S) + 1
     times, frequency = (np.insert(x, breaks, np.nan) for x in (course.times, course.frequency))

@@ -1,16 +1,21 @@
 """Refit the shipped models, or those named, and rewrite their parameter files."""
 
+import json
+import re
 import sys
+from typing import Any
 
 from afsk._core import write_file
-from afsk.prediction._model import PARAMETER_FILE, fit_parameters, format_parameters
-from afsk.prediction._rhythm_fit import all_training_rows, fit_rhythm_parameters
-from afsk.prediction._rhythm_model import RHYTHM_FILE
+from afsk.rhythm import RHYTHM_FILE, refit_rhythm
+from afsk.termination import PARAMETER_FILE, fit_parameters
 
-_MODELS = {
-    "termination": (PARAMETER_FILE, fit_parameters),
-    "rhythm": (RHYTHM_FILE, lambda: fit_rhythm_parameters(all_training_rows())),
-}
+_MODELS = {"termination": (PARAMETER_FILE, fit_parameters), "rhythm": (RHYTHM_FILE, refit_rhythm)}
+
+
+def format_parameters(parameters: dict[str, Any]) -> str:
+    """JSON with each list on one line."""
+    return re.sub(r"\[[^][]*]", lambda found: json.dumps(json.loads(found[0])), json.dumps(parameters, indent=2)) + "\n"
+
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(_MODELS):

@@ -1,7 +1,6 @@
 """The base of the transformers that turn each record into another."""
 
-from __future__ import annotations
-
+import hashlib
 from copy import copy
 from typing import Any, Self
 
@@ -12,8 +11,9 @@ from sklearn import get_config
 from sklearn.utils import Tags
 
 from afsk._core import collect_notices
-from afsk._deferred import ChangedRecord, DeferredRecord, keyed
-from afsk._step import Step, as_items
+from afsk.base import Step, as_items, show_watcher
+from afsk.cache import Identity
+from afsk.io import DeferredRecord, keyed
 from afsk.record import Record, RecordList
 
 _MOST_FILE_BYTES_AT_ONCE = 16e6
@@ -39,7 +39,7 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
     def transform_record(self, record: Record) -> Record:
         """Return the changed record, or raise ValueError.
 
-        The result is cached, unless the subclass defines `fit`. So it depends on the record and the step alone.
+        The result is cached, so it depends on the record and the step alone.
         """
         raise NotImplementedError
 
@@ -51,7 +51,7 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> list[Record]:
         """`fit` and `transform`."""
-        return self.transform(X) if self._is_ours and not fit_params else self.fit(X, y, **fit_params).transform(X)
+        return (self if self._learns_nothing() and not fit_params else self.fit(X, y, **fit_params)).transform(X)
 
     def transform(self, X: Any) -> list[Record]:
         """Return a list with one new record for each one in X.
@@ -63,6 +63,7 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
         large = sum(item.file_bytes for item in items if isinstance(item, DeferredRecord)) > _MOST_FILE_BYTES_AT_ONCE
         records = RecordList(self._deferred(items) if large else self._changed(items))
         records.row_labels = items.row_labels
+        show_watcher(records)
         if items.row_labels is not None and (self._output or get_config()["transform_output"]) == "pandas":
             return pd.Series(records, index=items.row_labels, dtype=object, name="record")
         return records
@@ -85,6 +86,9 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
         tags.transformer_tags.preserves_dtype = []
         return tags
 
+    def _learns_nothing(self) -> bool:
+        return all(getattr(type(self), name) is getattr(RecordTransformer, name) for name in self._MAY_LEARN)
+
     def _run(self, record: Record) -> Record:
         changed = self.transform_record(record)
         if not isinstance(changed, Record):
@@ -97,23 +101,44 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
     def _deferred(self, items: RecordList) -> list[Record]:
         step, identity = copy(self), self._identity()  # as it is now, whatever is set later
         return [
-            ChangedRecord(item, step, identity) if isinstance(item, DeferredRecord) else self._transform_one(item)
+            ChangedRecord(item, step, identity) if isinstance(item, DeferredRecord) else self._changed_one(item)
             for item in items
         ]
 
-    def _transform_one(self, item: Record) -> Record:
+    def _changed_one(self, item: Record) -> Record:
         return self._changed(RecordList([item]))[0]
 
     def _changed(self, items: RecordList) -> list[Record]:
-        outcomes, identity = self._outcomes(items), self._identity()
+        outcomes = self._outcomes(items)
         self._report(items, outcomes)
-        records = []
-        for item, outcome in zip(items, outcomes, strict=True):
-            record = outcome.value
-            if record is None:
-                with collect_notices():  # they have been given
-                    record = item.load() if isinstance(item, DeferredRecord) else item
-                record = record if record.failure else record.replace(failure=outcome.error)
-            key = ChangedRecord(item, self, identity)._key if isinstance(item, DeferredRecord) else None
-            records.append(keyed(record, key))
+        records = [outcome.value for outcome in outcomes]
+        for row in (row for row, record in enumerate(records) if record is None):
+            with collect_notices():  # they have been given
+                record = items[row]._loaded()
+            records[row] = record if record.failure else record.replace(failure=outcomes[row].error)
+        identity = self._identity() if any(isinstance(item, DeferredRecord) for item in items) else None
+        for item, record in zip(items, records, strict=True):
+            if isinstance(item, DeferredRecord):  # the same key as when a larger cohort leaves it deferred
+                keyed(record, _key_after(identity, item))
         return records
+
+
+def _key_after(identity: Identity | None, source: Record) -> bytes | None:
+    return hashlib.sha256(identity.text.encode() + source._key).digest() if identity and source._key else None
+
+
+class ChangedRecord(DeferredRecord):
+    """What a step makes of a deferred record. `identity` is the step's, or None if its results are not kept."""
+
+    source: DeferredRecord
+    step: RecordTransformer
+
+    def __init__(self, source: DeferredRecord, step: RecordTransformer, identity: Identity | None) -> None:
+        vars(self).update(source=source, step=step, name=source.name, _key=_key_after(identity, source))
+
+    @property
+    def file_bytes(self) -> int:
+        return self.source.file_bytes
+
+    def _loaded(self) -> Record:
+        return keyed(self.step._changed_one(self.source), self._key)

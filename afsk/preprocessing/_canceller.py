@@ -1,10 +1,8 @@
 """From an ECG to its atrial signal."""
 
-from __future__ import annotations
-
 from afsk._analysis import atrial_signal
 from afsk._core import check_choice
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.ecg import METHODS
 from afsk.preprocessing._base import RecordTransformer
 from afsk.preprocessing._filters import check_filters
@@ -64,10 +62,7 @@ class QRSTCanceller(RecordTransformer):
         self.lowpass = lowpass
         self.mains = mains
         self.redetect = redetect
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         check_choice("method", self.method, METHODS)

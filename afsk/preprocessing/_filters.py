@@ -1,12 +1,10 @@
 """Filters as pipeline steps."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from afsk._analysis import JULIAN_WIDTH_HZ, main_wave, repair, without_mains
 from afsk._core import check_choice, check_positive, check_range
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.ecg import highpass, lowpass
 from afsk.measures import JULIAN_BAND
 from afsk.preprocessing._base import RecordTransformer
@@ -63,10 +61,7 @@ class ECGFilter(RecordTransformer):
         self.lowpass = lowpass
         self.mains = mains
         self.design = design
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         check_filters(self.highpass, self.lowpass, self.mains)
@@ -113,10 +108,7 @@ class MainAtrialWave(RecordTransformer):
     ) -> None:
         self.width = width
         self.band = band
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         if check_positive("width", self.width) / 2 >= check_range("band", self.band)[1]:

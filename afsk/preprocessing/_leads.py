@@ -1,14 +1,12 @@
 """Choosing leads."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
 from afsk._analysis import scan
 from afsk._core import collect_notices, warn
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.ecg import peak_and_clarity
 from afsk.preprocessing._base import RecordTransformer
 from afsk.preprocessing._canceller import QRSTCanceller
@@ -48,10 +46,7 @@ class LeadSelector(RecordTransformer):
         cache: Cache = True,
     ) -> None:
         self.lead = lead
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         leads = self.lead if isinstance(self.lead, list | tuple) else [self.lead]

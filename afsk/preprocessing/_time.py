@@ -1,17 +1,15 @@
 """Steps that change a record's time axis."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from afsk._analysis import repair
 from afsk._core import check_choice, check_positive, warn
-from afsk._step import Cache
+from afsk.base import Cache
 from afsk.ecg import resample
 from afsk.preprocessing._base import RecordTransformer
 from afsk.record import Record
 
-DEFAULT_CROP_S = 60.0
+_DEFAULT_CROP_S = 60.0
 
 
 class Resampler(RecordTransformer):
@@ -43,10 +41,7 @@ class Resampler(RecordTransformer):
     ) -> None:
         self.target_fs = target_fs
         self.method = method
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         check_positive("target_fs", self.target_fs)
@@ -96,10 +91,7 @@ class Crop(RecordTransformer):
     ) -> None:
         self.start = start
         self.stop = stop
-        self.fs = fs
-        self.n_jobs = n_jobs
-        self.on_error = on_error
-        self.cache = cache
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         for name, time in (("start", self.start), ("stop", self.stop)):
@@ -111,7 +103,7 @@ class Crop(RecordTransformer):
 
     def transform_record(self, record: Record) -> Record:
         if self.start is None and self.stop is None:
-            return record.crop(-DEFAULT_CROP_S)
+            return record.crop(-_DEFAULT_CROP_S)
         part = record.crop(self.start, self.stop)
         if record.has_signal and max(abs(self.start or 0), abs(self.stop or 0)) > record.duration + 1 / record.fs:
             warn(f"it lasts only {record.duration:g} s, so {part.duration:g} s are kept")

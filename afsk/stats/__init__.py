@@ -1,8 +1,7 @@
 """Tests that compare groups and conditions, and that probe a series for stationarity and nonlinearity."""
 
-from afsk._core import publish
 from afsk.stats._compare import compare_conditions, compare_groups
-from afsk.stats._order import check_same_order as check_same_order
+from afsk.stats._order import check_same_order
 from afsk.stats._runs import RunsTest, StationarityTest, runs_test, stationarity_test
 from afsk.stats._surrogates import truncated_fourier_surrogates
 
@@ -15,4 +14,3 @@ __all__ = [
     "stationarity_test",
     "truncated_fourier_surrogates",
 ]
-publish(globals())

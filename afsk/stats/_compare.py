@@ -1,7 +1,5 @@
 """Tables that compare features between independent groups, or between paired conditions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import combinations
 from typing import Any

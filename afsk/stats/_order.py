@@ -1,7 +1,5 @@
 """A guard for inputs whose rows are matched by position."""
 
-from __future__ import annotations
-
 from itertools import combinations
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The runs test, and the test of stationarity that rests on it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

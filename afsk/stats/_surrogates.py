@@ -1,7 +1,5 @@
 """Surrogate series, for testing whether a measure sees more than a linear process."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.fft import irfft, rfft

@@ -6,6 +6,7 @@ import pytest
 from afsk import Crop, LeadSelector, QRSTCanceller, Record, RhythmFeatures, RRFeatures
 from afsk.datasets import make_af_cohort
 from afsk.exceptions import AfskWarning, RecordError
+from afsk.prediction import predict_rhythm, screen
 from afsk.record import Gap
 
 pytestmark = pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
@@ -98,3 +99,12 @@ def test_a_gap_that_covers_no_time_of_a_lead_is_refused(gap):
 
 def test_a_gap_may_reach_past_either_end():
     assert RECORD.replace(gaps=[Gap(0, -5, 24), Gap(0, 216, np.inf)]).usable[0].mean() == 0.8
+
+
+@pytest.mark.parametrize("change", [lambda beats: beats, lambda beats: np.delete(beats, 20) + 0.01])
+def test_an_atrial_signal_with_other_beats_is_still_cancelled(change):
+    (atrial,) = QRSTCanceller().transform([RECORD.crop(0, 60)])
+    edited = atrial.replace(beat_times=change(atrial.beat_times))
+    assert RhythmFeatures(measures="is_cancelled").transform([edited]).item() == 1
+    assert (screen(edited), predict_rhythm([edited])["rhythm"].item()) == (None, "AF")
+    assert edited.quality[0].qa == pytest.approx(atrial.quality[0].qa, abs=0.01)

@@ -26,15 +26,12 @@ def fresh_cache():
     set_cache(before.enabled, max_bytes=before.max_bytes)
 
 
-def forbid_computing(monkeypatch):
-    monkeypatch.setattr(DFAFeatures, "_run", lambda *_: pytest.fail("computed again"))
-
-
-def test_keyed_on_content_and_parameters(monkeypatch):
+def test_keyed_on_content_and_parameters():
     DFAFeatures().transform(RECORDS)
     assert not np.array_equal(DFAFeatures(short=(4, 12)).transform(RECORDS), EXPECTED)
-    forbid_computing(monkeypatch)
-    np.testing.assert_array_equal(DFAFeatures(fs=128).transform([r.signal.copy() for r in RECORDS]), EXPECTED)
+    misses = cache_info().misses
+    np.testing.assert_array_equal(DFAFeatures(n_jobs=2).transform([Record(r.signal, 128) for r in RECORDS]), EXPECTED)
+    assert cache_info().misses == misses
 
 
 def test_changing_a_result_does_not_change_the_cache():
@@ -65,12 +62,12 @@ def test_threads_under_eviction():
     assert 0 < cache_info().bytes <= 150_000
 
 
-def test_several_processes_fill_one_disk_cache(tmp_path, monkeypatch):
+def test_several_processes_fill_one_disk_cache(tmp_path):
     for table in Parallel(2)(delayed(DFAFeatures(cache=tmp_path).transform)(RECORDS) for _ in range(4)):
         np.testing.assert_array_equal(table, EXPECTED)
     assert sum(path.is_file() for path in tmp_path.rglob("*")) == len(RECORDS)
-    forbid_computing(monkeypatch)
     np.testing.assert_array_equal(DFAFeatures(cache=tmp_path).transform(RECORDS), EXPECTED)
+    assert cache_info().misses == len(RECORDS)  # in memory; computing one would also look for its DFA curve
 
 
 def test_what_a_killed_run_leaves_is_never_served(tmp_path):

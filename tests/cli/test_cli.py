@@ -145,6 +145,12 @@ def test_a_mistake_gets_a_message(afsk, arguments, cause):
     assert cause in result.err
 
 
+@pytest.mark.parametrize("arguments", [["--debug", "report", "missing"], ["report", "missing", "--debug"]])
+def test_debug_lets_the_error_through_with_its_traceback(afsk, arguments):
+    with pytest.raises(FileNotFoundError, match="missing"):
+        afsk(*arguments)
+
+
 def test_benchmark_on_real_data(afsk, data_dir):
     out = afsk("benchmark", "--data-home", str(data_dir)).out
     assert int(re.search(r"dominant frequency +(\d+)/20", out)[1]) >= 17

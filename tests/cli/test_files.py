@@ -2,7 +2,6 @@
 
 import io
 import os
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -10,11 +9,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from afsk import QRSTCanceller, read_record, write_record
-from afsk.cli._output import check_destination, write_table
 from afsk.datasets import make_af_cohort
+from afsk.prediction import predict_termination
 
 RECORD = make_af_cohort(1, duration=20).records[0]
-TABLE = pd.DataFrame({"record": ["Łódź", "=SUM(A1)", "<script>"], "value": [0.5, None, 2.0]})
+NAMES = ["<script>", "=SUM(A1)", "Łódź"]
 
 
 @pytest.fixture(autouse=True)
@@ -22,6 +21,14 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("in").mkdir()
     write_record(RECORD, "in/a")
+
+
+@pytest.fixture
+def named():
+    Path("named").mkdir()
+    for name in NAMES:
+        write_record(RECORD, f"named/{name}.csv")
+    return "named"
 
 
 @pytest.mark.parametrize(("name", "file"), [("wfdb", "a.hea"), ("edf", "a.edf"), ("csv", "a.csv"), ("mat", "a.mat")])
@@ -57,32 +64,36 @@ def test_extract_never_overwrites_an_input(afsk, out):
     ("name", "read"),
     [("t.xlsx", pd.read_excel), ("t.json", pd.read_json), ("t.tsv", pd.read_table), ("t.csv", pd.read_csv)],
 )
-def test_a_table_is_what_its_name_says(name, read):
-    write_table(TABLE, Path(name))
+def test_a_table_is_what_its_name_says(afsk, named, name, read):
+    afsk("predict", named, "--out", name)
     back = read(name)
-    assert back["record"].str.lstrip("'").tolist() == TABLE["record"].tolist()
+    assert back["record"].str.lstrip("'").tolist() == NAMES
     assert back["record"][1].startswith("'") == name.endswith("sv")
-    assert_allclose(back["value"], TABLE["value"])
+    assert_allclose(back["probability"], predict_termination([RECORD])["probability"].item(), atol=1e-6)
 
 
-def test_names_stay_text_in_html():
-    write_table(TABLE, Path("t.html"))
+def test_names_stay_text_in_html(afsk, named):
+    afsk("predict", named, "--out", "t.html")
     assert "<td>&lt;script&gt;</td>" in Path("t.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["t.xls", "t.parquet", "t.csv.gz"])
-def test_no_csv_under_another_formats_name(name):
-    with pytest.raises(ValueError, match="we write no"):
-        check_destination(Path(name), [])
+def test_no_csv_under_another_formats_name(afsk, name):
+    assert "we write no" in afsk("features", "in", "--out", name).err
 
 
 @pytest.mark.parametrize(("is_terminal", "shown"), [(False, "Łódź".encode()), (True, b"\\u0141\xf3d\\u017a")])
-def test_a_table_is_whole_on_a_legacy_console(monkeypatch, is_terminal, shown):
+def test_a_table_is_whole_on_a_legacy_console(afsk, named, monkeypatch, is_terminal, shown):
     console = io.TextIOWrapper(io.BytesIO(), "cp1252", newline="\n", write_through=True)
     console.isatty = lambda: is_terminal
-    monkeypatch.setattr(sys, "stdout", console)
-    write_table(TABLE, None)
-    assert console.buffer.getvalue() == b"record,value\n" + shown + b",0.5\n'=SUM(A1),\n<script>,2\n"
+    with monkeypatch.context() as changed:
+        changed.setattr("sys.stdout", console)
+        assert afsk("features", named).code == 0
+    assert [line.split(b",")[0] for line in console.buffer.getvalue().splitlines()[1:]] == [
+        b"<script>",
+        b"'=SUM(A1)",
+        shown,
+    ]
 
 
 def test_files_from_recorders_give_features_or_the_true_cause(afsk, data_dir):

@@ -1,5 +1,6 @@
 """A whole study, by the manual, and the options of `evaluate`, `train` and `predict --model`."""
 
+import html
 import re
 import shlex
 import sys
@@ -10,7 +11,6 @@ import pandas as pd
 import pytest
 
 from afsk import read_record
-from afsk.cli._own_options import parse_grid
 from afsk.prediction import load_model, predict_with_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
@@ -39,11 +39,12 @@ def test_from_unannotated_holters_to_predictions(afsk, monkeypatch, tmp_path):
     np.testing.assert_allclose(labels["stop"][::3], 40, atol=3)
     for part in ("nested search: 12 records from 4 patients", "12/12", "12 are model-labelled", "rr_mean_ms", "30 s"):
         assert part in said["evaluate"].out
-    assert Path("evaluation.html").read_text("utf-8").count("<img") == 5  # the ROC curve, three features, the search
+    for figure in ("ROC curve", "atrial_frequency", "final_frequency", "rr_mean_ms", "Heat map of the search"):
+        assert f'alt="{figure}' in Path("evaluation.html").read_text("utf-8")
     by_commands, predicted = load_model("model.afsk"), pd.read_csv("predictions.csv").iloc[0]
     assert (by_commands.model_labelled, by_commands.leads) == (True, [["V1"]])
     assert predicted[["status", "prediction", "analysed_s"]].tolist() == ["ok", "T", 30]
-    assert "<img" in Path("n1.html").read_text("utf-8")
+    assert "ends by itself" in Path("n1.html").read_text("utf-8")
 
     Path("model.afsk").unlink()
     exec(python, names)
@@ -86,10 +87,28 @@ def test_an_own_pipeline_with_covariates_and_code(afsk):
     assert "r0.hea,ok," in afsk(*predict, "--trust", "--covariates", "ecgs/labels.csv").out
 
 
-def test_grids(tmp_path):
-    (tmp_path / "grid.json").write_text('[{"a": [[4, 16]]}, {"b": [null]}]')
-    assert parse_grid(["c=(4,16),x,-1.5,none", "d=[1,2]"]) == [{"c": [(4, 16), "x", -1.5, None], "d": [1, 2]}]
-    assert parse_grid([str(tmp_path / "grid.json"), "c=1"]) == [{"a": [(4, 16)], "c": [1]}, {"b": [None], "c": [1]}]
+def test_grids(afsk):
+    Path("grid.json").write_text('[{"features__atrial__final": [3, 4.5]}, {"cancel__lowpass": [null]}]')
+    grids = [
+        "grid.json",
+        "features__rr__measures=('rr_sd_ms','rr_mean_ms'),rr_sd_ms",
+        "cancel__mains=none",
+        "crop__start=[-20]",
+    ]
+    options = [word for grid in grids for word in ("--grid", grid)]
+    assert (
+        "6 candidates"
+        in afsk("evaluate", "ecgs/labels.csv", "--patient", "id", "--folds", "2", *options, "--html", "e.html").out
+    )
+    for setting in (
+        "final=4.5",
+        "lowpass=None",
+        "mains=None",
+        "start=-20",
+        "measures=rr_sd_ms",
+        "measures=('rr_sd_ms', 'rr_mean_ms')",
+    ):
+        assert setting in html.unescape(Path("e.html").read_text("utf-8"))
 
 
 @pytest.mark.parametrize(

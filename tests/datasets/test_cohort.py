@@ -35,7 +35,7 @@ def test_spans_and_covariates_reach_a_column_transformer(load):
     )
     assert (cohort.patient_column, cohort.groups.tolist()) == ("patient", ["p1", "p1", "p2", "p2"])
     assert cohort.frame.columns.tolist() == ["record", "group", "age"]
-    assert cohort.names[0] == cohort.records[0].load().name == "a@10s"
+    assert cohort.names[0] == cohort.records[0].crop(1).name == "a@10s"
     middle = FunctionFeatures(lambda x, fs: 100 * x.mean())
     table = make_column_transformer((middle, "record"), (OneHotEncoder(), ["group"]), remainder="passthrough")
     expected = [[20, 0, 1, 71.5], [90, 0, 1, 71.5], [20, 1, 0, np.nan], [50, 1, 0, 60]]

@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import resample
 
 from afsk import Record
+from afsk.cache import cache_info
 from afsk.exceptions import UndefinedMeasureWarning
 from afsk.features import DFAFeatures
 from afsk.measures import Stretches, dfa_best_crossover, dfa_crossover, dfa_exponent
@@ -42,14 +43,12 @@ def test_gaps_are_left_out():
     assert DFAFeatures().fit_transform([Record(x, 128, gaps=[Gap(0, 20, 30)])])[0] == pytest.approx(expected)
 
 
-def test_many_windows_share_one_curve_and_do_not_affect_each_other(monkeypatch):
-    calls, real = [], DFAFeatures.stretches  # Each new curve starts by reading the signal.
-    monkeypatch.setattr(DFAFeatures, "stretches", lambda *args: calls.append(args) or real(*args))
-    record = Record(atrial(128, seed=91), 128)
+def test_many_windows_share_one_curve_and_do_not_affect_each_other():
+    record, hits = Record(atrial(128, seed=91), 128), cache_info().hits
     for short, long in [((4, 12), (32, 128)), ((5, 14), (30, 600)), ((4, 12), (32, 1500))]:
         row = DFAFeatures(short, long).fit_transform([record])[0]
         assert row.tolist() == [dfa_exponent(record.signal, window) for window in (short, long)]
-    assert len(calls) == 2
+    assert cache_info().hits == hits + 1  # the third needs a longer curve
 
 
 def test_a_short_record_says_what_it_lacks():

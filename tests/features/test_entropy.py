@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from afsk import Record
+from afsk.cache import cache_info
 from afsk.ecg import resample
 from afsk.exceptions import AfskWarning, RecordError, UndefinedMeasureWarning
 from afsk.features import EntropyFeatures
@@ -71,14 +72,13 @@ def test_synchronization_is_the_mean_over_the_pairs_of_working_leads():
 
 
 @pytest.mark.filterwarnings("error")
-def test_lengths_share_one_count_and_only_the_chosen_one_warns(monkeypatch):
-    calls, real = [], EntropyFeatures.stretches  # Each new count starts by reading the signal.
-    monkeypatch.setattr(EntropyFeatures, "stretches", lambda *args: calls.append(args) or real(*args))
+def test_lengths_share_one_count_and_only_the_chosen_one_warns():
+    hits = cache_info().hits
     x = np.random.default_rng(17).normal(size=60)
     step = EntropyFeatures(r=0.2, measures="sample_entropy", analysis_fs=None, fs=10)
     for m in (1, 2):
         assert step.set_params(m=m).transform([x]).item() == sample_entropy(x, m)
-    assert len(calls) == 1
+    assert cache_info().hits == hits + 1
     with pytest.warns(UndefinedMeasureWarning, match="no two templates of 4 samples"):
         assert np.isnan(step.set_params(m=3).transform([x]).item())
 

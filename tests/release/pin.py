@@ -20,7 +20,7 @@ from afsk.cli._app import app
 from afsk.record import Gap, Record, Rhythm
 
 MODULES = (
-    "record io datasets preprocessing features classifiers pipelines evaluation prediction "
+    "record io datasets preprocessing features classifiers pipelines evaluation prediction tables report "
     "measures ecg stats plotting papers papers.challenge_2004 cache exceptions"
 )
 

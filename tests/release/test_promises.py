@@ -1,30 +1,36 @@
 """Programs written against a release, and what they stored, keep working. Each folder here pins one release."""
 
+import inspect
 import json
 import pickle
+import re
+import shutil
+import typing
 import warnings
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
 from afsk import Record
+from afsk.prediction import load_model, predict_with_model
 from tests.release import pin
 
 pytestmark = pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
-# The default canceller may be improved, so what passes through it is held to a share of the answer's size.
-THROUGH_THE_CANCELLER = {"QRSTCanceller": 0.25, "termination_pipeline": 0.1}
+# The second release changed the canceller, so what the first sent through it is held to a share of the answer's size.
+THROUGH_THE_CANCELLER = {"68f81b9": {"QRSTCanceller": 0.25, "termination_pipeline": 0.1}}
 
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
 def release(request):
     with warnings.catch_warnings(action="ignore", category=InconsistentVersionWarning):
         stored = pickle.loads((request.param / "simulated.pickle").read_bytes())
-    return json.loads((request.param / "surface.json").read_text(encoding="utf-8")) | stored
+    return json.loads((request.param / "surface.json").read_text(encoding="utf-8")) | stored | {"folder": request.param}
 
 
 def assert_accepts_old_calls(now, then, name):
@@ -73,8 +79,8 @@ def test_columns(release):
 def test_pickled_estimators_give_the_same_answers(release):
     for name, (estimator, X, then) in release["cases"].items():
         now = pin.answer(estimator, X)
-        if name in THROUGH_THE_CANCELLER:
-            assert np.linalg.norm(now - then) < THROUGH_THE_CANCELLER[name] * np.linalg.norm(then), name
+        if share := THROUGH_THE_CANCELLER.get(release["folder"].name, {}).get(name):
+            assert np.linalg.norm(now - then) < share * np.linalg.norm(then), name
         else:
             np.testing.assert_allclose(now, then, rtol=1e-6, atol=1e-9, err_msg=name)
         assert repr(clone(estimator)) == repr(estimator)
@@ -90,3 +96,38 @@ def test_pickled_records_open_whole(release):
     for record in (raw, atrial, beats):
         assert record == record.replace() == pickle.loads(pickle.dumps(record))
         assert not record.signal.flags.writeable
+
+
+@pytest.mark.parametrize("command", ["features", "predict"])
+def test_a_stored_table_joins_a_new_one_and_may_be_written_again(release, afsk, command):
+    stored = pd.read_csv(shutil.copyfile(release["folder"] / f"{command}.csv", "table.csv"))
+    pin.save_ecg(release["records"]["raw"], ".")
+    assert afsk(command, "simulated.csv", "--fs", "128", "--out", "table.csv").code == 0
+    new = pd.read_csv("table.csv")
+    assert [column for column in new if column in stored] == list(stored)
+    steady = ["record", "status", "atrial_frequency", "rr_mean_ms", "usable"]
+    pd.testing.assert_frame_equal(new[steady], stored[steady], rtol=0.01)
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], indirect=True, ids=lambda folder: folder.name)
+def test_stored_models_and_results(release, tmp_path, monkeypatch):
+    X, answers, trained = release["models"].values()
+    for name, then in answers.items():
+        table = predict_with_model(X, load_model(release["folder"] / name))
+        np.testing.assert_allclose(table["probability"], then, atol=1e-6, err_msg=name)
+    np.testing.assert_allclose(predict_with_model(X, trained)["probability"], then, atol=1e-6)
+    results, raw = release["results"], release["records"]["raw"]
+    assert "6 records" in repr(results["scores"])
+    stored = pd.read_csv(release["folder"] / "predict.csv")
+    assert results["shipped"].predict_proba([raw])[0, 1] == pytest.approx(stored["probability"].item())
+    monkeypatch.chdir(tmp_path)
+    pin.save_ecg(raw, ".")
+    np.testing.assert_allclose(results["file record"].signal, raw.signal)
+
+
+def test_every_public_name_has_its_source_and_its_types():
+    for name in pin.names():
+        module, _, member = name.rpartition(".")
+        if callable(found := getattr(import_module(module), member)):
+            assert re.search(rf"(def|class) {member}\b", inspect.getsource(found))
+            assert isinstance(typing.get_type_hints(found), dict)

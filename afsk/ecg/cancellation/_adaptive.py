@@ -5,8 +5,6 @@ templates give a first guess at the last, and then each ventricular part takes o
 guess cannot account for.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Adaptive singular value cancellation, after Alcaraz and Rieta."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

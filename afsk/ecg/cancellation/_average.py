@@ -1,7 +1,5 @@
 """Average beat subtraction."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """Swings far larger than any f-wave: electrode pops, and beats that are missed or cut by the record's end."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d

@@ -1,7 +1,5 @@
 """From an ECG and its beats to the atrial signal, by any of the methods."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

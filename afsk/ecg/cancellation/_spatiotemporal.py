@@ -1,7 +1,5 @@
 """Spatiotemporal cancellation, after Stridh and Sörnmo."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

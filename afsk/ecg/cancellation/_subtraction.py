@@ -1,7 +1,5 @@
 """Model the ventricular activity a block at a time, by any method, and take it out of the signal."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

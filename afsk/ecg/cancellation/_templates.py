@@ -1,7 +1,5 @@
 """Class templates by deconvolution, which stays right when T waves run into the next QRS."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from itertools import accumulate, combinations_with_replacement, pairwise
 

@@ -1,7 +1,5 @@
 """Beat-to-beat variation within a class: breathing, rate and what is left of misalignment."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Separately warped QRS and T templates, after Mainardi, Sassi and Corino."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline

@@ -1,7 +1,5 @@
 """An autoregressive model of each lead's atrial signal, as the metric in which ventricular shapes are fitted."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,4 +1,4 @@
 """EDF, EDF+ and BDF, through edfio."""
 
-from afsk.io._edf._read import EdfSource as EdfSource
-from afsk.io._edf._write import write_edf as write_edf
+from afsk.io._edf._read import EdfSource
+from afsk.io._edf._write import write_edf

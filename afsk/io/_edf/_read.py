@@ -1,7 +1,5 @@
 """EDF and BDF files, with or without the annotations and interruptions of EDF+."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Records to EDF+, which has 16 bits a sample, whole blocks only, and no mark for a missing sample."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 from pathlib import Path
 

@@ -4,8 +4,6 @@ pandas parses whatever is plain. Lines that it fails on, or could misread, are g
 with more and can name the line at fault.
 """
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """The cells of a text file: numbers, clock times and marks for a missing value."""
 
-from __future__ import annotations
-
 import csv
 import re
 import unicodedata

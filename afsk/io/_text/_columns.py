@@ -1,7 +1,5 @@
 """What the values of a column show it to be: a time or index, a list of beats, or samples that can be trusted."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How a text file is laid out: its delimiter, where its samples begin, and what its columns are called."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The lines above the samples that give the columns their names and units."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """What the lines on top of a text file say: the sampling rate, the unit, the gain and the lead."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """A text file as channels: which columns hold samples, and at what rate."""
 
-from __future__ import annotations
-
 import csv
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The headers of recorders' text exports. A further recorder is one more entry in `VENDORS`."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """The header of a watch's export: labels in any language, each with its value, above a single column."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Records to CSV."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

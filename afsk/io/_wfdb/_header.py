@@ -1,7 +1,5 @@
 """WFDB header files."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path

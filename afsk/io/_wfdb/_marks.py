@@ -1,7 +1,5 @@
 """WFDB annotation files: 16-bit words, each with a code of 6 bits and a value of 10."""
 
-from __future__ import annotations
-
 import re
 import struct
 from collections.abc import Iterable, Iterator

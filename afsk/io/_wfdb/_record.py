@@ -1,7 +1,5 @@
 """A WFDB record, in one segment or many."""
 
-from __future__ import annotations
-
 import glob
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """WFDB signal files, in which a frame holds one or more samples of each signal in turn."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path

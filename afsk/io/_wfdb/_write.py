@@ -1,7 +1,5 @@
 """Records to WFDB."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,0 +1,81 @@
+"""The one conversion of X into records."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Number
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from afsk._core import MOST_ECG_LEADS, as_rate, as_signal, blame, blaming, record_label
+from afsk.io import FileRecord, file_record
+from afsk.record import Record, RecordList
+
+_WIDEST_TABLE = 100  # fewer columns than this are features rather than samples
+_TABLE_HINT = (
+    "; if X is the table of an earlier feature step, put the two side by side with make_union, not one after the other"
+)
+
+
+def as_items(X: Any, fs: float | None, on_error: str = "raise") -> RecordList:
+    """The records of X, with its index if it is of pandas. Files stay unread."""
+    rows = [X] if isinstance(X, Record | str | PathLike) else X if isinstance(X, list | tuple) else _rows(X)
+    if len(rows) == 0:
+        raise ValueError("X holds no records; give at least one")
+    hint = _TABLE_HINT if _could_be_features(X, rows[0]) else ""
+    items = RecordList(x if type(x) is Record else _wrap(x, fs, on_error, row, hint) for row, x in enumerate(rows))
+    items.row_labels = X.index if hasattr(X, "iloc") else X.row_labels if isinstance(X, RecordList) else None
+    items.hint = hint
+    return items
+
+
+def _rows(X: Any) -> Sequence[Any]:
+    if hasattr(X, "toarray"):
+        raise TypeError("sparse input is not supported; give a dense array")
+    if X is None or isinstance(X, Mapping):
+        raise TypeError(
+            f"X must be a list of records or paths, or an array, not {type(X).__name__}; pass a dataset's .records"
+        )
+    if isinstance(X, Iterable) and not hasattr(X, "shape") and not hasattr(X, "__array__"):
+        return list(X)
+    array = X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
+    if array.ndim != 2:
+        return list(np.atleast_1d(array))
+    if array.dtype.kind in "OU" and array.size and any(_is_whole_record(cell) for cell in array[0]):
+        if array.shape[1] > 1:
+            raise ValueError(
+                f"X has {array.shape[1]} columns, and a step takes the one that holds the records; "
+                "choose it with a ColumnTransformer, or pass X[column]"
+            )
+        return list(array.ravel())
+    if array.shape[1] == 0:
+        raise ValueError(f"X has no samples: 0 feature(s) (shape={array.shape}) while a minimum of 1 is required.")
+    if array.shape[1] <= MOST_ECG_LEADS and len(array) > 200:
+        raise ValueError(
+            f"X has shape {array.shape}, which reads as {len(array)} records of {array.shape[1]} samples; "
+            f"for one recording with time down the rows, transpose it and pass [X.T]{_TABLE_HINT}"
+        )
+    return list(array)
+
+
+def _could_be_features(X: Any, first_row: Any) -> bool:
+    return getattr(X, "ndim", 0) == 2 and isinstance(first_row, np.ndarray) and first_row.size < _WIDEST_TABLE
+
+
+def _is_whole_record(cell: Any) -> bool:
+    return isinstance(cell, Record | str | PathLike | np.ndarray)
+
+
+def _wrap(item: Any, fs: float | None, on_error: str, row: int, hint: str) -> Record:
+    if isinstance(item, FileRecord):
+        return file_record(item.path, item.options, on_error)
+    if isinstance(item, Record):
+        return item
+    if isinstance(item, str | PathLike):
+        return file_record(item, {"fs": fs}, on_error)
+    if isinstance(item, Number):
+        raise ValueError("X is one series of numbers. Reshape your data: pass [X] for a single record")
+    if fs is None:
+        raise blame(record_label("", row), f"an array has no sampling rate; set fs= on the step, or use Record{hint}")
+    with blaming(record_label("", row)):
+        return Record(as_signal(item), as_rate(fs))

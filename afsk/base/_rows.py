@@ -1,0 +1,69 @@
+"""Tables with a row for each record. A bad record gives a row that says so, never an exception."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+from sklearn.utils.parallel import Parallel, delayed
+
+from afsk._core import TOO_LARGE, cause_of, collect_notices, one_blas_thread, own_jobs, record_label
+from afsk.base._input import as_items
+from afsk.record import Record
+
+Row = dict[str, Any]
+
+
+class RowMaker:
+    """Makes one row of `columns`. A subclass defines `fill`, whose ValueError gives the status `refusal`."""
+
+    columns: Sequence[str]
+    refusal = "failed"
+
+    def fill(self, record: Record, row: Row) -> None:
+        raise NotImplementedError
+
+    def read(self, item: Record) -> Record:
+        """As much of a record, which may still be a file, as the row needs."""
+        return item._loaded()
+
+    def row(self, record: Record) -> Row:
+        """The row of a record that has been read."""
+        return guarded(self.fill, record, self.refusal)
+
+    def __call__(self, item: Record) -> Row:
+        """A file is read here, by the worker. What the reader says joins the note."""
+        with collect_notices() as notices:
+            try:
+                row = self.row(self.read(item))
+            except (ValueError, OSError) as error:
+                row = {"status": "failed", "note": str(error)}
+        return row | {"note": "; ".join(filter(None, [row["note"], *map(str, notices)]))}
+
+
+def guarded(fill: Callable[[Record, Row], None], record: Record, refusal: str) -> Row:
+    """Let `fill` write the row, and turn its warnings and a refusal into the "status" and "note" columns."""
+    row, causes = {"status": "ok"}, []
+    with collect_notices() as notices, one_blas_thread:
+        try:
+            fill(record, row)
+        except ValueError as error:
+            row["status"], causes = refusal, [cause_of(error, record_label(record.name, 0))]
+        except MemoryError:
+            row["status"], causes = "failed", [TOO_LARGE]
+    return row | {"note": "; ".join(dict.fromkeys([*causes, *(notice.text for notice in notices)]))}
+
+
+def by_record(maker: RowMaker | Sequence[RowMaker], X: Any, fs: float | None, n_jobs: int | None) -> pd.DataFrame:
+    """One row for each record or file of X, by one maker or one each. It is indexed as a pandas X is, or by name."""
+    items = as_items(X, fs)
+    makers = [maker] * len(items) if isinstance(maker, RowMaker) else maker
+    rows = Parallel(own_jobs(n_jobs))(delayed(RowMaker.__call__)(*pair) for pair in zip(makers, items, strict=True))
+    names = pd.Index([item.name or str(row) for row, item in enumerate(items)], name="record")
+    table = as_table(rows, ["status", *makers[0].columns])
+    return table.set_index(names if items.row_labels is None else items.row_labels)
+
+
+def as_table(rows: Sequence[Row], leading: Sequence[str]) -> pd.DataFrame:
+    """The leading columns are there even if no row has them, and the note comes last."""
+    columns = dict.fromkeys([*leading, *(name for row in rows for name in row if name != "note"), "note"])
+    return pd.DataFrame(rows, columns=list(columns))

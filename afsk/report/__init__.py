@@ -1,0 +1,6 @@
+"""Self-contained HTML pages: what ``afsk report`` and ``afsk evaluate --html`` write."""
+
+from afsk.report._evaluation import evaluation_report
+from afsk.report._record import record_report
+
+__all__ = ["evaluation_report", "record_report"]

@@ -1,0 +1,142 @@
+"""The part of a report on one minute."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from afsk import plotting
+from afsk._core import blame, distinct_names, record_label, warn
+from afsk.base import Row
+from afsk.record import Record
+from afsk.report import _html as html
+from afsk.report._terms import ATRIAL_FEATURES, RR_FEATURES
+from afsk.report._whole import clock
+from afsk.rhythm import SHORTEST_S
+from afsk.tables import examine
+from afsk.termination import shipped_parameters
+
+_STRIP_S, _ALL_LEADS_S = 15.0, 10.0
+_RHYTHMS = {"AF": "AF", "sinus": "sinus rhythm", "other": "neither AF nor sinus rhythm", "noise": "too noisy to tell"}
+
+
+def minute_parts(record: Record, begin: float, is_part: bool) -> list[str]:
+    """`record` starts at second `begin` of its recording. One with nothing to show is refused, unless it `is_part`."""
+    atrial, features, answer = examine(record)
+    if features["status"] != "ok" and not is_part and (record.duration < SHORTEST_S or _is_flat(record)):
+        raise blame(record_label(record.name), features["note"])
+    if features["note"]:
+        warn(features["note"])
+    is_af, end, with_beats = features.get("rhythm") == "AF", begin + record.duration, atrial or record
+    about = f"{record.n_leads} lead{'s' * (record.n_leads > 1)} at {record.fs:g} Hz" * record.has_signal
+    beats = "" if with_beats.beat_times is None else f"; {len(with_beats.beat_times)} beats"
+    parts = [
+        html.heading(f"The minute from {clock(begin)}") * is_part,
+        html.paragraph(
+            f"Seconds {begin:g} to {end:g}; {about or 'no signal'}{beats}."
+            + f" Times below count from second {begin:g}." * (begin > 0),
+            "small",
+        ),
+        *_answer(features, answer),
+    ]
+    if record.has_signal and (record.n_leads > 1 or atrial is None):
+        draw = partial(plotting.plot_leads, record.replace(name=""), stop=_ALL_LEADS_S)
+        parts += [html.heading("All leads"), _wide(draw, 1.2 + 0.65 * record.n_leads, "Every lead of the ECG")]
+    if atrial is not None:
+        lead = distinct_names(atrial.leads).index(features["lead"])
+        parts += [*_strips(record, atrial, lead, is_af), html.heading("Quality"), _quality_table(atrial, lead, is_af)]
+    if with_beats.beat_times is not None:
+        draw = partial(plotting.plot_rr, with_beats.replace(name=""))
+        parts += [html.heading("Intervals between beats"), _wide(draw, 2.4, "The RR series.")]
+    if atrial is not None:
+        parts += [html.heading("Atrial activity"), _atrial_panels(atrial, lead, answer) if is_af else _no_f_waves()]
+    return parts + _feature_table(features, is_af)
+
+
+def _is_flat(record: Record) -> bool:
+    return record.has_signal and all(len(np.unique(x[np.isfinite(x)])) < 2 for x in record.signal)
+
+
+def _wide(draw: Any, height: float, text: str) -> str:
+    return html.figure(lambda ax: draw(ax=ax), (12, height), text, caption=False)
+
+
+def _answer(features: Row, answer: Row) -> list[str]:
+    rhythm = ""
+    if "rhythm" in features:
+        p = features["af_probability"]
+        chance = "under 0.01" if p < 0.01 else "over 0.99" if p > 0.99 else f"{p:.2f}"
+        rhythm = f"Rhythm: {_RHYTHMS[features['rhythm']]} (probability of AF {chance}). "
+    if answer["status"] != "ok":
+        return [html.paragraph(f"{rhythm}No prediction: {answer['note']}.", "answer declined")]
+    return [
+        html.paragraph(
+            f"{rhythm}Probability that this AF ends by itself: {answer['probability']:.2f}. "
+            f"Atrial frequency {answer['atrial_frequency']:.2f} Hz, {answer['final_frequency']:.2f} Hz at the end; "
+            f"mean RR interval {answer['rr_mean_ms']:.0f} ms.",
+            "answer",
+        ),
+        html.paragraph(
+            f"The model learnt from {shipped_parameters()['patients']} patients to tell AF that ended within about a "
+            "minute from AF that went on for an hour, and assumes even odds beforehand.",
+            "small",
+        ),
+    ]
+
+
+def _strips(record: Record, atrial: Record, lead: int, is_af: bool) -> list[str]:
+    strips = [
+        _wide(
+            partial(plotting.plot_ecg, record, atrial, lead=lead, start=start, stop=start + _STRIP_S),
+            3,
+            f"ECG and atrial signal from {start:g} s",
+        )
+        for start in np.arange(0, max(record.duration - 1, 1), _STRIP_S)
+    ]
+    remains = "the f-waves" if is_af else "any atrial waves, and noise"
+    text = f"Beneath the ECG is what remains when the beats are taken out: {remains}. Beats of one shape share a mark."
+    return [html.heading("ECG, beat classes and atrial signal"), html.paragraph(text, "small"), *strips]
+
+
+def _quality_table(atrial: Record, shown: int, is_af: bool) -> str:
+    """Clarity, and the flags about a peak, concern f-waves."""
+    rows = []
+    for row, (name, q) in enumerate(zip(distinct_names(atrial.leads), atrial.quality or (), strict=True)):
+        flags = ", ".join(flag for flag in q.flags if is_af or not flag.startswith("peak")).replace("_", " ")
+        numbers = f"{q.qa:.2f}", f"{q.residue:.2f}", f"{q.usable:.0%}", *[f"{q.clarity:.2f}"] * is_af
+        rows.append((name + " (shown)" * (row == shown), *numbers, flags or "none"))
+    return html.table(("Lead", "Template fit", "Residue", "Usable", *["Clarity"] * is_af, "Flags"), rows)
+
+
+def _no_f_waves() -> str:
+    return html.paragraph("This does not look like AF, so no atrial frequency or other measure of f-waves is given.")
+
+
+def _atrial_panels(atrial: Record, lead: int, answer: Row) -> str:
+    groups = shipped_parameters()["atrial_frequency_by_class"]
+    values, labels = np.concatenate(list(groups.values())), [label for label in groups for _ in groups[label]]
+
+    def among_groups(ax: Any) -> None:
+        plotting.plot_groups(values, labels, mark=answer.get("atrial_frequency"), ax=ax)
+        ax.set_ylabel("Atrial frequency (Hz)")
+
+    panels = (
+        (lambda ax: plotting.plot_spectrum(atrial, lead=lead, ax=ax), "Spectrum of the atrial signal."),
+        (lambda ax: plotting.plot_frequency_course(atrial, ax=ax), "Course of the atrial frequency, from all leads."),
+        (lambda ax: plotting.plot_dfa(atrial, lead=lead, ax=ax), "DFA curve, with both exponents and their crossover."),
+        (
+            among_groups,
+            "Among the N (went on for an hour) and T (ended at once) records of the AF Termination Database.",
+        ),
+    )
+    return html.grid(html.figure(draw, (6, 4), text) for draw, text in panels)
+
+
+def _feature_table(features: Row, is_af: bool) -> list[str]:
+    meanings = (ATRIAL_FEATURES if is_af else {}) | RR_FEATURES
+    rows = [
+        (name, "undefined" if np.isnan(features[name]) else f"{features[name]:.4g}", meaning)
+        for name, meaning in meanings.items()
+        if name in features
+    ]
+    return [html.heading("Features"), html.table(("Column", "Value", "Meaning"), rows)] if rows else []

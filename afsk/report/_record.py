@@ -1,0 +1,65 @@
+"""The page about one recording."""
+
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from afsk._core import ParameterError, collect_notices, progress
+from afsk.exceptions import RecordError
+from afsk.io import read_record, record_info, source_files
+from afsk.report import _html as html
+from afsk.report._minute import minute_parts
+from afsk.report._terms import terms_parts
+from afsk.report._whole import whole_parts
+from afsk.rhythm import survey
+
+_MINUTE_S, _LONG_S = 60.0, 120.0
+
+
+def record_report(
+    path: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    start: float | None = None,
+    verbose: bool = False,
+    **read_options: Any,
+) -> Path:
+    """Write a page about a recording: a long one as a whole, and then one minute. Return the page's path.
+
+    Parameters
+    ----------
+    path : path
+    out : path, optional
+        By default <record>.html in the current folder, which replaces only an earlier page about this recording.
+    start : float, optional
+        The second at which the minute starts; by default it is the last.
+    verbose : bool
+        Show progress on stderr.
+    **read_options
+        `fs`, `leads`, `units` and `annotations`, as for `afsk.read_record`.
+    """
+    if (path := Path(path).expanduser()).is_dir():
+        raise ValueError(f"{path} is a folder, and a report is about one record; give one of its files")
+    with progress(verbose) as show, collect_notices() as notices:
+        show(f"analysing {path}")
+        reading, duration = _opened(path, read_options)
+        if (page := html.checked(out or f"{path.stem}.html", [path])).suffix.lower() not in ("", ".html", ".htm"):
+            raise ParameterError(f"a report is an HTML page, so {page.name} needs the extension .html")
+        if start is not None and start >= duration:
+            raise ParameterError(f"the start, {start:g}, lies past the end of {path}, at {duration:g} s")
+        begin = max(duration - _MINUTE_S, 0) if start is None else start
+        minute = read_record(path, start=begin, stop=min(begin + _MINUTE_S, duration), **reading)
+        parts = [html.heading(minute.name, 1)]
+        if is_long := duration > _LONG_S:
+            parts += whole_parts(survey(path, advance=lambda end: show(f"{path}: {end / 60:.0f} min"), **reading))
+        parts += [*minute_parts(minute, begin, is_long), *terms_parts(is_long)]
+    source = None if out else str(source_files(path)[0].resolve())
+    return html.write_page(page, f"{minute.name}: afsk report", parts, map(str, notices), source)
+
+
+def _opened(path: Path, reading: dict[str, Any]) -> tuple[dict[str, Any], float]:
+    """The options to read it with, and its duration. Annotated beats are used if asked for, or without a signal."""
+    with suppress(RecordError):
+        return (options := {"annotations": None} | reading), record_info(path, **options).duration
+    return reading, record_info(path, **reading).duration

@@ -1,0 +1,143 @@
+"""What a study scored, and how well."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from afsk.base import parts
+from afsk.evaluation import Scores
+from afsk.study._study import Study
+from afsk.study._trained import TrainedModel, lengths
+
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Evaluation:
+    """A cross-validated score, and what it is of. Printing it gives a summary.
+
+    Attributes
+    ----------
+    title : str
+        The label table's name.
+    scores : Scores
+    table : DataFrame
+        Each record's held-out prediction, with its path and rhythm.
+    about : dict
+        A line of text for each aspect of what was scored, such as "span" and "leads".
+    doubts : dict
+        Under a heading for each kind: the name and the cause of the records that were left out, or look wrong.
+    features : DataFrame
+        The features and the numeric covariates of the records that were scored, indexed by their labels.
+    search : list of (dict, float)
+        Each candidate's parameters, and its accuracy in a search of the whole cohort.
+    notes : list of str
+        The warnings.
+    model : TrainedModel or None
+    """
+
+    title: str
+    scores: Scores
+    table: pd.DataFrame
+    about: dict[str, str]
+    doubts: dict[str, list[tuple[str, str]]]
+    features: pd.DataFrame
+    search: list[tuple[dict[str, Any], float]]
+    notes: list[str]
+    model: TrainedModel | None
+
+    def __repr__(self) -> str:
+        lines = [str(self.scores), "What was scored", *(f"  {name:<14}{text}" for name, text in self.about.items())]
+        for heading, listed in self.doubts.items():
+            lines += [heading, *(f"  {name}: {cause}" for name, cause in listed[:_MOST_LISTED])]
+            lines += [f"  and {len(listed) - _MOST_LISTED} more"] * (len(listed) > _MOST_LISTED)
+        return "\n".join(lines)
+
+
+def evaluation_of(study: Study, title: str, name: str, notes: list[str], model: TrainedModel | None) -> Evaluation:
+    """Of a study on a label table, once it is scored. `name` is its pipeline's."""
+    rows, kept = study.scores.rows, study.kept
+    table = study.scores.table.assign(rhythm=np.array([row["rhythm"] for row in study.rows])[rows])
+    table.insert(1, "path", [str(study.cohort.paths[place]) for place in np.array(kept)[rows]])
+    covariates = study.frame.loc[kept, study.covariates or []].select_dtypes("number")
+    features = pd.concat([study.features(), covariates], axis=1).set_axis(study.target[kept])
+    search = list(zip(study.settings, study.accuracies, strict=True))
+    return Evaluation(title, study.scores, table, _about(study, name), _doubts(study), features, search, notes, model)
+
+
+def _about(study: Study, name: str) -> dict[str, str]:
+    cohort, candidate = study.cohort, study.candidates[study.best]
+    by_model, taken = int(cohort.model_labelled[study.kept].sum()), study.covariates or []
+    unused = [name for name in study.frame if name not in ("record", *taken)]
+    redetects = any(getattr(step, "redetect", False) for step in parts(candidate))
+    last = candidate.steps[-1][1] if hasattr(candidate, "steps") else candidate
+    lines = {
+        "pipeline": f"{name}, ending in {type(last).__name__}",
+        "labels": _counted(study.target[study.kept]) + f"; {by_model} are model-labelled" * bool(by_model),
+        "patients": _patients(study),
+        "span": _span(study),
+        "leads": _counted("+".join(row["leads"]) or "beats alone" for row in study.rows),
+        "beats": _counted("annotated" if row["beats"] and not redetects else "detected" for row in study.rows),
+        "rhythm": _counted(row["rhythm"] for row in study.rows),
+        "features": ", ".join(study.features()) or "made in each fold, by the pipeline's own steps",
+        "covariates": "; ".join(filter(None, [", ".join(taken), f"not used: {', '.join(unused)}" * bool(unused)])),
+        "search": _search(study),
+    }
+    return {name: text for name, text in lines.items() if text}
+
+
+def _doubts(study: Study) -> dict[str, list[tuple[str, str]]]:
+    names = study.cohort.names
+    doubted = [(names[place], row) for place, row in zip(study.kept, study.rows, strict=True) if row["doubt"]]
+    is_unusable = [row["rhythm"] in ("AF", "noise", "unknown") for _, row in doubted]
+    kinds = {
+        "Not usable, and left out": [(names[place], cause) for place, cause in study.failures.items()],
+        **{
+            heading: [
+                (name, row["doubt"]) for (name, row), own in zip(doubted, is_unusable, strict=True) if own == kind
+            ]
+            for heading, kind in (("Not usable by the rhythm model, but scored", True), ("Not AF, but scored", False))
+        },
+    }
+    return {f"{heading}: {len(listed)}": listed for heading, listed in kinds.items() if listed}
+
+
+def setting_text(setting: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in setting.items()) or "the defaults"
+
+
+def _counted(values: Iterable[Any]) -> str:
+    return ", ".join(f"{value} ({count})" for value, count in Counter(values).most_common())
+
+
+def _patients(study: Study) -> str:
+    if study.groups is None:
+        return "no column, so each record counts as one"
+    count, column = len(np.unique(study.groups[study.kept])), study.cohort.patient_column
+    return f"{count}, from the column {column!r}" if column else f"no column, so each of {count} recordings is one"
+
+
+def _span(study: Study) -> str:
+    spans, options = study.spans(), [study.cohort.records[place].options for place in study.kept]
+    cut = [(own.get("start"), own.get("stop")) != (None, None) for own in options]
+    source = "each line's start to stop" if all(cut) else "each record" + ", or its start to stop" * any(cut)
+    seconds, shortest, where = spans["seconds"], spans["shortest_s"], "the last " * bool(spans["at_the_end"].all())
+    is_all = all(row["given_s"] is None and row["seconds"] == own for row, own in zip(study.rows, seconds, strict=True))
+    part = "all" if is_all else f"up to {where}{seconds.max():g} s"
+    text = f"{lengths(seconds.min(), seconds.max())}: {part} of {source}"
+    return text + f"; cropped to {where}{shortest.max():g} s" * bool((shortest < seconds).any())
+
+
+def _search(study: Study) -> str:
+    best = setting_text(study.settings[study.best])
+    if len(study.settings) == 1:
+        return f"none; {best}" if study.settings[0] else ""
+    folds = list(map(setting_text, study.scores.best_params or ()))
+    return (
+        f"{len(study.settings)} candidates; on the whole cohort it chooses {best}, "
+        f"as in {folds.count(best)} of {len(folds)} folds"
+    )

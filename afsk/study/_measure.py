@@ -1,0 +1,61 @@
+"""What a study needs of each record, as plain data: its span, leads and rhythm, and its features."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from afsk._core import TOO_LARGE, ParameterError, collect_notices, one_blas_thread
+from afsk.base import Row, watching
+from afsk.io import last_part
+from afsk.record import Record
+from afsk.rhythm import SHORTEST_S, fill_rhythm
+from afsk.study._inputs import seconds_to_give, use_of
+
+Extractors = Mapping[int, Pipeline]  # the steps of a `Plan`'s stand-ins, by position
+
+
+def measure(extractors: Extractors, may_cut: bool, item: Record) -> Row:
+    """`may_cut` says that no other step takes the record. The row of one that cannot be used has a "failure"."""
+    row: Row = {}
+    with collect_notices() as notices, one_blas_thread:
+        try:
+            _fill(extractors, may_cut, item, row)
+        except ParameterError:
+            raise
+        except (ValueError, OSError, MemoryError) as error:
+            row["failure"] = TOO_LARGE if isinstance(error, MemoryError) else str(error)
+    return row | {"notes": list(map(str, notices))}
+
+
+def _fill(extractors: Extractors, may_cut: bool, item: Record, row: Row) -> None:
+    def run(record: Record) -> list[Any]:
+        return [clone(extractor).fit_transform([record]) for extractor in extractors.values()]
+
+    seconds = seconds_to_give(run, item) if may_cut else math.inf
+    record, longest = last_part(item, seconds)._loaded(), None
+    row.update(seconds=record.duration, fs=record.fs, leads=list(record.leads), beats=record.beat_times is not None)
+    row.update(given_s=None if seconds == math.inf else seconds, made={})
+    for key, extractor in extractors.items():
+        with watching() as seen:
+            values = (extractor := clone(extractor)).fit_transform([record])
+        part, shortest_s, at_the_end = use_of(record, seen)
+        longest = part if longest is None or part.duration > longest.duration else longest
+        made: Row = {"seconds": part.duration, "shortest_s": shortest_s, "at_the_end": at_the_end}
+        row["made"][str(key)] = made
+        if not isinstance(values, list):
+            numbers = np.asarray(values, dtype=np.float64)[0].tolist()
+            features = dict(zip(extractor.get_feature_names_out().tolist(), numbers, strict=True))
+            made.update(features=features, is_frame=isinstance(values, pd.DataFrame))
+    row["rhythm"], row["doubt"] = rhythm_of(record, longest if may_cut else None)
+
+
+def rhythm_of(record: Record, part: Record | None) -> tuple[str, str | None]:
+    """The rhythm of the part that is analysed, if that is long enough to have one, and why it is not usable AF."""
+    verdict: Row = {}
+    doubt = fill_rhythm(part if part and part.duration >= SHORTEST_S else record, None, verdict)
+    return verdict.get("rhythm", "unknown"), doubt

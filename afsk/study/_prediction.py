@@ -1,0 +1,228 @@
+"""A trained model's answer for each record that is like those that it learnt from."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from afsk._core import ParameterError, collect_notices, folded, is_named, repeat, warn
+from afsk.base import Row, RowMaker, as_items, by_record, parts, watching
+from afsk.datasets import as_number, is_blank
+from afsk.exceptions import RecordError, UndefinedMeasureWarning
+from afsk.io import FileRecord, last_part, read_sheet
+from afsk.record import Record
+from afsk.study._inputs import as_input, seconds_to_give, use_of
+from afsk.study._measure import rhythm_of
+from afsk.study._model_file import load_model
+from afsk.study._trained import TrainedModel, lengths
+
+Covariates = Mapping[str, Mapping[str, str]]  # the cells of each record, by its name
+_RARE = 0.1  # a rhythm of fewer of the training records is one that the model does not know
+_SHORTER, _TOO_SHORT = 0.9, 0.5  # of the shortest training record
+
+
+def predict_with_model(
+    X: Any,
+    model: TrainedModel | str | PathLike[str],
+    *,
+    covariates: Any = None,
+    any_leads: bool = False,
+    trust: bool = False,
+    fs: float | None = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Predict with a model from `train_model`, and check each record against those that it learnt from.
+
+    Of a longer record it takes as much as the longest training record had, from the end; but a pipeline that crops
+    off the end gets all of it. It picks the training's leads by name. Beats are annotated or detected as they were.
+
+    Parameters
+    ----------
+    X : list of Record, of paths or of arrays, or a DataFrame
+        A DataFrame has the column "record" and any covariates, like the frame of `load_cohort`.
+    model : TrainedModel or path
+    covariates : path or DataFrame, optional
+        For a model that needs them: a table with those columns, and a column record with each record's name or file.
+    any_leads : bool
+        Predict, with a note, for a record that lacks the training's leads. By default it is declined.
+    trust : bool
+        As for `load_model`.
+    fs, n_jobs
+        As for `feature_table`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the record's name, or as a pandas X is. It has `prediction`, `probability_<class>` for each class,
+        `probability` for the positive one of two, `rhythm`, and `analysed_s`. `note` says where a record differs
+        from the training. `status` is "declined" for other leads, noise, under half the length, or covariates that
+        the model cannot take, and "failed" for a file that cannot be read.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> from afsk.prediction import train_model
+    >>> model = train_model(make_af_cohort(6, duration=20), cv=2)
+    >>> new = make_af_cohort(1, atrial_frequency=7, random_state=1).records
+    >>> predict_with_model(new, model)[["prediction", "analysed_s"]].to_dict("list")
+    {'prediction': ['N'], 'analysed_s': [20.0]}
+    """
+    model = model if isinstance(model, TrainedModel) else load_model(model, trust=trust)
+    frame = X if isinstance(X, pd.DataFrame) and "record" in X else None
+    items = as_items(X if frame is None else frame["record"], fs)
+    names, needed = [item.name for item in items], list(model.covariates or ())
+    if frame is not None and covariates is None and needed and set(needed) <= set(frame):
+        cells = frame[needed].astype(object).map(lambda value: "" if pd.isna(value) else str(value)).to_dict("records")
+        given = [{name: row} for name, row in zip(names, cells, strict=True)]
+    else:
+        given = [dict(read_covariates(model, covariates, names))] * len(items)
+    table = by_record([TrainedPrediction(model, own, any_leads) for own in given], items, fs, n_jobs)
+    if (noted := table["note"] != "").any():
+        first = f"{names[noted.argmax()] or noted.argmax()}: {table['note'][noted].iloc[0]}"
+        warn(f"{noted.sum()} of {len(table)} records have a note, such as {first}")
+    return table
+
+
+class TrainedPrediction(RowMaker):
+    """What merely differs from the training is noted; what the model cannot take is declined."""
+
+    refusal = "declined"
+
+    def __init__(self, model: TrainedModel, covariates: Covariates, any_leads: bool) -> None:
+        self.model, self.covariates, self.any_leads = model, covariates, any_leads
+        each = [f"probability_{label}" for label in model.classes] * hasattr(model.pipeline, "predict_proba")
+        self.columns = [*["probability"] * (len(each) == 2), "prediction", *each, "rhythm", "analysed_s"]
+
+    def read(self, item: Record) -> Record:
+        """A file gives its beats as the training's did, unless the caller named its annotations."""
+        if isinstance(item, FileRecord) and item.options.get("annotations", "auto") == "auto":
+            item = FileRecord(item.path, item.options | {"annotations": self.model.annotations})
+        seconds = seconds_to_give(
+            lambda end: self.model.pipeline.predict(self._input(end)[1]), item, self.model.seconds[1]
+        )
+        return super().read(last_part(item, seconds))
+
+    def fill(self, record: Record, row: Row) -> None:
+        if record.duration < _SHORTER * self.model.seconds[0]:
+            message = f"it lasts {record.duration:.3g} s, and the model learnt from {lengths(*self.model.seconds)}"
+            if record.duration < _TOO_SHORT * self.model.seconds[0]:
+                raise ValueError(message)
+            warn(message)
+        (record, X), refusal = self._input(record), None
+        with collect_notices() as notices, watching() as seen:
+            try:
+                answer = self._answer(X)
+            except ValueError as error:
+                refusal = error
+        row["analysed_s"] = (part := use_of(record, seen).part).duration
+        self._check_rhythm(record, part, row)
+        at_own_rate = any(getattr(step, "analysis_fs", 1) is None for step in parts(self.model.pipeline))
+        if at_own_rate and record.fs not in (rates := self.model.rates):
+            warn(f"it has {record.fs:g} Hz and the model learnt at {rates[0]:g} Hz, on which a feature may depend")
+        repeat(notices)
+        if refusal is None:
+            return row.update(answer)
+        if not isinstance(refusal, RecordError):  # it is of a step that knows no records, and may be about NaN
+            if isinstance(X, pd.DataFrame) and (blank := X.columns[X.isna().any()]).size:
+                raise ValueError(f"its covariate {blank[0]} is blank, and the model has no imputer") from refusal
+            if any(one.failure for one in seen) or any(n.category is UndefinedMeasureWarning for n in notices):
+                raise ValueError("a feature is undefined") from refusal
+        raise refusal
+
+    def _input(self, record: Record) -> tuple[Record, Any]:
+        covariates = self._covariates_of(record.name)
+        record = self._with_beats_as_trained(self._with_leads_as_trained(record))
+        return record, as_input([record], covariates)
+
+    def _answer(self, X: Any) -> Row:
+        model, answer = self.model, {}
+        if hasattr(model.pipeline, "predict_proba"):
+            chances = dict(zip(model.classes, np.asarray(model.pipeline.predict_proba(X))[0], strict=True))
+            answer = {"probability": chances[model.positive]} if len(chances) == 2 else {}
+            answer |= {f"probability_{label}": chance for label, chance in chances.items()}
+        return answer | {"prediction": np.asarray(model.pipeline.predict(X)).tolist()[0]}
+
+    def _with_leads_as_trained(self, record: Record) -> Record:
+        own, known = folded(record.leads), [folded(leads) for leads in self.model.leads]
+        if own in known or [] in known:
+            return record
+        for wanted in filter(is_named, known):
+            if all(own.count(lead) == 1 for lead in wanted):
+                return record.pick([own.index(lead) for lead in wanted])
+        message = f"it has {_listed(record.leads)}, and the model learnt from {_listed(self.model.leads[0])}"
+        if self.any_leads or any(len(own) == len(one) and not (is_named(own) and is_named(one)) for one in known):
+            warn(message)
+            return record
+        raise ValueError(f"{message}; read those, or predict all the same with --any-leads or any_leads=True")
+
+    def _with_beats_as_trained(self, record: Record) -> Record:
+        if self.model.annotations is None and record.has_signal and record.beat_times is not None:
+            return record.replace(beat_times=None)
+        canceller_detects = any(getattr(step, "redetect", False) for step in parts(self.model.pipeline))
+        if self.model.annotations is not None and record.beat_times is None and not canceller_detects:
+            warn("its beats are detected, and the model learnt from annotated ones")
+        return record
+
+    def _check_rhythm(self, record: Record, part: Record, row: Row) -> None:
+        (row["rhythm"], doubt), counts = rhythm_of(record, part), self.model.rhythms
+        if (alike := counts.get(row["rhythm"], 0)) >= _RARE * sum(counts.values()):
+            return
+        if row["rhythm"] in ("noise", "unknown"):
+            raise ValueError(doubt)
+        warn(
+            f"its rhythm is {row['rhythm']}, as in {alike} of the {sum(counts.values())} training records, "
+            "so the prediction may mean nothing"
+        )
+
+    def _covariates_of(self, name: str) -> pd.DataFrame | None:
+        if not (seen := self.model.covariates):
+            return None if seen is None else pd.DataFrame()
+        cells = self.covariates.get(name) or self.covariates.get(name.rpartition("@")[0])
+        if cells is None:
+            raise ValueError(f"the table of covariates has no line for {name}")
+        return pd.DataFrame({column: self._value(column, cells[column], seen[column]) for column in seen})
+
+    def _value(self, name: str, cell: str, seen: Mapping[str, list[Any]]) -> pd.Series:
+        if is_blank(cell):
+            return pd.Series([np.nan], dtype=np.float64 if "range" in seen else object)
+        if "values" in seen:
+            if not (found := [value for value in (cell, cell.removesuffix(".0")) if value in seen["values"]]):
+                raise ValueError(f"its {name} is {cell!r}, and the model knows only {', '.join(seen['values'][:12])}")
+            return pd.Series(found[:1])
+        if (number := as_number(cell)) is None:
+            raise ValueError(f"its {name} is {cell!r}, and the model takes a number")
+        if not seen["range"][0] <= number <= seen["range"][1]:
+            warn(f"its {name} is {number:g}, and the model learnt from {seen['range'][0]:g} to {seen['range'][1]:g}")
+        return pd.Series([number])
+
+
+def _listed(leads: Sequence[str]) -> str:
+    return f"the lead{'s' * (len(leads) > 1)} {', '.join(leads)}" if leads else "beats alone"
+
+
+def read_covariates(model: TrainedModel, table: Any, names: Sequence[str]) -> Covariates:
+    """The cells that the model needs from a table, for the records with these names."""
+    needed = list(model.covariates or ())
+    if table is None and needed:
+        raise ParameterError(
+            f"this model also needs {', '.join(needed)}; give a table with the columns record,{','.join(needed)} "
+            "as --covariates, or as covariates= in Python"
+        )
+    if not needed:
+        if table is not None:
+            warn("this model takes no covariates, so their table is not used")
+        return {}
+    sheet = read_sheet(table, ["record"], "table of covariates")
+    if unclear := [name for name in needed if sheet.header.count(name) != 1]:
+        raise sheet.error(f"the model needs one column called {unclear[0]!r}, and it has {sheet.header}")
+    if len(known := set(names)) < len(names):
+        raise ValueError("covariates go by a record's name, and several records share one; predict them apart")
+    found: dict[str, dict[str, str]] = {}
+    for cell, row, place in zip(sheet.filled("record"), sheet.rows, sheet.places, strict=True):
+        file, cells = PurePosixPath(cell.replace("\\", "/")), {name: row[sheet.header.index(name)] for name in needed}
+        if found.setdefault(name := file.name if file.name in known else file.stem, cells) != cells:
+            raise sheet.error(f"{place} gives other covariates for {name} than an earlier line; keep one of them")
+    return found

@@ -1,0 +1,208 @@
+"""A pipeline and a grid on a cohort: each record is measured once, and those that can be used go to `evaluation`."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import ParameterGrid
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import Bunch
+
+from afsk._core import ParameterError, collect_notices, warn
+from afsk.base import Row, Step, parts, watching
+from afsk.evaluation import Plan, StandIn, fit_by_patient, score_candidates
+from afsk.io import last_part
+from afsk.study._inputs import as_input, covariates_taken, use_of
+
+
+class Study:
+    """Give `take` the row that `measure` makes of each record with `extractors`; then `score`, and `fit`."""
+
+    def __init__(self, cohort: Bunch, pipeline: Any, grid: Any = None, pos_label: Any = None) -> None:
+        self.cohort, self.pos_label = cohort, pos_label
+        self.settings, self.candidates = _candidates(_as_classifier(pipeline), grid)
+        self.target = np.asarray(cohort.target)
+        self.groups = None if cohort.get("groups") is None else np.asarray(cohort.groups)
+        if {len(self.target), len(self.target if self.groups is None else self.groups)} != {len(cohort.records)}:
+            raise ValueError("the cohort's records, target and groups differ in length")
+        if pos_label is not None and pos_label not in (classes := np.unique(self.target).tolist()):
+            raise ParameterError(f"the positive class must be one of the labels {classes}, not {pos_label!r}")
+        self.frame = (
+            cohort.frame.reset_index(drop=True) if "frame" in cohort else as_input(cohort.records, pd.DataFrame())
+        )
+        taken = [covariates_taken(candidate, self.frame) for candidate in self.candidates]
+        self.covariates = None if taken[0] is None else [c for c in self.frame if any(c in (t or ()) for t in taken)]
+        plan = Plan(
+            self.candidates, as_input(cohort.records, None if taken[0] is None else self.frame[self.covariates])
+        )
+        self.extractors = {
+            place: make_pipeline(*stand_in.fixed)
+            for place, stand_in in enumerate(plan.stand_ins)
+            if stand_in.fixed and stand_in.column in ((None,) if taken[0] is None else ("record", ["record"]))
+        }
+        self._uses = [list(map(plan.stand_ins.index, _stand_ins(model))) for model, _ in plan.models]
+        # Otherwise a step that learns takes the records as they are.
+        self.is_measured = all(places and set(places) <= set(self.extractors) for places in self._uses)
+
+    def take(self, rows: Sequence[Row]) -> None:
+        """Set `failures`, by position in the cohort, and `kept`, the positions of the rest, with their `rows`."""
+        self._rows = rows
+        self.failures = {place: row["failure"] for place, row in enumerate(rows) if "failure" in row}
+        self._tables = {key: table for key in self.extractors if (table := self._table(key)) is not None}
+        self.kept = [place for place in range(len(rows)) if place not in self.failures]
+        self.failures = dict(sorted((self.failures | self._refused_blanks()).items()))
+        self.kept = [place for place in self.kept if place not in self.failures]
+        self.rows = [rows[place] for place in self.kept]
+
+    def _table(self, key: int) -> pd.DataFrame | None:
+        """Columns go by name, so that a record with other leads cannot fill them. None if the steps give records."""
+        made = {place: row["made"][str(key)] for place, row in enumerate(self._rows) if "failure" not in row}
+        if not (found := {place: one["features"] for place, one in made.items() if "features" in one}):
+            return None
+        ((usual, _),) = Counter(map(frozenset, found.values())).most_common(1)
+        for place in [place for place, one in found.items() if one.keys() != usual]:
+            self.failures[place] = (
+                f"its leads {', '.join(self._rows[place]['leads'])} give other features than those of most records; "
+                "read the same leads of all, or use LeadSelector"
+            )
+            del found[place]
+        return pd.DataFrame(list(found.values()), index=list(found), dtype=np.float64)
+
+    def _refused_blanks(self) -> dict[int, str]:
+        """The records with a missing value that the pipeline does not take. It is tried on each pattern of them."""
+        frames = {None: self.frame[self.covariates or []]} | self._tables
+        frames = {key: frame.loc[self.kept] for key, frame in frames.items()}
+        patterns: dict[tuple[int, ...], list[tuple[int | None, str]]] = {}
+        for key, frame in reversed(frames.items()):
+            for name in frame.columns[frame.isna().any()]:
+                patterns.setdefault(tuple(frame.index[frame[name].isna()]), []).append((key, name))
+        filled = {key: frame.ffill().bfill().fillna(0) for key, frame in frames.items()} if patterns else {}
+        refused: dict[int, str] = {}
+        for places, columns in patterns.items() if patterns and self._runs(filled, filled) else ():
+            blank = {key: frame.copy() for key, frame in filled.items()}
+            for key, name in columns:
+                blank[key][name] = frames[key][name]
+            if not (self._runs(filled, blank) and self._runs(blank, blank)):
+                key, name = columns[0]
+                cause = f"the feature {name} is undefined; the record may be too short"
+                cause = f"the covariate {name} is blank, and the pipeline has no imputer" if key is None else cause
+                refused = dict.fromkeys(places, cause) | refused
+        return refused
+
+    def _runs(self, train: Mapping[Any, pd.DataFrame], test: Mapping[Any, pd.DataFrame]) -> bool:
+        with warnings.catch_warnings(action="ignore"), collect_notices():
+            try:
+                plan, unseen = self._plan(train)[0], self._plan(test)[0]
+                fitted = [fit_by_patient(*model, self.target[self.kept], self._patients()) for model in plan.compute()]
+                inputs = [X for _, X in unseen.compute()]
+                for stand_in, other in zip(plan.stand_ins, unseen.stand_ins, strict=True):
+                    stand_in.table = other.table
+                for model, X in zip(fitted, inputs, strict=True):
+                    model.predict(X)
+            except (ValueError, TypeError):
+                return False
+        return True
+
+    def _plan(self, frames: Mapping[Any, pd.DataFrame]) -> tuple[Plan, Any]:
+        """The plan and the X of the kept records, with these covariates (under None) and features."""
+        plan = Plan(self.candidates, X := self._input(frames[None]))
+        for key in self._tables:
+            table = frames[key].loc[self.kept].reset_index(drop=True)
+            is_frame = self._rows[self.kept[0]]["made"][str(key)]["is_frame"]
+            plan.stand_ins[key].table = table if is_frame else table.to_numpy()
+        return plan, X
+
+    def _input(self, frame: pd.DataFrame) -> Any:
+        given = [self._rows[place]["given_s"] or math.inf for place in self.kept]
+        records = [last_part(self.cohort.records[p], seconds) for p, seconds in zip(self.kept, given, strict=True)]
+        return as_input(records, None if self.covariates is None else frame.loc[self.kept, self.covariates])
+
+    def _patients(self) -> Any:
+        return np.array(self.kept) if self.groups is None else self.groups[self.kept]
+
+    def score(self, cv: Any = None, n_jobs: int | None = None) -> None:
+        """Set the `scores` by patient, the candidates' `accuracies` in a search of the whole cohort, and the `best`."""
+        if not self.kept:
+            raise ValueError("no record could be analysed")
+        if self.groups is None:
+            warn("there is no patient column; if a patient has several records, the score is too high")
+        data = *self._plan({None: self.frame, **self._tables}), self.target[self.kept]
+        groups = None if self.groups is None else self.groups[self.kept]
+        scores, self.accuracies = score_candidates(
+            self.candidates, self.settings, *data, groups, cv, self.pos_label, n_jobs
+        )
+        names = np.array([self.cohort.records[place].name or str(place) for place in self.kept])
+        self.scores, self.best = replace(scores, names=names[scores.rows]), int(np.argmax(self.accuracies))
+
+    def features(self) -> pd.DataFrame:
+        """What the best candidate learns from, as far as it was measured before the folds."""
+        tables = [self._tables[key].loc[self.kept] for key in self._uses[self.best] if key in self._tables]
+        return pd.concat([pd.DataFrame(index=self.kept), *tables], axis=1)
+
+    def spans(self) -> pd.DataFrame:
+        """What the best candidate takes of each kept record: `seconds`, and `shortest_s` and `at_the_end` of `Use`."""
+        if not self.is_measured:
+            seconds = [row["seconds"] for row in self.rows]
+            return pd.DataFrame({"seconds": seconds, "shortest_s": seconds, "at_the_end": True})
+        each = [pd.DataFrame([row["made"][str(key)] for row in self.rows]) for key in self._uses[self.best]]
+        return pd.concat(each).groupby(level=0).agg({"seconds": "max", "shortest_s": "min", "at_the_end": "all"})
+
+    def fit(self) -> tuple[Any, list[float]]:
+        """The best candidate, fitted on all the usable records, and the seconds that it takes of each."""
+        X, seconds = self._input(self.frame), self.spans()["seconds"].tolist()
+        with collect_notices():  # measuring has given them
+            model = fit_by_patient(self.candidates[self.best], X, self.target[self.kept], self._patients())
+            for row, place in enumerate([] if self.is_measured else self.kept):
+                with watching() as seen:
+                    model.predict(X[row : row + 1])
+                seconds[row] = use_of(self.cohort.records[place]._loaded(), seen).part.duration
+        return model, seconds
+
+
+def _stand_ins(model: Any) -> list[StandIn]:
+    return [part for part in parts(model) if isinstance(part, StandIn)]
+
+
+def _as_classifier(pipeline: Any) -> Any:
+    if not hasattr(pipeline, "fit") or not hasattr(pipeline, "get_params") or isinstance(pipeline, type):
+        raise ParameterError(f"the pipeline must be a scikit-learn estimator, not {pipeline!r}")
+    if hasattr(pipeline, "predict"):
+        return pipeline
+    warn("the pipeline ends in no classifier, so scaling and a logistic regression (scale, classify) are added")
+    steps = pipeline.steps if isinstance(pipeline, Pipeline) else [("features", pipeline)]
+    scale = [] if "scale" in dict(steps) else [("scale", StandardScaler())]
+    return Pipeline([*steps, *scale, ("classify", LogisticRegression(class_weight="balanced"))])
+
+
+def _candidates(pipeline: Any, grid: Any) -> tuple[list[dict[str, Any]], list[Any]]:
+    """A wrong name or value shows here, before any record is read or blamed for it."""
+    try:
+        settings = list(ParameterGrid(grid or {}))
+        candidates = [_with_setting(pipeline, setting) for setting in settings]
+        for step in parts(candidates):
+            if isinstance(step, Step):
+                step._validate()
+            elif hasattr(step, "_parameter_constraints"):
+                step._validate_params()
+    except (ValueError, TypeError) as error:
+        raise ParameterError(f"{'the grid does not suit' if grid else 'in'} the pipeline: {error}") from None
+    return settings, candidates
+
+
+def _with_setting(pipeline: Any, setting: dict[str, Any]) -> Any:
+    candidate = clone(pipeline)
+    for name in sorted(setting, key=len):  # a step comes before its parameters
+        if name not in (known := candidate.get_params()):
+            nearest = [one for one in known if one.endswith(f"__{name}")] or get_close_matches(name, known, 3, 0)
+            raise ValueError(f"it has no parameter {name!r}; a name is step__parameter, as in {', '.join(nearest)}")
+        candidate.set_params(**{name: clone(setting[name], safe=False)})
+    return candidate

@@ -1,0 +1,121 @@
+"""The user's own model, with what has to be known to use it on new records."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from afsk import __version__
+from afsk.io import FileRecord
+from afsk.study._study import Study
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TrainedModel:
+    """A fitted pipeline, and the facts of its training. `train_model` and `load_model` return one.
+
+    Attributes
+    ----------
+    pipeline : estimator
+        It checks nothing by itself; `predict_with_model` does.
+    classes : list
+    positive
+        The class that sensitivity and the `probability` of a prediction refer to.
+    leads : list of lists of str
+        Each set of leads that the training records had, the commonest first.
+    seconds : list of float
+        The lengths of the shortest and the longest training record, as analysed.
+    rates : list of float
+        Their sampling rates in Hz.
+    annotations : str or None
+        Where their beats came from, as in `afsk.read_record`; None if they were detected.
+    rhythms : dict
+        How many of them had each rhythm, by `predict_rhythm`.
+    covariates : dict or None
+        For a pipeline that takes a frame, the "range" or the "values" of each covariate.
+    chosen : dict
+        What the search chose, as text.
+    score : dict
+        The cross-validated accuracy, sensitivity, specificity and auc (None where undefined), their intervals,
+        the protocol, and the numbers of records and patients.
+    model_labelled : bool
+        Whether any of the labels came from a model.
+    afsk_version : str
+        The one that trained it.
+    """
+
+    pipeline: Any
+    classes: list[Any]
+    positive: Any
+    leads: list[list[str]]
+    seconds: list[float]
+    rates: list[float]
+    annotations: str | None
+    rhythms: dict[str, int]
+    covariates: dict[str, dict[str, list[Any]]] | None
+    chosen: dict[str, str]
+    score: dict[str, Any]
+    model_labelled: bool
+    afsk_version: str
+
+    def __repr__(self) -> str:
+        score, (low, high) = self.score, self.score["intervals"]["accuracy"]
+        patients = f" from {score['patients']} patients" if score["patients"] else ""
+        lines = [
+            f"Model of {' against '.join(map(str, self.classes))}, trained by afsk {self.afsk_version} on "
+            f"{score['records']} {'model-labelled ' * self.model_labelled}records{patients}",
+            f"  accuracy      {score['accuracy']:.1%}  (95% CI {low:.1%} to {high:.1%})  {score['protocol']}",
+            f"  takes         {lengths(*self.seconds)} of {' or '.join(', '.join(x) or 'beats' for x in self.leads)}",
+            f"  covariates    {', '.join(self.covariates)}" if self.covariates else "",
+            f"  chosen        {', '.join(map('='.join, self.chosen.items()))}" if self.chosen else "",
+        ]
+        return "\n".join(filter(None, lines))
+
+
+def lengths(shortest: float, longest: float) -> str:
+    """Such as "60 s" or "9 to 61 s"."""
+    return " to ".join(dict.fromkeys(f"{round(length, 1):g}" for length in (shortest, longest))) + " s"
+
+
+def trained(study: Study) -> TrainedModel:
+    """Fit the best candidate on the whole cohort."""
+    rows, scores, (pipeline, seconds) = study.rows, study.scores, study.fit()
+    with_beats = next(
+        (study.cohort.records[place] for place, row in zip(study.kept, rows, strict=True) if row["beats"]), None
+    )
+    source = with_beats.options.get("annotations", "auto") if isinstance(with_beats, FileRecord) else "auto"
+    frame = study.frame.iloc[study.kept]
+    return TrainedModel(
+        pipeline=pipeline,
+        classes=np.unique(study.target[study.kept]).tolist(),
+        positive=np.asarray(scores.pos_label).item(),
+        leads=[list(leads) for leads, _ in Counter(tuple(row["leads"]) for row in rows).most_common()],
+        seconds=[min(seconds), max(seconds)],
+        rates=sorted({row["fs"] for row in rows}),
+        annotations=None if with_beats is None else "auto" if source == "atr" else source,  # auto suits any format
+        rhythms=dict(Counter(row["rhythm"] for row in rows).most_common()),
+        covariates=None if study.covariates is None else {name: _seen(frame[name]) for name in study.covariates},
+        chosen={name: repr(value) for name, value in study.settings[study.best].items()},
+        score={
+            **{name: _defined(getattr(scores, name)) for name in scores.intervals},
+            "intervals": {name: list(map(_defined, ends)) for name, ends in scores.intervals.items()},
+            "protocol": scores.protocol,
+            "records": len(rows),
+            "patients": None if scores.groups is None else len(np.unique(scores.groups)),
+        },
+        model_labelled=bool(np.any(study.cohort.get("model_labelled", False))),
+        afsk_version=__version__,
+    )
+
+
+def _defined(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
+
+
+def _seen(column: pd.Series) -> dict[str, list[Any]]:
+    known = column.dropna()
+    if pd.api.types.is_numeric_dtype(column) and len(known):
+        return {"range": [float(known.min()), float(known.max())]}
+    return {"values": sorted(set(map(str, known)))}

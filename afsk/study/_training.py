@@ -1,0 +1,71 @@
+"""Training a model of one's own."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sklearn.utils import Bunch
+from sklearn.utils.parallel import Parallel, delayed
+
+from afsk._core import own_jobs, warn, write_file
+from afsk.datasets import load_cohort
+from afsk.io import MODEL_FILE, check_output
+from afsk.pipelines import termination_pipeline
+from afsk.study._measure import measure
+from afsk.study._model_file import model_bytes, packed
+from afsk.study._study import Study
+from afsk.study._trained import TrainedModel, trained
+
+
+def train_model(
+    cohort: Any,
+    pipeline: Any = None,
+    *,
+    grid: Any = None,
+    out: str | PathLike[str] | None = None,
+    cv: Any = None,
+    pos_label: Any = None,
+    n_jobs: int | None = None,
+) -> TrainedModel:
+    """Cross-validate a pipeline by patient, fit it on the whole cohort, and save it with that score.
+
+    A record that cannot be analysed is left out, with a warning.
+
+    Parameters
+    ----------
+    cohort : path or Bunch
+        A label table, whose beats are then detected; or what `load_cohort`, `cut_episodes` or `load_aftdb` returns.
+    pipeline : estimator, optional
+        `termination_pipeline` by default. One that starts with a `ColumnTransformer` gets the cohort's frame,
+        and any other its records. One that ends in features gets scaling and a logistic regression.
+    grid : dict or list of dict, optional
+        As for `GridSearchCV`. The score is that of `afsk.evaluation.nested_search`, and the model is the most
+        accurate candidate in a search of the whole cohort.
+    out : path, optional
+        The file to write, for `load_model`, `predict_with_model` or ``afsk predict --model``.
+    cv, pos_label, n_jobs
+        As for `afsk.evaluation.nested_search`. By default one patient is left out at a time.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> model = train_model(make_af_cohort(6, duration=20), cv=2)
+    >>> model.classes, model.seconds, model.score["records"]
+    (['N', 'T'], [20.0, 20.0], 6)
+    """
+    cohort = cohort if isinstance(cohort, Bunch) else load_cohort(cohort, annotations=None)
+    study = Study(cohort, termination_pipeline() if pipeline is None else pipeline, grid, pos_label)
+    if (file := None if out is None else Path(out).expanduser()) is not None:
+        check_output(file, cohort.get("paths", ()), MODEL_FILE)
+        packed(study.candidates)
+    work = (delayed(measure)(study.extractors, study.is_measured, item) for item in cohort.records)
+    study.take(rows := Parallel(own_jobs(n_jobs))(work))
+    for note in dict.fromkeys(note for row in rows for note in row["notes"]):
+        warn(note)
+    for place, cause in study.failures.items():
+        warn(f"{cohort.records[place].name or f'record {place}'} is left out: {cause}")
+    study.score(cv, n_jobs)
+    model = trained(study)
+    if file is not None:
+        write_file(file, model_bytes(model))
+    return model

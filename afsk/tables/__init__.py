@@ -1,0 +1,35 @@
+"""What the commands do to many files, as functions: in processes or on a cluster, and resumed if interrupted.
+
+Each takes files and folders, and returns a table. A file that fails does not stop the others: the table's
+``attrs["failures"]`` has the cause for each such path, and ``attrs["n_files"]`` counts all. The ``**options`` are
+`fs`, `leads`, `units` and `annotations`, as for `afsk.read_record`, and:
+
+n_jobs : int
+    The number of processes.
+scheduler : str
+    The address of a Dask scheduler, whose workers then read and do the files.
+resume : bool
+    True by default: what an interrupted run with the same output has finished is not done again.
+verbose : bool
+    Show progress on stderr.
+"""
+
+from afsk.study import Evaluation
+from afsk.tables._batch import batch_features, batch_predictions
+from afsk.tables._cohort import batch_cohort
+from afsk.tables._episodes import batch_episodes
+from afsk.tables._evaluate import batch_evaluate
+from afsk.tables._extract import batch_extract
+from afsk.tables._features import examine, feature_table
+from afsk.tables._windows import sliding_features, sliding_predictions
+from afsk.tables._write import as_csv, check_table_output, write_table
+
+__all__ = [
+    "Evaluation",
+    "batch_cohort",
+    "batch_episodes",
+    "batch_evaluate",
+    "batch_extract",
+    "batch_features",
+    "batch_predictions",
+]

@@ -1,0 +1,96 @@
+"""Cross-validation, and a model, on the recordings of a label table."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from afsk._core import ParameterError, collect_notices, progress, repeat, warn, write_file
+from afsk.base import Row
+from afsk.datasets import cohort_of
+from afsk.io import MODEL_FILE, FileRecord, Patient, check_output, read_sheet
+from afsk.pipelines import termination_pipeline
+from afsk.study import Evaluation, Study, evaluation_of, measure, model_bytes, packed, trained
+from afsk.tables._runner import Batch, Done, File, as_path, run_batch, with_failures
+from afsk.tables._write import check_table_output, write_table
+
+
+def batch_evaluate(
+    labels: File,
+    pipeline: Any = None,
+    *,
+    grid: Any = None,
+    cv: Any = None,
+    pos_label: Any = None,
+    patient: Patient = None,
+    out: File | None = None,
+    model_out: File | None = None,
+    name: str = "the pipeline",
+    **options: Any,
+) -> Evaluation:
+    """What ``afsk evaluate`` and ``afsk train`` do. Beats are detected, unless you give `annotations`.
+
+    Parameters
+    ----------
+    labels, patient
+        As for `afsk.datasets.load_cohort`.
+    pipeline, grid, cv, pos_label
+        As for `afsk.prediction.train_model`. Give ``resume=False`` if your own code has changed since.
+    out, model_out : path, optional
+        Where to write the held-out predictions, and a model that is fitted on all the records.
+    name : str
+        What to call the pipeline in the summary.
+    """
+    batch, out, model_out = Batch(**options), as_path(out), as_path(model_out)
+    with collect_notices() as notices:
+        cohort = cohort_of(read_sheet(labels), patient, {"annotations": None} | batch.reading)
+        study = Study(cohort, termination_pipeline() if pipeline is None else pipeline, grid, pos_label)
+    repeat(notices)
+    places: dict[Path, list[int]] = {}
+    for place, path in enumerate(cohort.paths):
+        places.setdefault(path, []).append(place)
+    check_table_output(out, [Path(labels), *places])
+    check_output(model_out, [Path(labels), *places], MODEL_FILE)
+    if isinstance(cv, int) and cv > (n_patients := len(set(cohort.paths if cohort.groups is None else cohort.groups))):
+        raise ParameterError(f"{cv} folds are more than the {n_patients} patients")
+    if model_out is not None:
+        packed(study.candidates)
+    if batch.scheduler is not None and not study.is_measured:
+        warn("this pipeline may learn from the signals, so its work is done here")
+
+    parts = {path.absolute(): [cohort.records[place].options for place in own] for path, own in places.items()}
+    work = partial(_measure, partial(measure, study.extractors, study.is_measured), parts)
+    settings = [extractor.get_params() for extractor in study.extractors.values()], joblib.hash(parts)
+    with run_batch(work, list(places), batch, out or model_out, settings) as results, progress(batch.verbose) as show:
+        rows: dict[int, Row] = {}
+        for own, done in zip(places.values(), results, strict=True):
+            rows.update(zip(own, done.value or [{"failure": done.failure}] * len(own), strict=True))
+        study.take([rows[place] for place in sorted(rows)])
+        if study.failures and not study.kept:
+            raise ValueError(f"no record could be analysed; the first: {study.failures[0]}")
+        show(f"cross-validating {len(study.kept)} records")
+        with collect_notices() as later:  # so that each is given once, however many folds give it
+            study.score(cv, batch.n_jobs)
+        repeat(later)
+        notes = [*map(str, notices), *(note for done in results for note in done.notes), *map(str, later)]
+        model = trained(study) if model_out else None
+        evaluation = evaluation_of(study, Path(labels).name, name, notes, model)
+        write_table(evaluation.table, out)
+        if model_out and model:
+            write_file(model_out, model_bytes(model))
+    shown = [
+        Path(f"{p}" if own == p.stem else f"{p} ({own})") for p, own in zip(cohort.paths, cohort.names, strict=True)
+    ]
+    with_failures(evaluation.table, shown, [Done(None, [], study.failures.get(place)) for place in sorted(rows)])
+    return evaluation
+
+
+def _measure(one: Callable[[FileRecord], Row], parts: Mapping[Path, Sequence[dict[str, Any]]], file: Path) -> list[Row]:
+    rows = [one(FileRecord(file, options)) for options in parts[file.absolute()]]
+    for note in (note for row in rows for note in row.pop("notes")):
+        warn(note)
+    if all("failure" in row and "leads" not in row for row in rows):  # a file that cannot be read is tried again
+        raise ValueError(rows[0]["failure"])
+    return rows

@@ -1,0 +1,79 @@
+"""The fitted default model, kept as readable numbers so that it needs no download and no pickle."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from afsk.base import split_at
+from afsk.pipelines import termination_pipeline
+from afsk.termination._cautious import CautiousLogisticRegression
+
+PARAMETER_FILE = Path(__file__).with_name("termination_model.json")
+_ABOUT = (
+    "termination_pipeline() fitted on the 80 records of the AF Termination Challenge Database "
+    "(Moody 2004, PhysioNet, ODC-By): N against S and T. "
+    "The log odds of termination are intercept + sum(coefficient * (feature - mean) / scale). "
+    "The covariance of the coefficients and the intercept, and the number of patients, temper the probability."
+)
+
+
+def cautious_pipeline() -> Pipeline:
+    """`termination_pipeline`, whose classifier takes the patients in `fit` and tempers its probabilities."""
+    model = termination_pipeline().set_output(transform="default")
+    return model.set_params(classify=CautiousLogisticRegression(**model["classify"].get_params()))
+
+
+def fit_parameters() -> dict[str, Any]:
+    """Fit the default pipeline, and return what it learnt with the frequencies that the report shows."""
+    from afsk.datasets import load_aftdb
+
+    data = load_aftdb()
+    extract, learn = split_at(cautious_pipeline(), "scale")
+    table, names = extract.fit_transform(data.records), extract.get_feature_names_out().tolist()
+    learn.fit(table, np.where(data.target == "N", "N", "T"), classify__patients=data.groups)
+    frequency = table[:, names.index("atrial_frequency")]
+    return {
+        "about": _ABOUT,
+        "features": names,
+        "lowest": table.min(axis=0).round(2).tolist(),
+        "highest": table.max(axis=0).round(2).tolist(),
+        "mean": learn["scale"].mean_.round(5).tolist(),
+        "scale": learn["scale"].scale_.round(5).tolist(),
+        "coefficient": learn["classify"].coef_[0].round(5).tolist(),
+        "intercept": round(float(learn["classify"].intercept_[0]), 5),
+        "covariance": learn["classify"].covariance_.round(5).tolist(),
+        "patients": learn["classify"].n_patients_,
+        "atrial_frequency_by_class": {c: np.sort(frequency[data.target == c]).round(2).tolist() for c in "NT"},
+    }
+
+
+def shipped_parameters() -> dict[str, Any]:
+    """The contents of the parameter file."""
+    return json.loads(PARAMETER_FILE.read_text(encoding="utf-8"))
+
+
+def load_termination_model() -> Pipeline:
+    """Return `termination_pipeline()` as fitted on all of the AF Termination Database.
+
+    Its classes are "N" and "T" (terminating). It answers for any ECG; `predict_termination` first checks
+    that the rhythm is AF. Its score on that database is no test, since it was fitted there. Its probabilities
+    allow for having learnt from 49 patients only, and so stay between 0.02 and 0.98.
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> load_termination_model().predict(make_af_cohort(1, atrial_frequency=4.5).records).tolist()
+    ['T']
+    """
+    parameters, model = shipped_parameters(), cautious_pipeline()
+    mean, scale = np.array(parameters["mean"]), np.array(parameters["scale"])
+    # Two rows with this mean and SD let scikit-learn set up its own private state.
+    model["classify"].fit(model["scale"].fit_transform([mean - scale, mean + scale]), ["N", "T"])
+    model["classify"].coef_ = np.array([parameters["coefficient"]])
+    model["classify"].intercept_ = np.array([parameters["intercept"]])
+    model["classify"].covariance_ = np.array(parameters["covariance"])
+    model["classify"].n_patients_ = parameters["patients"]
+    return model

@@ -1,0 +1,106 @@
+"""The shipped model's answer for each record."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from afsk._core import distinct_names
+from afsk.base import Row, RowMaker, apply_to, by_record, uncached
+from afsk.features import SpectralFeatures
+from afsk.io import with_defaults
+from afsk.preprocessing import LeadSelector
+from afsk.record import LeadQuality, Record
+from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
+from afsk.termination._model import load_termination_model, shipped_parameters
+
+QUALITY_COLUMNS = ("lead", *LeadQuality._fields)
+_FAR_OUTSIDE = 1.15  # times beyond the range that the model saw; at its highest frequency, over one SD of its records
+_SELECT, _PEAK = LeadSelector(cache=False), SpectralFeatures(measures="dominant_frequency", cache=False)
+
+
+def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None = None) -> pd.DataFrame:
+    """Predict with the shipped model whether AF will end by itself, from the last minute of each raw record.
+
+    Parameters
+    ----------
+    X, fs, n_jobs
+        As for `feature_table`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the record's name, with `probability` of termination, `prediction` ("T" or "N"), the
+        clearest lead's `dominant_frequency` and quality, the model's features, `rhythm` and `af_probability`.
+        Where the signal is unusable, does not look like AF, or is unlike all that the model learnt from, `status`
+        is "declined", `note` says why, and there is no probability. For a file that cannot be read it is "failed".
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> simulated = make_af_cohort(1, atrial_frequency=7)
+    >>> predict_termination(simulated.records).loc["simulated-001", ["status", "prediction"]].tolist()
+    ['ok', 'N']
+    """
+    return by_record(ShippedPrediction(), X, fs, n_jobs)
+
+
+class ShippedPrediction(RowMaker):
+    """The shipped model's answer for a record's last minute, if that looks like usable AF."""
+
+    refusal = "declined"
+
+    def __init__(self) -> None:
+        self._model, self._learnt = uncached(load_termination_model()), shipped_parameters()
+        features = self._learnt["features"]
+        self.columns = [
+            "probability",
+            "prediction",
+            "dominant_frequency",
+            *features,
+            *QUALITY_COLUMNS,
+            *VERDICT_COLUMNS,
+        ]
+
+    def read(self, item: Record) -> Record:
+        return super().read(with_defaults(item, start=-60.0, annotations=None))
+
+    def fill(self, record: Record, row: Row) -> None:
+        minute = apply_to(self._model["crop"], record)
+        if not minute.has_signal:
+            fill_rhythm(minute, None, row)
+            raise ValueError("it holds beats but no signal, and the termination model needs the ECG")
+        self.answer(minute, cancelled(self._model["cancel"], minute, row), row)
+
+    def answer(self, minute: Record, atrial: Record, row: Row) -> None:
+        """Fill the row from a minute and its atrial signal, or raise ValueError with the reason to decline."""
+        lead = clearest_lead(atrial, row)
+        if reason := fill_rhythm(minute, atrial, row):
+            raise ValueError(reason)
+        features = apply_to(self._model["features"], atrial)
+        if np.isnan(features).any():
+            raise ValueError("the signal is unusable: a feature of the model is undefined")
+        row.update(zip(self._learnt["features"], features, strict=True))
+        row["dominant_frequency"] = apply_to(_PEAK, lead)[0]
+        self._check_familiar(features)
+        (probability,) = self._model["classify"]._second_class(
+            [(features - self._learnt["mean"]) / self._learnt["scale"]]
+        )
+        row.update(probability=probability, prediction="T" if probability > 0.5 else "N")
+
+    def _check_familiar(self, features: NDArray[np.float64]) -> None:
+        known = (self._learnt[key] for key in ("features", "lowest", "highest"))
+        for value, name, lowest, highest in zip(features, *known, strict=True):
+            if not lowest / _FAR_OUTSIDE <= value <= highest * _FAR_OUTSIDE:
+                raise ValueError(
+                    f"{name} is {value:.4g}, far outside the {lowest:g} to {highest:g} that the model learnt from"
+                )
+
+
+def clearest_lead(atrial: Record, row: Row) -> Record:
+    """The clearest lead, whose name and quality go into the row."""
+    best = _SELECT._best(atrial)
+    (quality,) = (lead := atrial.pick(best)).quality or ()
+    row.update(lead=distinct_names(atrial.leads)[best], **quality._asdict() | {"flags": " ".join(quality.flags)})
+    return lead
