@@ -1,6 +1,7 @@
 """What the cache knows a step by: its code, and all that it and its classes hold."""
 
 import hashlib
+import re
 import uuid
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
@@ -9,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# These decide how a result is reached, or what it is called, and never what it is.
-_NO_PART_OF_A_RESULT = frozenset(("n_jobs", "cache", "leads_", "lead_order_", "_keywords"))
-_BOOKKEEPING = ("__", "_abc_", "_skl", "_parent_callback", "_metadata_request")  # of Python and scikit-learn
+# What decides how a result is reached, or what it is called; and the bookkeeping of Python and scikit-learn.
+_NO_PART_OF_A_RESULT = re.compile(
+    r"n_jobs|cache|leads_|lead_order_|_keywords|(__|_abc_|_skl|_parent_callback|_metadata_request).*|set_\w+_request"
+)
 
 
 class Identity(NamedTuple):
@@ -26,21 +28,25 @@ def identify(step: Any, classes: Sequence[type]) -> Identity | None:
     code: list[Any] = [*classes]
     held = {}
     for kind in classes:
-        for name, value in vars(kind).items():
-            if name.startswith(_BOOKKEEPING) or (name.startswith("set_") and name.endswith("_request")):
-                continue
+        members = vars(kind)
+        for name in _of_account(tuple(members)):
+            value = members[name]
             if isinstance(value, MemberDescriptorType) or not hasattr(value, "__get__"):
                 held[name] = getattr(step, name, None)
             else:
                 code.append(value)
     held |= vars(step) | step.get_params(deep=False)
-    names = sorted(name for name in held if name not in _NO_PART_OF_A_RESULT and not name.startswith(_BOOKKEEPING))
     try:
-        state = repr([(name, _plain(held[name])) for name in names])
+        state = repr([(name, _plain(held[name])) for name in _of_account(tuple(held))])
         token, lasting = _token(classes[0], tuple(map(_version, code)), _modules(code))
     except TypeError:
         return None
     return Identity(token + state, lasting)
+
+
+@lru_cache(maxsize=256)
+def _of_account(names: tuple[str, ...]) -> list[str]:
+    return sorted(name for name in names if not _NO_PART_OF_A_RESULT.fullmatch(name))
 
 
 def _version(code: Any) -> Hashable:

@@ -107,7 +107,8 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         table, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
         columns = self._candidates()
         _check_finite(table[:, columns])
-        check_classification_targets(labels)
+        if labels.dtype.kind not in "Ub":  # text is classes for sure, and this check takes a fifth of a fit
+            check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
         if len(self.classes_) > 2:
             raise ValueError(

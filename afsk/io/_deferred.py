@@ -140,7 +140,7 @@ def file_record(path: str | os.PathLike[str], options: Mapping[str, Any], on_err
     key = (name if os.path.isabs(name) else (os.getcwd(), name), repr(options), on_error)  # noqa: PTH109, PTH117
     record, watched = _known.get(key, (None, []))
     with suppress(OSError):
-        if record is not None and all(_look_at(file.name) == file for file in watched):
+        if record is not None and [_look_at(file.name) for file in watched] == watched:
             return record
     record = FileRecord(path, options, on_error)
     with suppress(OSError):
