@@ -74,6 +74,9 @@ def _lead_weights(
     noise = np.minimum(noise, _MOST_OVER_USUAL * quantile(noise, _USUAL_SHARE)[:, None])
     noise = np.maximum(noise, _LEAST_NOISE * around[:, :, -1])
     seen = usable.take(marks - side, axis=1, mode="clip") & usable.take(marks + side, axis=1, mode="clip")
+    # A lead that misses most beats, as on a print, would split a class into those that it shows and the others.
+    is_partial = 2 * seen.sum(axis=1) < seen.sum(axis=1).max()
+    seen[is_partial] &= ~seen[~is_partial].any(axis=0)
     return np.ascontiguousarray(np.divide(1, noise**2, out=np.zeros(noise.shape), where=seen & (noise > 0)).T)
 
 

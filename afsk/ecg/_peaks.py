@@ -16,6 +16,7 @@ _APART_S = 0.08  # closer maxima are one peak
 _DWARFED = 2.5  # within the refractory period of a peak this much higher, there is no beat
 _CORE, _SHAPE = 12, 24  # samples of a wave: about 0.1 s, a narrow QRS, and 0.2 s, a wide one
 _NEIGHBOURS = 12
+_LEAST_SHARED = 1e-3  # of a peak's energy, in the leads that another has too
 _PIECE_BLOCKS, _MARGIN_BLOCKS = 1200, 60  # 5 min at a time bounds the memory; 15 s more hide the cuts
 
 
@@ -56,10 +57,14 @@ def _measure(envelope: Envelope, start_s: float) -> Peaks:
     energy = energies.sum(axis=1)
     pitch, bulk = np.sqrt(steps / energy) * (fs / np.pi), np.sqrt(_swings(leads, scales, at) / energy)
     tall = np.flatnonzero(height[at] > TALL)
-    _correlate(shapes, tall, len(waves), scores := np.zeros((len(at), _NEIGHBOURS), dtype=np.float32))
+    _correlate(shapes, tall, energies / energy[:, None], scores := np.zeros((len(at), _NEIGHBOURS), dtype=np.float32))
     scores.sort()
     rank = min(max((len(tall) - 1) // 3, 1), _NEIGHBOURS // 3)  # a third of the neighbours, as in trigeminy
-    likeness, strength = scores[:, -rank].astype(float), energies[:, ::2]
+    unlike = np.isnan(scores).sum(axis=1)  # neighbours with no lead in common, which sort last
+    likeness = np.nan_to_num(
+        scores[np.arange(len(at)), -np.minimum(unlike + np.maximum(rank - unlike // 3, 1), _NEIGHBOURS)]
+    )
+    likeness, strength = likeness.astype(float), energies[:, ::2]
     in_one_lead = np.square(strength).sum(axis=1) / np.square(strength.sum(axis=1))
     return Peaks(start_s + at / fs, height[at], floor[at], pitch, bulk, likeness, strength, in_one_lead)
 
@@ -134,10 +139,13 @@ def _swings(leads: NDArray[np.float64], scales: NDArray[np.float64], at: NDArray
 
 @kernel(reorder_sums=True)
 def _correlate(
-    shapes: NDArray[np.float32], tall: NDArray[np.int64], n_channels: int, scores: NDArray[np.float32]
+    shapes: NDArray[np.float32], tall: NDArray[np.int64], shares: NDArray[np.float64], scores: NDArray[np.float32]
 ) -> None:
-    """Fill in each peak's correlation with the nearest tall ones, at the best of five shifts."""
-    norms = np.zeros(len(shapes))
+    """Fill in each peak's correlation with the nearest tall ones, at the best of five shifts.
+
+    Two peaks are compared in the channels that both have. `shares` is each channel's part in each peak's energy.
+    """
+    norms, n_channels = np.zeros(len(shapes)), shares.shape[1]
     length, shift = np.uint64(_SHAPE * n_channels), np.uint64(n_channels)
     middle = shift + shift
     for k in range(len(shapes)):
@@ -159,5 +167,12 @@ def _correlate(
                 s2 += value * shapes[other, i + middle]
                 s3 += value * shapes[other, i + middle + shift]
                 s4 += value * shapes[other, i + middle + middle]
-            scores[k, slot] = min(max(s0, s1, s2, s3, s4) / (norms[k] * norms[other]), 1.0)
+            mine = theirs = 1.0
+            for c in range(n_channels):
+                mine -= shares[k, c] * (shares[other, c] == 0)
+                theirs -= shares[other, c] * (shares[k, c] == 0)
+            if min(mine, theirs) < _LEAST_SHARED:
+                scores[k, slot] = np.nan
+            else:
+                scores[k, slot] = min(max(s0, s1, s2, s3, s4) / (norms[k] * norms[other] * np.sqrt(mine * theirs)), 1.0)
         passed += own
