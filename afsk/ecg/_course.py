@@ -58,6 +58,8 @@ def atrial_course(
     fs: float,
     beat_times: ArrayLike | None = None,
     usable: NDArray[np.bool_] | None = None,
+    *,
+    smooth: bool = True,
 ) -> AtrialCourse:
     """Track the f-waves' fundamental between 3 and 10 Hz.
 
@@ -73,6 +75,9 @@ def atrial_course(
         In seconds. Frequencies at which the beats themselves repeat then count for less, since that is
         where any remains of the QRST lie.
     usable : bool array of shape (n_leads, n_times), optional
+    smooth : bool, default=True
+        The smooth path ignores changes that do not last, which hides about half of the frequency's SD. False gives
+        each frame its own peak near that path.
 
     Examples
     --------
@@ -80,7 +85,7 @@ def atrial_course(
     >>> round(float(np.median(course.frequency)), 1), round(float(np.median(course.amplitude)), 1)
     (6.0, 1.0)
     """
-    return course_of(*at_course_rate(atrial_signal, fs, usable), beat_times)
+    return course_of(*at_course_rate(atrial_signal, fs, usable), beat_times, smooth=smooth)
 
 
 def at_course_rate(
@@ -97,7 +102,9 @@ def at_course_rate(
     return x, np.take(known, np.round(np.arange(x.shape[1]) * fs / COURSE_FS).astype(int), axis=1, mode="clip")
 
 
-def course_of(x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None) -> AtrialCourse:
+def course_of(
+    x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None, *, smooth: bool = True
+) -> AtrialCourse:
     """`atrial_course` of what `at_course_rate` returns."""
     if x.shape[1] < 2 * FRAME:
         raise ValueError(f"the atrial frequency needs {2 * FRAME / COURSE_FS:g} s of signal; give a longer record")
@@ -105,6 +112,7 @@ def course_of(x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | No
     spectra = _Spectra(x[:, first:], present[:, first:], _trust(beat_times, first, x.shape[1]))
     weights, peak = _lead_weights(spectra)
     path = _track(spectra, weights, peak)
+    path = path if smooth else _own_peaks(spectra, weights, path)
     amplitude, harmonic_ratio = _along(spectra, weights, path)
     times = (first + FRAME / 2 + np.flatnonzero(spectra.seen.any(axis=0)) * HOP) / COURSE_FS
     return AtrialCourse(times, _BAND[path], amplitude, harmonic_ratio, weights)
@@ -203,6 +211,15 @@ def _track(spectra: _Spectra, weights: _Floats, peak: float) -> NDArray[np.int64
     path = np.empty(len(cost), dtype=np.int64)
     _best_path(cost, _BIN_HZ / _JUMP_HZ, np.empty(cost.shape, dtype=np.int8), path)
     return path
+
+
+def _own_peaks(spectra: _Spectra, weights: _Floats, path: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The most salient bin of each frame near the path."""
+    peaks, at = [], 0
+    for block in spectra:
+        near = abs(_BAND - _BAND[path[at : (at := at + len(block.seen[0]))], None]) <= _SPREAD_HZ
+        peaks.append((np.einsum("lt,ltf->tf", block.shares(weights), block.salience) * near).argmax(axis=1))
+    return np.concatenate(peaks)
 
 
 def _along(spectra: _Spectra, weights: _Floats, path: NDArray[np.int64]) -> tuple[_Floats, _Floats]:
