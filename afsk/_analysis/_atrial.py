@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._analysis._beats import complete_beats
+from afsk._analysis._beats import complete_beats, with_beatless_gaps
 from afsk._analysis._gaps import Scan, scan
 from afsk._core import warn
-from afsk.ecg import cancel_beats, remove_mains
-from afsk.record import Record, with_quality
+from afsk.ecg import cancel_beats, derivation, remove_mains
+from afsk.record import Gap, Record, with_quality
 
 
 def atrial_signal(
@@ -17,16 +17,28 @@ def atrial_signal(
     lowpass: float | None,
     mains: float | str | None,
     redetect: bool,
+    joint: bool,
 ) -> Record:
     """What `QRSTCanceller` makes of one record."""
     ecg = scan(record)
     if not ecg.usable.any():
         raise ValueError("the signal is flat or missing throughout, so it has no beats; check the electrodes")
-    times, ecg = complete_beats(ecg, None if redetect else record.beat_times)
-    marks, gaps = times * ecg.fs, ecg.gaps
-    signal, classes, fit = cancel_beats(ecg.signal, ecg.usable, ecg.fs, marks, method, highpass, lowpass, mains)
+    # Limb leads that follow from two others hold nothing new. They are made again from the result, which so keeps
+    # Einthoven's law, and is the same whether or not they were stored.
+    limbs = derivation(record.leads, ecg.signal, ecg.usable, ecg.fs) if joint and method == "adaptive" else None
+    rows, mixing = limbs or (None, None)
+    own = ecg if rows is None else scan(record, leads=rows)
+    times, own = complete_beats(own, None if redetect else record.beat_times)
+    signal, classes, fit, artefacts = cancel_beats(
+        own.signal, own.usable, own.fs, times * own.fs, method, highpass, lowpass, mains, joint=joint, mixing=mixing
+    )
+    ecg = own if rows is None else with_beatless_gaps(ecg, times)
+    ecg = ecg.with_gaps([Gap(lead, start / ecg.fs, stop / ecg.fs, "noise") for lead, start, stop in artefacts])
+    if rows is not None:  # a derived lead may have gaps of its own
+        signal *= ecg.usable
+    gaps = ecg.gaps
     _report_gaps(ecg, record.leads)
-    del ecg  # a record takes a copy of its samples, and the bridged ones should be gone by then
+    del ecg, own  # a record takes a copy of its samples, and the bridged ones should be gone by then
     atrial = record.replace(
         signal=signal, gaps=gaps, beat_times=times, beat_classes=classes, beat_fit=fit, quality=None
     )

@@ -29,7 +29,13 @@ def complete_beats(whole: Scan, supplied: Times | None) -> tuple[Times, Scan]:
         times.sort()
     if supplied is not None and len(times) > len(supplied):
         warn(f"the supplied beats leave part of the signal out, so {len(times) - len(supplied)} more were detected")
-    return times, whole.with_gaps([gap for hole in _holes(times, duration) for gap in _beatless(whole, visible, *hole)])
+    return times, with_beatless_gaps(whole, times)
+
+
+def with_beatless_gaps(whole: Scan, times: Times) -> Scan:
+    """The scan with a gap wherever these beats leave a hole."""
+    visible, holes = whole.visible, _holes(times, whole.signal.shape[1] / whole.fs)
+    return whole.with_gaps([gap for hole in holes for gap in _beatless(whole, visible, *hole)])
 
 
 def with_beats(record: Record) -> Record:

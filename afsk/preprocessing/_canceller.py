@@ -33,6 +33,10 @@ class QRSTCanceller(RecordTransformer):
         Mains interference to remove first, as in `ECGFilter`.
     redetect : bool, default=False
         Detect the beats even if the record carries some.
+    joint : bool, default=True
+        Whether the "adaptive" method cancels all leads together. Each beat is then timed by all of them, limb leads
+        that follow Einthoven's law still do so afterwards, the high-pass is sharp enough to remove breathing, and
+        an artefact in some of the leads becomes a gap in those. The other methods keep their papers' recipes.
     {common}
 
     Examples
@@ -52,6 +56,7 @@ class QRSTCanceller(RecordTransformer):
         lowpass: float | None = 40.0,
         mains: float | str | None = "auto",
         redetect: bool = False,
+        joint: bool = True,
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -62,11 +67,13 @@ class QRSTCanceller(RecordTransformer):
         self.lowpass = lowpass
         self.mains = mains
         self.redetect = redetect
+        self.joint = joint
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         check_choice("method", self.method, METHODS)
+        check_choice("joint", self.joint, (False, True))
         check_filters(self.highpass, self.lowpass, self.mains)
 
     def transform_record(self, record: Record) -> Record:
-        return atrial_signal(record, self.method, self.highpass, self.lowpass, self.mains, self.redetect)
+        return atrial_signal(record, self.method, self.highpass, self.lowpass, self.mains, self.redetect, self.joint)

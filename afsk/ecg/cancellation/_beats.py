@@ -36,6 +36,7 @@ class Beats:
     positions: NDArray[np.float64]
     classes: NDArray[np.int64]
     limits: NDArray[np.int64]  # (n_beats, 3): start, QRS end and stop from the position, margins included
+    joint: bool = False  # the adaptive method then takes all leads together, and clears `usable` at artefacts
 
     @property
     def n_times(self) -> int:

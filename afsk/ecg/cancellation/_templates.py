@@ -46,17 +46,26 @@ class Templates:
             for a, b in combinations_with_replacement(range(len(seen)), 2)
         }
 
-    def subtract(self, x: NDArray[np.float64], trusted: NDArray[np.bool_], model: AtrialModel | None) -> None:
-        """Take out, in place, the train of templates that best explains `x`, in the model's metric or the plain one."""
+    def subtract(
+        self, x: NDArray[np.float64], trusted: NDArray[np.bool_], model: AtrialModel | None
+    ) -> list[NDArray[np.float64]]:
+        """Take out, in place, the train of templates that best explains `x`, in the model's metric or the plain one.
+
+        Return each class's template, of shape (n_leads, length).
+        """
         if not self._classes:
-            return
+            return []
         known, reach, sums = x * trusted, 0 if model is None else model.order, []
         for windows, basis in zip(self._classes, self._bases, strict=True):
             total = cut_leads(known, windows.starts - reach, windows.length + 2 * reach, summed=True)[:, 0]
             sums.append((total if model is None else model.weigh(total)) @ basis)
         weights = -np.linalg.solve(self._normal_matrix(len(x), model), np.concatenate(sums, axis=1)[:, :, None])
-        for windows, basis, columns in zip(self._classes, self._bases, self._columns, strict=True):
-            paste_leads(weights[:, None, columns, 0] @ basis.T, windows.starts, x)
+        shapes = [
+            weights[:, None, columns, 0] @ basis.T for basis, columns in zip(self._bases, self._columns, strict=True)
+        ]
+        for windows, shape in zip(self._classes, shapes, strict=True):
+            paste_leads(shape, windows.starts, x)
+        return [-shape[:, 0] for shape in shapes]
 
     def _normal_matrix(self, n_leads: int, model: AtrialModel | None) -> NDArray[np.float64]:
         normal = np.empty((n_leads, self._size, self._size))

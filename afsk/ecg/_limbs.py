@@ -1,0 +1,50 @@
+"""The six limb leads, any two of which give the others (Einthoven's law)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk.ecg._filters import highpass
+
+# Each as a sum of leads I and II, by its name in lower case.
+LIMB_LEADS = {"i": (1, 0), "ii": (0, 1), "iii": (-1, 1), "avr": (-0.5, -0.5), "avl": (1, -0.5), "avf": (-0.5, 1)}
+_TOLERANCE = 0.05  # of the limb leads' size. A cart's rounding stays under half of this
+_ABOVE_WANDER_HZ = 2.0  # some recorders level each lead's baseline by itself
+_ENOUGH_FS = 100.0  # the law holds sample by sample, so most can be skipped
+
+
+class Derivation(NamedTuple):
+    """All leads are `mixing`, of shape (n_leads, n_independent), times the leads `independent`."""
+
+    independent: list[int]
+    mixing: NDArray[np.float64]
+
+
+def mixed_mask(mixing: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Where each lead is usable, given where the independent ones are."""
+    return np.array([usable[row != 0].all(axis=0) for row in mixing])
+
+
+def derivation(leads: Sequence[str], x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> Derivation | None:
+    """Find the limb leads whose samples do follow from the two most complete ones. None if there are none."""
+    names = [lead.casefold() for lead in leads]
+    limbs = [names.index(name) for name in LIMB_LEADS if name in names]
+    if len(limbs) <= 2:
+        return None
+    step = max(int(fs / _ENOUGH_FS), 1)
+    limbs.sort(key=lambda lead: -np.count_nonzero(usable[lead]))
+    pair, mixing = limbs[:2], np.eye(len(x))
+    to_pair, both = np.linalg.inv([LIMB_LEADS[names[lead]] for lead in pair]), usable[pair].all(axis=0)
+    basis, rate = x[pair, ::step], fs / step
+    limit = _TOLERANCE * highpass(basis, rate, _ABOVE_WANDER_HZ).std()
+    for lead in limbs[2:]:
+        weights, seen = LIMB_LEADS[names[lead]] @ to_pair, usable[lead]
+        error = (x[lead, ::step] - weights @ basis)[seen[::step]]
+        if len(error) and (both >= seen).all() and highpass(error, rate, _ABOVE_WANDER_HZ).std() < limit:
+            mixing[lead, lead], mixing[lead, pair] = 0, weights
+    independent = np.flatnonzero(mixing.diagonal()).tolist()
+    return Derivation(independent, mixing[:, independent]) if len(independent) < len(x) else None
