@@ -1,7 +1,5 @@
 """Which leads of a record's atrial signal show f-waves."""
 
-from __future__ import annotations
-
 from afsk._analysis._gaps import scan
 from afsk.ecg import FWaves, derivation, find_f_waves
 from afsk.measures import JULIAN_BAND

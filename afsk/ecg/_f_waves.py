@@ -5,8 +5,6 @@ with the beats. So a lead is judged by its peak's contrast: how far it stands ab
 all that repeats with the beats is taken out.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

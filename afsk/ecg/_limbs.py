@@ -1,7 +1,5 @@
 """The six limb leads, any two of which give the others (Einthoven's law)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

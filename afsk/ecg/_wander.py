@@ -4,8 +4,6 @@ A Butterworth filter at 0.5 Hz leaves a sixth of breathing at 0.33 Hz, and a ste
 of 10 s. Slow waves fitted by least squares do neither.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Electrode artefacts: stretches in which some leads swing far more than they usually do."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """What many leads know about the T wave: it has the same few shapes in all of them."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """The beat before a record's start, whose T wave is often the largest thing that templates leave in 10 s."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
