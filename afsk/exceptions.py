@@ -1,6 +1,6 @@
 """The errors and warnings that afsk gives."""
 
-__all__ = ["AfskWarning", "RecordError", "UndefinedMeasureWarning"]
+__all__ = ["AfskWarning", "RecordError", "UndefinedMeasureWarning", "UntrustedValueWarning"]
 
 
 class RecordError(ValueError):
@@ -13,3 +13,7 @@ class AfskWarning(UserWarning):
 
 class UndefinedMeasureWarning(AfskWarning):
     """A measure has no value on this input, and is NaN."""
+
+
+class UntrustedValueWarning(AfskWarning):
+    """A value means little, since its lead shows no f-waves or its series is too short. One sums up a whole call."""

@@ -113,7 +113,7 @@ def mainardi_2004_pipeline(*, random_state: int | None = 0, fs: float | None = N
     random_state : int, optional
         Seed of the networks' starting weights.
     """
-    welch: dict[str, Any] = {"band": (3.8, 8), "overlap": 1, "resolution": 1 / 16, "window": "hann"}
+    welch: dict[str, Any] = {"band": (3.8, 8), "overlap": 1, "resolution": 1 / 16, "window": "hann", "peak": "highest"}
     logarithm = FunctionTransformer(np.log10, feature_names_out="one-to-one")
     families = [
         ("peak", SpectralFeatures(measures=("cycle_length_ms", "peak_width_hz"), **welch)),
@@ -197,8 +197,8 @@ def julian_2013_pipeline(metric: str = "hurst", *, lead: int | str = 1, fs: floa
     >>> julian_2013_pipeline().fit(simulated.records, simulated.target).predict(simulated.records).shape
     (4,)
     """
-    welch: dict[str, Any] = {"segment": 4.096, "overlap": 2.048, "resolution": 1000 / 8192}
-    wave = ("wave", MainAtrialWave(width=3, band=(3, 9)))
+    welch: dict[str, Any] = {"segment": 4.096, "overlap": 2.048, "resolution": 1000 / 8192, "peak": "highest"}
+    wave = ("wave", MainAtrialWave(width=3, band=(3, 9), peak="highest"))
     metrics: dict[str, list[tuple[str, Any]]] = {
         "hurst": [wave, ("crop", Crop(-15)), ("features", HurstFeatures(q=2, measures="hurst_q"))],
         "sample_entropy": [wave, ("features", EntropyFeatures(m=2, r=0.35, measures="sample_entropy"))],
@@ -231,4 +231,5 @@ def ghosh_pipeline(*, fs: float | None = None) -> Pipeline:
     array([0.5, 1.5])
     """
     measures = ("hurst_rs", "fractal_dimension", "rho")
-    return Pipeline([("features", HurstFeatures(measures=measures, rs_window=(200, 20_000), analysis_fs=None, fs=fs))])
+    hurst = HurstFeatures(measures=measures, rs_window=(200, 20_000), analysis_fs=None, min_quality=0, fs=fs)
+    return Pipeline([("features", hurst)])

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._core import as_beats, as_lead_names, as_rate, as_signal, blame, blaming, record_label, resolve_span
 
-__all__ = ["Gap", "LeadQuality", "Record", "Rhythm", "as_records"]
+__all__ = ["Gap", "LeadFWaves", "LeadQuality", "Record", "Rhythm", "as_records"]
 
 
 class Gap(NamedTuple):
@@ -64,6 +64,24 @@ class LeadQuality(NamedTuple):
     flags: tuple[str, ...] = ()
 
 
+class LeadFWaves(NamedTuple):
+    """Whether one lead of an atrial signal shows f-waves. `afsk.FWaveFeatures` puts this in a table.
+
+    Attributes
+    ----------
+    quality
+        From 0 to 1. The f-waves can be trusted from 0.5 up.
+    frequency
+        The best guess of their rate in Hz, whether or not it can be trusted.
+    filtered
+        Whether the samples have been cut to a narrow band since, in which any noise would look like f-waves.
+    """
+
+    quality: float
+    frequency: float
+    filtered: bool = False
+
+
 class _Shared(NamedTuple):
     """Samples that another record holds: checked and read-only already, so they need no copy."""
 
@@ -101,6 +119,9 @@ class Record:
         Correlation of each beat with its template, NaN in a gap. `LeadQuality.qa` is its mean.
     metadata : mapping, optional
         Plain values that describe the recording, such as "age", "sex" and "comments". None of our steps reads them.
+    f_waves : sequence of LeadFWaves, optional
+        One per lead, as `QRSTCanceller` judges them from all leads. They are dropped when the samples, gaps or beats
+        change, unless they are `filtered`, and the next step that needs them judges them again.
 
     Examples
     --------
@@ -120,6 +141,7 @@ class Record:
     failure: str | None
     beat_fit: NDArray[np.float64] | None
     metadata: Mapping[str, Any]
+    f_waves: tuple[LeadFWaves, ...] | None
 
     def __init__(
         self,
@@ -136,6 +158,7 @@ class Record:
         failure: str | None = None,
         beat_fit: ArrayLike | None = None,
         metadata: Mapping[str, Any] | None = None,
+        f_waves: Iterable[LeadFWaves] | None = None,
     ) -> None:
         with blaming(record_label(name)):
             if isinstance(signal, _Shared):
@@ -158,12 +181,14 @@ class Record:
                 failure=failure,
                 beat_fit=None if beat_fit is None else _frozen(np.array(beat_fit, dtype=np.float64)),
                 metadata=MappingProxyType(dict(sorted((metadata or {}).items()))),
+                f_waves=None if f_waves is None else tuple(f_waves),
             )
             self._check_parts_agree()
 
     def _check_parts_agree(self) -> None:
-        if self.quality is not None and len(self.quality) != self.n_leads:
-            raise ValueError(f"quality has {len(self.quality)} entries for {self.n_leads} leads")
+        for name, each in (("quality", self.quality), ("f_waves", self.f_waves)):
+            if each is not None and len(each) != self.n_leads:
+                raise ValueError(f"{name} has {len(each)} entries for {self.n_leads} leads")
         if self.beat_fit is not None and self.beat_fit.shape != (self.n_leads, *np.asarray(self.beat_times).shape):
             raise ValueError(f"beat_fit has shape {self.beat_fit.shape}; give one value for each lead and beat")
         for gap in self.gaps:
@@ -212,8 +237,11 @@ class Record:
         if "beat_times" in changes:
             arguments |= {"beat_classes": None, "beat_fit": self._fit_at(changes["beat_times"])}
         if "signal" in changes and "leads" in changes:  # its rows may be other leads now
-            arguments["beat_fit"] = None
-        if self.quality is None or "quality" in changes or _DECIDE_QUALITY.isdisjoint(changes):
+            arguments["beat_fit"] = arguments["f_waves"] = None
+        is_same = _DECIDE_QUALITY.isdisjoint(changes)
+        if not is_same and self.f_waves and not self.f_waves[0].filtered:
+            arguments["f_waves"] = None
+        if self.quality is None or "quality" in changes or is_same:
             return Record(**arguments | changes)
         arguments["quality"] = None
         return with_quality(Record(**arguments | changes))
@@ -236,6 +264,7 @@ class Record:
             gaps=[g._replace(lead=new) for new, row in enumerate(rows) for g in self.gaps if g.lead == row],
             quality=None if self.quality is None else [self.quality[row] for row in rows],
             beat_fit=None if self.beat_fit is None else self.beat_fit[rows],
+            f_waves=None if self.f_waves is None else [self.f_waves[row] for row in rows],
         )
 
     def _lead_index(self, lead: int | str) -> int:
@@ -288,6 +317,11 @@ class Record:
     def _key(self) -> bytes:
         """Its identity in the cache."""
         return self._fingerprint
+
+    @cached_property
+    def _judged(self) -> dict[tuple[float, float], tuple[LeadFWaves, ...]]:
+        """The f-waves that steps have sought in it, by their band. No copy or pickle holds them."""
+        return {}
 
     def _loaded(self) -> Record:
         """The record in memory. One that is still a file is read, with the warnings and errors that that brings."""

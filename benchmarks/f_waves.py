@@ -13,11 +13,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, Record, detect_beats, read_record
-from afsk._analysis import f_waves, main_wave
+from afsk import (
+    DFAFeatures,
+    EntropyFeatures,
+    FWaveFeatures,
+    HurstFeatures,
+    LeadSelector,
+    QRSTCanceller,
+    Record,
+    SpectralFeatures,
+    detect_beats,
+    read_record,
+)
 from afsk.datasets import add_f_waves, load_aftdb
-from afsk.ecg import TRUSTED_QUALITY, judging_band
-from afsk.exceptions import AfskWarning
+from afsk.ecg import judging_band
+from afsk.exceptions import AfskWarning, UntrustedValueWarning
 from benchmarks.beats import count_matches
 
 HALVES = ("development", "report")
@@ -40,9 +50,16 @@ def chapman(half: str) -> tuple[list[Record], list[Record]]:
 
 
 def judged(atrial: list[Record]) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each lead of each record is given a frequency, and the best estimate of it."""
-    quality, frequency = np.array([f_waves(record) for record in atrial]).swapaxes(0, 1)
-    return quality >= TRUSTED_QUALITY, frequency
+    """Whether each lead of each record is given a frequency, and that frequency."""
+    frequency = FWaveFeatures("f_wave_frequency").transform(atrial)
+    return ~np.isnan(frequency), frequency
+
+
+def is_silent(atrial: Record) -> bool:
+    """Whether the clearest lead is measured without a warning."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        SpectralFeatures().transform(LeadSelector().transform([atrial]))
+    return not any(warning.category is UntrustedValueWarning for warning in caught)
 
 
 def by_lead(sinus: list[Record], af: list[Record]) -> tuple[pd.DataFrame, list[Row]]:
@@ -51,7 +68,9 @@ def by_lead(sinus: list[Record], af: list[Record]) -> tuple[pd.DataFrame, list[R
     atrial = cancel([simulated.record for simulated in known])
     given, frequency = judged(atrial)
     wrong = ~(abs(frequency - [simulated.frequency for simulated in known]) <= 1)
-    (false, _), (real, real_frequency) = judged(cancel(sinus)), judged(cancel(af))
+    plain, fibrillating = cancel(sinus), cancel(af)
+    (false, _), (real, _) = judged(plain), judged(fibrillating)
+    dominant = SpectralFeatures(measures="dominant_frequency").transform(fibrillating)
     table = pd.DataFrame(
         {
             "simulated: given": given.mean(axis=0),
@@ -61,19 +80,19 @@ def by_lead(sinus: list[Record], af: list[Record]) -> tuple[pd.DataFrame, list[R
         },
         index=LEADS,
     )
-    ours = [main_wave(record, centres=centres) for record, centres in zip(atrial, frequency, strict=True)]
-    true = [main_wave(Record(simulated.atrial, simulated.record.fs, leads=LEADS)) for simulated in known]
+    true = [Record(simulated.atrial, simulated.record.fs, leads=LEADS) for simulated in known]
     for name, family, measure in (("H(2)", HurstFeatures, "hurst_q"), ("entropy", EntropyFeatures, "sample_entropy")):
-        step = family(measures=measure, on_error="nan", cache=False)
-        measured, truth = (pd.DataFrame(step.transform(waves), columns=LEADS) for waves in (ours, true))
+        step = family(measures=measure, main_wave=True, on_error="nan", cache=False)
+        measured, truth = (pd.DataFrame(step.transform(waves), columns=LEADS) for waves in (atrial, true))
         table[f"Spearman, {name}"] = measured.corrwith(truth, method="spearman")
     return table, [
         ("Simulated f-waves: leads given a frequency", given.mean(), ">= 0.5"),
         ("Simulated f-waves: of those, over 1 Hz wrong", wrong[given].mean(), "<= 0.03"),
         ("No f-waves: leads given a frequency", false.mean(), "<= 0.1"),
-        ("No f-waves: records whose best lead is trusted", false.any(axis=1).mean(), "<= 0.1"),
+        ("No f-waves: records measured by SpectralFeatures in silence", np.mean([*map(is_silent, plain)]), "<= 0.1"),
         ("Real AF: V1 given a frequency", real[:, V1].mean(), ">= 0.8"),
-        ("Real AF: leads whose frequency is under 3.6 Hz", (real_frequency < 3.6).mean(), "<= 0.08"),
+        ("Real AF: leads whose dominant_frequency is under 3.6 Hz", (dominant < 3.6).mean(), "<= 0.08"),
+        ("Real AF: leads too broken for a dominant_frequency", np.isnan(dominant).mean(), ""),
         ("Simulated f-waves: main-wave H(2), median Spearman", table["Spearman, H(2)"].median(), ">= 0.8"),
         ("Simulated f-waves: main-wave entropy, median Spearman", table["Spearman, entropy"].median(), ">= 0.8"),
     ]

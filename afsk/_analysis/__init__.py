@@ -2,25 +2,7 @@
 
 from afsk._analysis._atrial import atrial_signal, without_mains
 from afsk._analysis._beats import LONGEST_PAUSE_S, beat_runs, complete_beats, with_beats
-from afsk._analysis._f_waves import f_waves
+from afsk._analysis._f_waves import before_filter, best_lead, f_waves, is_narrow, with_f_waves
 from afsk._analysis._gaps import Scan, check_has_signal, repair, scan
 from afsk._analysis._stretches import resampled_parts, stretches
-from afsk._analysis._wave import JULIAN_WIDTH_HZ, main_wave
-
-__all__ = [
-    "JULIAN_WIDTH_HZ",
-    "LONGEST_PAUSE_S",
-    "Scan",
-    "atrial_signal",
-    "beat_runs",
-    "check_has_signal",
-    "complete_beats",
-    "f_waves",
-    "main_wave",
-    "repair",
-    "resampled_parts",
-    "scan",
-    "stretches",
-    "with_beats",
-    "without_mains",
-]
+from afsk._analysis._wave import JULIAN_WIDTH_HZ, PEAKS, atrial_peak, main_wave

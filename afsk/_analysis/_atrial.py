@@ -4,10 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._analysis._beats import complete_beats, with_beatless_gaps
+from afsk._analysis._f_waves import before_filter, is_narrow, judge_f_waves
 from afsk._analysis._gaps import Scan, scan
 from afsk._core import warn
-from afsk.ecg import cancel_beats, derivation, remove_mains
+from afsk.ecg import bridge_leads, cancel_beats, derivation, remove_mains
 from afsk.record import Gap, Record, with_quality
+
+_WIDE_HZ = (0.5, 40.0)  # the filters under which f-waves are judged, if a step's own leave too little
 
 
 def atrial_signal(
@@ -43,7 +46,11 @@ def atrial_signal(
         signal=signal, gaps=gaps, beat_times=times, beat_classes=classes, beat_fit=fit, quality=None
     )
     del signal
-    return with_quality(atrial)
+    if is_narrow(highpass, lowpass):
+        wide = atrial_signal(record, method, *_WIDE_HZ, mains, redetect, joint)
+        return with_quality(atrial).replace(f_waves=before_filter(wide))
+    whole = Scan(bridge_leads(atrial.signal, usable := atrial.usable), usable, atrial.fs, gaps)
+    return with_quality(atrial).replace(f_waves=judge_f_waves(atrial, whole))
 
 
 def _report_gaps(ecg: Scan, leads: tuple[str, ...]) -> None:

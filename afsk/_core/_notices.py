@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from afsk.exceptions import AfskWarning, UndefinedMeasureWarning
+from afsk.exceptions import AfskWarning, UndefinedMeasureWarning, UntrustedValueWarning
 
 
 class Notice(NamedTuple):
-    """A warning. `about` is the `record_label` of its record, if that is known."""
+    """A warning. `about` is the `record_label` of its record if that is known, or the leads of a `doubt`."""
 
     text: str
     category: type[Warning] = AfskWarning
@@ -46,6 +46,16 @@ def undefined(message: str) -> float:
     """Say why a measure has no value, and return NaN."""
     warn(message, UndefinedMeasureWarning)
     return float("nan")
+
+
+def doubt(cause: str, leads: str = "") -> None:
+    """Say why values cannot be trusted, in words that fit any record, so that a step can sum its records up."""
+    warn(cause, UntrustedValueWarning, leads)
+
+
+def is_collecting() -> bool:
+    """Whether warnings are being gathered, and not shown."""
+    return _collected.get() is not None
 
 
 @contextmanager

@@ -3,17 +3,24 @@
 import inspect
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 
 class LoadsOldPickles:
-    """Gives an estimator that is being loaded the defaults of the parameters that are newer than its pickle.
+    """Gives an estimator that is being loaded the parameters that are newer than its pickle.
 
-    So a new parameter's default has to keep the behaviour from before it. List this before `BaseEstimator`.
+    They take their defaults, so a parameter whose default changes the result is listed in `_BEFORE` with the value that
+    keeps the behaviour from before it, and has its default as a class attribute. List this before `BaseEstimator`.
     """
 
+    _BEFORE: ClassVar[dict[str, Any]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A user's constructor may never set them, and its pickle would then pass for an old one.
+        return {name: getattr(self, name) for name in self._BEFORE} | super().__getstate__()  # type: ignore[operator]
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)  # type: ignore[misc]
+        super().__setstate__(self._BEFORE | state)  # type: ignore[misc]
         for name, default in _defaults(type(self)).items():
             if not hasattr(self, name):
                 setattr(self, name, default)

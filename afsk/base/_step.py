@@ -21,30 +21,41 @@ from afsk._core import (
     cause_of,
     check_choice,
     collect_notices,
+    is_collecting,
     one_blas_thread,
     own_jobs,
     record_label,
     repeat,
     warn,
 )
+from afsk.base._doubts import Doubt, summed_up
 from afsk.base._memos import memo_of
 from afsk.base._parameters import Parameters
 from afsk.cache import Identity, identify, on_disk, store
+from afsk.exceptions import UntrustedValueWarning
 from afsk.record import Record, RecordList
 
 Cache = bool | str | os.PathLike[str]
 
-_COMMON_DOC = """fs : float, optional
+_SHARED_DOCS = {
+    "{peak}": """peak : {"f_waves", "highest"}, default="f_waves"
+    Which peak of the spectrum counts: that of the f-waves, as `FWaveFeatures` finds it, or the highest point in
+    the band, as in the papers. Where f-waves are small, the highest point is often the band's lower edge.""",
+    "{min_quality}": """min_quality : float, optional
+    By default every value is given, and one warning names the leads that show no f-waves. With a number, values
+    are NaN where `f_wave_quality` is lower. 0.5 is the usual threshold, and 0 turns the check off.""",
+    "{common}": """fs : float, optional
     Sampling rate in Hz, needed when X holds arrays, or paths of files that state none. Records keep their own.
 n_jobs : int, optional
     Number of records to work on at once, as in joblib.
 on_error : {"raise", "nan"}, default="raise"
     With "nan", a record that cannot be analysed gives a warning and ends as a row of NaN.
 cache : bool or path, default=True
-    Whether to keep each record's result in memory. A path also keeps it in that folder."""
+    Whether to keep each record's result in memory. A path also keeps it in that folder.""",
+}
 
 _watcher: ContextVar[list[Record] | None] = ContextVar("afsk_watcher", default=None)
-_advised_in_worker: set[str] = set()  # a worker gets its steps as pickles, which know no relatives
+_told_in_worker: set[Any] = set()  # a worker gets its steps as pickles, which know no relatives
 
 
 class Outcome(NamedTuple):
@@ -58,7 +69,7 @@ class Outcome(NamedTuple):
 
 
 class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """Base of all transformers, which define `_run`. A docstring line ``{common}`` becomes the shared parameters."""
+    """Base of all transformers, which define `_run`. A docstring line like ``{common}`` becomes shared parameters."""
 
     # Defaults for subclasses whose constructor leaves these out.
     fs: float | None = None
@@ -77,9 +88,10 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        before, marker, after = (cls.__doc__ or "").partition("{common}")
-        if marker:
-            cls.__doc__ = before + _COMMON_DOC.replace("\n", before[before.rfind("\n") :]) + after
+        for marker, text in _SHARED_DOCS.items():
+            before, found, after = (cls.__doc__ or "").partition(marker)
+            if found:
+                cls.__doc__ = before + text.replace("\n", before[before.rfind("\n") :]) + after
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -92,7 +104,10 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
         return True
 
     def __sklearn_clone__(self) -> Self:
-        memo_of(twin := super().__sklearn_clone__())["advised"] = memo_of(self).setdefault("advised", set())
+        memo, twins = memo_of(self), memo_of(twin := super().__sklearn_clone__())
+        twins["advised"] = memo.setdefault("advised", set())
+        # A search clones its estimator, and that clone again for each fit. Those fits tell of a record only once.
+        twins["searched"], twins["doubted"] = memo.get("searched", set()), memo.get("searched")
         return twin
 
     def _check_parameters(self) -> None:
@@ -160,21 +175,35 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
 
     def _report(self, records: RecordList, outcomes: list[Outcome]) -> None:
         """Give the warnings, in the records' order."""
-        name = type(self).__name__
+        name, doubts, doubted = type(self).__name__, [], set()
         for row, outcome in enumerate(outcomes):
             repeat(outcome.earlier)
             for notice in outcome.notices:
                 if notice.category is Advice:
                     self._advise(f"{name}: {notice}")
+                elif notice.category is UntrustedValueWarning:
+                    doubts.append(Doubt(notice.text, notice.about, record_label(records[row].name, row)))
+                    doubted.add((name, notice, records[row]._key or records[row].name))
                 else:
                     warn(f"{name}: {notice}", notice.category, record_label(records[row].name, row))
             if outcome.error:
                 cause = f"{name}: {outcome.error}; its features are NaN{records.hint}"
                 warn(cause, about=record_label(records[row].name, row))
+        if doubts and self._is_news(doubted):
+            warn(f"{name}: {summed_up(doubts, len(records))}", UntrustedValueWarning)
+
+    def _is_news(self, doubted: set[Any]) -> bool:
+        """Whether any of it has not been said by another fit of the same search."""
+        told = _told_in_worker if multiprocessing.parent_process() else memo_of(self).get("doubted")
+        if told is None or is_collecting():
+            return True
+        is_news = not doubted <= told
+        told |= doubted
+        return is_news
 
     def _advise(self, message: str) -> None:
         """Warn, unless this step or a clone of it has said the same."""
-        given = _advised_in_worker if multiprocessing.parent_process() else memo_of(self).setdefault("advised", set())
+        given = _told_in_worker if multiprocessing.parent_process() else memo_of(self).setdefault("advised", set())
         if message not in given:
             warn(message)
             given.add(message)

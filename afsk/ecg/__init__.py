@@ -2,7 +2,7 @@
 
 from afsk.ecg._beats import LOWEST_BEAT_FS, detect_beats, find_beats
 from afsk.ecg._classes import ONE_OFF, classify_beats
-from afsk.ecg._course import AtrialCourse, at_course_rate, atrial_course, course_of
+from afsk.ecg._course import AtrialCourse, at_course_rate, atrial_course, courses_of
 from afsk.ecg._delineation import delineate
 from afsk.ecg._ending import last_amplitude_change, last_frequency_change
 from afsk.ecg._f_waves import TRUSTED_QUALITY, FWaves, find_f_waves

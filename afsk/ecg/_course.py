@@ -58,8 +58,6 @@ def atrial_course(
     fs: float,
     beat_times: ArrayLike | None = None,
     usable: NDArray[np.bool_] | None = None,
-    *,
-    smooth: bool = True,
 ) -> AtrialCourse:
     """Track the f-waves' fundamental between 3 and 10 Hz.
 
@@ -75,9 +73,6 @@ def atrial_course(
         In seconds. Frequencies at which the beats themselves repeat then count for less, since that is
         where any remains of the QRST lie.
     usable : bool array of shape (n_leads, n_times), optional
-    smooth : bool, default=True
-        The smooth path ignores changes that do not last, which hides about half of the frequency's SD. False gives
-        each frame its own peak near that path.
 
     Examples
     --------
@@ -85,7 +80,7 @@ def atrial_course(
     >>> round(float(np.median(course.frequency)), 1), round(float(np.median(course.amplitude)), 1)
     (6.0, 1.0)
     """
-    return course_of(*at_course_rate(atrial_signal, fs, usable), beat_times, smooth=smooth)
+    return courses_of(*at_course_rate(atrial_signal, fs, usable), beat_times)[0]
 
 
 def at_course_rate(
@@ -102,20 +97,22 @@ def at_course_rate(
     return x, np.take(known, np.round(np.arange(x.shape[1]) * fs / COURSE_FS).astype(int), axis=1, mode="clip")
 
 
-def course_of(
-    x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None, *, smooth: bool = True
-) -> AtrialCourse:
-    """`atrial_course` of what `at_course_rate` returns."""
+def courses_of(x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None) -> tuple[AtrialCourse, _Floats]:
+    """`atrial_course` of what `at_course_rate` returns, and each frame's own peak near it, in Hz.
+
+    The course ignores changes that do not last, which hides about half of the frequency's SD.
+    """
     if x.shape[1] < 2 * FRAME:
         raise ValueError(f"the atrial frequency needs {2 * FRAME / COURSE_FS:g} s of signal; give a longer record")
     first = (x.shape[1] - FRAME) % HOP  # the last frame ends with the record
     spectra = _Spectra(x[:, first:], present[:, first:], _trust(beat_times, first, x.shape[1]))
     weights, peak = _lead_weights(spectra)
     path = _track(spectra, weights, peak)
-    path = path if smooth else _own_peaks(spectra, weights, path)
     amplitude, harmonic_ratio = _along(spectra, weights, path)
     times = (first + FRAME / 2 + np.flatnonzero(spectra.seen.any(axis=0)) * HOP) / COURSE_FS
-    return AtrialCourse(times, _BAND[path], amplitude, harmonic_ratio, weights)
+    return AtrialCourse(times, _BAND[path], amplitude, harmonic_ratio, weights), _BAND[
+        _own_peaks(spectra, weights, path)
+    ]
 
 
 class _Matrices(NamedTuple):

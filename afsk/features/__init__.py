@@ -4,6 +4,7 @@ from afsk.features._atrial import AtrialFeatures
 from afsk.features._base import FeatureExtractor
 from afsk.features._dfa import DFAFeatures
 from afsk.features._entropy import EntropyFeatures
+from afsk.features._f_waves import FWaveFeatures
 from afsk.features._function import FunctionFeatures
 from afsk.features._hurst import HurstFeatures
 from afsk.features._rhythm import RhythmFeatures, describe_beats, minutes
@@ -14,6 +15,7 @@ __all__ = [
     "AtrialFeatures",
     "DFAFeatures",
     "EntropyFeatures",
+    "FWaveFeatures",
     "FeatureExtractor",
     "FunctionFeatures",
     "HurstFeatures",

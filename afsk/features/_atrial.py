@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis import scan
-from afsk._core import check_positive, undefined
+from afsk._core import check_choice, check_positive, undefined
 from afsk.base import Cache
-from afsk.ecg import AtrialCourse, at_course_rate, course_of, last_amplitude_change, last_frequency_change
-from afsk.features._base import FeatureExtractor, chosen_measures
+from afsk.ecg import AtrialCourse, at_course_rate, courses_of, last_amplitude_change, last_frequency_change
+from afsk.features._base import chosen_measures
+from afsk.features._trust import FWaveFamily
 from afsk.record import Record
 
 _ENDINGS = {"last_frequency_change": last_frequency_change, "last_amplitude_change_db": last_amplitude_change}
@@ -28,11 +29,11 @@ _MEASURES = (
 _FRAME_S = 2.0
 
 
-class AtrialFeatures(FeatureExtractor):
+class AtrialFeatures(FWaveFamily):
     """The atrial frequency and amplitude, their course, and how they change as the record ends.
 
     All leads of the atrial signal are combined by their quality (see `afsk.ecg.atrial_course`), so there
-    is one column per measure however many leads a record has.
+    is one column per measure however many leads a record has. One lead with f-waves is enough.
 
     Parameters
     ----------
@@ -47,6 +48,10 @@ class AtrialFeatures(FeatureExtractor):
         - "last_amplitude_change_db": the last 0.3 s against the median such span.
     final : float, default=5
         In seconds, at least 2. Where a record ends in a gap, they are the last seconds before it.
+    smooth : bool, default=False
+        Whether "frequency_sd" is that of the smoothed course, which hides about half of it, and not of each frame's
+        own peak.
+    {min_quality}
     {common}
 
     Examples
@@ -57,11 +62,15 @@ class AtrialFeatures(FeatureExtractor):
     array([[-0.9]])
     """
 
+    smooth, _BEFORE = False, {"smooth": True}
+
     def __init__(
         self,
         measures: str | Sequence[str] = _MEASURES,
         *,
         final: float = 5.0,
+        smooth: bool = False,
+        min_quality: float | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -69,10 +78,13 @@ class AtrialFeatures(FeatureExtractor):
     ) -> None:
         self.measures = measures
         self.final = final
+        self.smooth = smooth
+        self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         chosen_measures(self.measures, _MEASURES)
+        check_choice("smooth", self.smooth, (False, True))
         check_positive("final", self.final)
         if self.final < _FRAME_S:
             raise ValueError(f"final must be at least one frame of {_FRAME_S:g} s, not {self.final}")
@@ -86,11 +98,12 @@ class AtrialFeatures(FeatureExtractor):
             whole = scan(record, clipping=False)
             return at_course_rate(whole.signal, record.fs, whole.usable)
 
-        course = self._shared(record, "course", lambda: course_of(*slowed(), record.beat_times))
-        return [
-            _ENDINGS[name](*slowed(), course) if name in _ENDINGS else self._of_course(name, course)
-            for name in self.record_columns(record.leads)
-        ]
+        course, own_peaks = self._shared(record, "courses", lambda: courses_of(*slowed(), record.beat_times))
+        values = {"frequency_sd": (course.frequency if self.smooth else own_peaks).std()}
+        for name in (names := self.record_columns(record.leads)):
+            if name not in values:
+                values[name] = _ENDINGS[name](*slowed(), course) if name in _ENDINGS else self._of_course(name, course)
+        return [values[name] for name in names]
 
     def _of_course(self, name: str, course: AtrialCourse) -> float:
         frequency = course.frequency
@@ -98,8 +111,6 @@ class AtrialFeatures(FeatureExtractor):
         match name:
             case "atrial_frequency":
                 return frequency.mean()
-            case "frequency_sd":
-                return frequency.std()
             case "f_wave_amplitude_mv":
                 return np.median(course.amplitude)
             case "harmonic_ratio_db":

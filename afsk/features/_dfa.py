@@ -42,6 +42,8 @@ class DFAFeatures(WaveFeatures):
     main_wave : bool or None, default=None
         True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
         False and None measure the signal as it is.
+    {peak}
+    {min_quality}
     {common}
 
     Examples
@@ -61,6 +63,8 @@ class DFAFeatures(WaveFeatures):
         break_center: float | None = CORINO_BREAK_CENTER_S,
         analysis_fs: float | None = MAINARDI_SASSI_FS,
         main_wave: bool | None = None,
+        peak: str = "f_waves",
+        min_quality: float | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -72,6 +76,8 @@ class DFAFeatures(WaveFeatures):
         self.break_center = break_center
         self.analysis_fs = analysis_fs
         self.main_wave = main_wave
+        self.peak = peak
+        self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:

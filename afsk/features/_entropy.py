@@ -63,6 +63,8 @@ class EntropyFeatures(WaveFeatures):
         True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
         False and None measure the signal as it is; None warns if that is a broadband atrial signal, on which the
         two entropies follow the noise.
+    {peak}
+    {min_quality}
     {common}
 
     Examples
@@ -84,6 +86,8 @@ class EntropyFeatures(WaveFeatures):
         max_length: int = PORTA_MAX_LENGTH,
         analysis_fs: float | str | None = "paper",
         main_wave: bool | None = None,
+        peak: str = "f_waves",
+        min_quality: float | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -97,6 +101,8 @@ class EntropyFeatures(WaveFeatures):
         self.max_length = max_length
         self.analysis_fs = analysis_fs
         self.main_wave = main_wave
+        self.peak = peak
+        self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
@@ -160,7 +166,8 @@ class EntropyFeatures(WaveFeatures):
             raise ValueError(
                 f"synchronization needs 2 leads, and it has {record.n_leads}; measure it before LeadSelector"
             )
-        values = [self._synchronization(record, pair) for pair in combinations(range(record.n_leads), 2)]
+        leads = np.flatnonzero(~self._lacking(record)).tolist() if self.min_quality else range(record.n_leads)
+        values = [self._synchronization(record, pair) for pair in combinations(leads, 2)]
         return [_mean_of_defined("synchronization", values, "pairs of leads")]
 
     def _synchronization(self, record: Record, pair: tuple[int, int]) -> float:

@@ -53,6 +53,8 @@ class HurstFeatures(WaveFeatures):
         True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
         False and None measure the signal as it is; None warns if that is a broadband atrial signal, on which
         H(q) follows the noise.
+    {peak}
+    {min_quality}
     {common}
 
     Examples
@@ -72,6 +74,8 @@ class HurstFeatures(WaveFeatures):
         anis_lloyd: bool = False,
         analysis_fs: float | None = JULIAN_AND_GHOSH_FS,
         main_wave: bool | None = None,
+        peak: str = "f_waves",
+        min_quality: float | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -84,6 +88,8 @@ class HurstFeatures(WaveFeatures):
         self.anis_lloyd = anis_lloyd
         self.analysis_fs = analysis_fs
         self.main_wave = main_wave
+        self.peak = peak
+        self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:

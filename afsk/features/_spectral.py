@@ -1,14 +1,15 @@
 """The main peak and the power of the atrial spectrum."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from afsk._core import check_positive, check_range
+from afsk._analysis import PEAKS, atrial_peak, f_waves
+from afsk._core import check_choice, check_positive, check_range, undefined
 from afsk.base import Cache
-from afsk.features._base import FeatureExtractor, chosen_measures
+from afsk.features._base import chosen_measures
+from afsk.features._trust import FWaveFamily
 from afsk.measures import (
     JULIAN_BAND,
     Spectrum,
@@ -26,23 +27,22 @@ from afsk.record import Record
 MAINARDI_POWER_BAND = (0.0, 16.0)  # All that their 32 Hz signal holds.
 _KEPT_HZ = 24.0  # Unless a band asks for more. A whole spectrum would take as much of the cache as its record.
 
-_MEASURES: dict[str, Callable[[Spectrum, Any], float]] = {
-    "dominant_frequency": lambda spectrum, step: dominant_frequency(spectrum, band=step.band),
-    "cycle_length_ms": lambda spectrum, step: cycle_length_ms(spectrum, band=step.band),
-    "peak_amplitude": lambda spectrum, step: peak_amplitude(spectrum, band=step.band),
-    "total_power": lambda spectrum, step: total_power(spectrum, band=step.power_band),
-    "peak_width_hz": lambda spectrum, step: peak_width(spectrum, band=step.band),
-    "concentration": lambda spectrum, step: spectral_concentration(spectrum, None, step.band, step.power_band),
+_OF_THE_PEAK = {
+    "dominant_frequency": dominant_frequency,
+    "cycle_length_ms": cycle_length_ms,
+    "peak_amplitude": peak_amplitude,
+    "peak_width_hz": peak_width,
 }
+_MEASURES = (*_OF_THE_PEAK, "total_power", "concentration")
 _DEFAULT_MEASURES = ("dominant_frequency", "peak_amplitude", "total_power", "peak_width_hz", "concentration")
 
 
-class SpectralFeatures(FeatureExtractor):
+class SpectralFeatures(FWaveFamily):
     """Frequency, height, width and share of the main peak in each lead's Welch spectrum.
 
     Julián et al. 2013 have ``segment=4.096, overlap=2.048, resolution=1000 / 8192``. Mainardi et al. 2004
-    have ``band=(3.8, 8), overlap=1, resolution=1 / 16, window="hann"``. All settings are in seconds and Hz,
-    so nothing is resampled.
+    have ``band=(3.8, 8), overlap=1, resolution=1 / 16, window="hann"``. Both have ``peak="highest"``.
+    All settings are in seconds and Hz, so nothing is resampled.
 
     Parameters
     ----------
@@ -62,6 +62,8 @@ class SpectralFeatures(FeatureExtractor):
     power_band : (float, float) or None, default=(0, 16)
         The frequencies that count for total power and concentration. None takes all, which makes both
         depend on the sampling rate.
+    {peak}
+    {min_quality}
     {common}
 
     Examples
@@ -71,6 +73,8 @@ class SpectralFeatures(FeatureExtractor):
     >>> SpectralFeatures(measures=["dominant_frequency", "cycle_length_ms"], fs=250).fit_transform([wave])
     array([[  6.25, 160.  ]])
     """
+
+    peak, _BEFORE = "f_waves", {"peak": "highest"}
 
     def __init__(
         self,
@@ -82,6 +86,8 @@ class SpectralFeatures(FeatureExtractor):
         resolution: float = 1 / 32,
         window: str = "hamming",
         power_band: tuple[float, float] | None = MAINARDI_POWER_BAND,
+        peak: str = "f_waves",
+        min_quality: float | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -94,11 +100,14 @@ class SpectralFeatures(FeatureExtractor):
         self.resolution = resolution
         self.window = window
         self.power_band = power_band
+        self.peak = peak
+        self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         self.lead_columns()
         check_range("band", self.band)
+        check_choice("peak", self.peak, PEAKS)
         check_positive("segment", self.segment)
         check_positive("resolution", self.resolution)
         if check_positive("overlap", self.overlap, or_zero=True) >= self.segment:
@@ -121,7 +130,28 @@ class SpectralFeatures(FeatureExtractor):
             return Spectrum(whole.frequencies[:stop].copy(), whole.density[:stop].copy())
 
         spectrum = self._shared(record, ("welch", lead, welch, top), lower_part)
-        return [_MEASURES[name](spectrum, self) for name in self.lead_columns()]
+        band = self._around_the_peak(record, lead, spectrum)
+        return [self._measure(name, spectrum, band) for name in self.lead_columns()]
+
+    def _around_the_peak(self, record: Record, lead: int, spectrum: Spectrum) -> tuple[float, float] | None:
+        """A band whose highest point is the peak that counts, if there is one."""
+        if self.peak == "highest" or not spectrum.density.max() > 0:  # the measures say why that is undefined
+            return self.band
+        peak = atrial_peak(spectrum, self.band, f_waves(record, self.band)[lead].frequency)
+        return None if math.isnan(peak) else (peak, peak + 1e-9)
+
+    def _measure(self, name: str, spectrum: Spectrum, band: tuple[float, float] | None) -> float:
+        if name == "total_power":
+            return total_power(spectrum, band=self.power_band)
+        if band is None:
+            low, high = self.band
+            return undefined(f"the spectrum has no peak from {low:g} to {high:g} Hz; widen the band, below fs / 2")
+        if name == "concentration":
+            return spectral_concentration(spectrum, None, band, self.power_band)
+        return _OF_THE_PEAK[name](spectrum, band=band)
+
+    def _band(self) -> tuple[float, float]:
+        return self.band
 
 
 def _is_taper(window: object) -> bool:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from afsk._analysis import main_wave
+from afsk._analysis import PEAKS, main_wave
 from afsk._core import Advice, check_choice, warn
-from afsk.features._base import FeatureExtractor
+from afsk.features._trust import FWaveFamily
 from afsk.record import Record
 
 # Hjorth's complexity is 1 for a sine. It stays below this for a band of up to 5 Hz, and an atrial signal lies above.
@@ -12,13 +12,15 @@ _NARROW_COMPLEXITY = 1.4
 _SAMPLE_S = 60.0
 
 
-class WaveFeatures(FeatureExtractor):
-    """A family with a `main_wave` parameter."""
+class WaveFeatures(FWaveFamily):
+    """A family with `main_wave` and `peak` parameters."""
 
     main_wave: bool | None
+    peak, _BEFORE = "f_waves", {"peak": "highest"}
 
     def _validate(self) -> None:
         check_choice("main_wave", self.main_wave, (None, True, False))
+        check_choice("peak", self.peak, PEAKS)
         super()._validate()
 
     def _needing_the_wave(self) -> list[str]:
@@ -27,7 +29,7 @@ class WaveFeatures(FeatureExtractor):
 
     def _prepared(self, record: Record) -> Record:
         if self.main_wave:
-            return self._shared(record, "main wave", lambda: main_wave(record))
+            return self._shared(record, ("main wave", self.peak), lambda: main_wave(record, self.peak))
         if self.main_wave is None and (names := self._needing_the_wave()) and _is_broadband_atrial(record):
             warn(
                 f"on a broadband atrial signal, {' and '.join(names)} will follow noise more than the f-waves; "

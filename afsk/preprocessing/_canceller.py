@@ -48,6 +48,8 @@ class QRSTCanceller(RecordTransformer):
     True
     """
 
+    joint, _BEFORE = True, {"joint": False}
+
     def __init__(
         self,
         method: str = "adaptive",

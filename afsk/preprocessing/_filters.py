@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afsk._analysis import JULIAN_WIDTH_HZ, main_wave, repair, without_mains
+from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, is_narrow, main_wave, repair, without_mains
 from afsk._core import check_choice, check_positive, check_range
 from afsk.base import Cache
 from afsk.ecg import highpass, lowpass
@@ -74,6 +74,8 @@ class ECGFilter(RecordTransformer):
             signal = highpass(signal, record.fs, self.highpass)
         if self.lowpass is not None:
             signal = lowpass(signal, record.fs, self.lowpass, design=self.design)
+        if record.quality is not None and is_narrow(self.highpass, self.lowpass):
+            return record.replace(signal=signal, f_waves=before_filter(record))
         return record.replace(signal=signal)
 
 
@@ -86,6 +88,7 @@ class MainAtrialWave(RecordTransformer):
         Width of the band in Hz.
     band : (float, float), default=(3, 9)
         Where the dominant frequency is sought, in Hz.
+    {peak}
     {common}
 
     Examples
@@ -96,11 +99,14 @@ class MainAtrialWave(RecordTransformer):
     0.7
     """
 
+    peak, _BEFORE = "f_waves", {"peak": "highest"}
+
     def __init__(
         self,
         width: float = JULIAN_WIDTH_HZ,
         band: tuple[float, float] = JULIAN_BAND,
         *,
+        peak: str = "f_waves",
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -108,11 +114,13 @@ class MainAtrialWave(RecordTransformer):
     ) -> None:
         self.width = width
         self.band = band
+        self.peak = peak
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
+        check_choice("peak", self.peak, PEAKS)
         if check_positive("width", self.width) / 2 >= check_range("band", self.band)[1]:
             raise ValueError(f"width={self.width} reaches below 0 Hz from anywhere in band={self.band}; narrow it")
 
     def transform_record(self, record: Record) -> Record:
-        return main_wave(record, self.width, self.band)
+        return main_wave(record, self.peak, self.width, self.band)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from afsk._analysis import scan
-from afsk._core import collect_notices, warn
+from afsk._analysis import PEAKS, best_lead, scan, with_f_waves
+from afsk._core import check_choice, collect_notices, warn
 from afsk.base import Cache
 from afsk.ecg import peak_and_clarity
 from afsk.preprocessing._base import RecordTransformer
@@ -22,12 +22,14 @@ class LeadSelector(RecordTransformer):
     Parameters
     ----------
     lead : "clarity", "qa", int, str, or a list of int or str, default="clarity"
-        - "clarity": the lead with the clearest atrial peak. A peak that is flagged counts half.
-        - "qa": the lead whose beats match their templates best.
+        - "clarity": the lead with the clearest f-waves. Of the leads that show them, one with gaps comes last.
+        - "qa": the lead whose beats match their templates best, weighted by its usable share.
         - An index, or a name in any letter case.
 
-        Both criteria are weighted by the lead's usable share. They come from `QRSTCanceller`; on a
-        record that has not been through it, the default one is run to find them.
+        On a record that has not been through `QRSTCanceller`, the default one is run to judge the leads.
+    peak : {"f_waves", "highest"}, default="f_waves"
+        "clarity" goes by `f_wave_quality`, or else by the share of the power at the spectrum's highest point
+        (`LeadQuality.clarity`), which counts half if that is flagged.
     {common}
 
     Examples
@@ -36,43 +38,54 @@ class LeadSelector(RecordTransformer):
     ('V1',)
     """
 
+    peak, _BEFORE = "f_waves", {"peak": "highest"}
+
     def __init__(
         self,
         lead: int | str | Sequence[int | str] = "clarity",
         *,
+        peak: str = "f_waves",
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
         cache: Cache = True,
     ) -> None:
         self.lead = lead
+        self.peak = peak
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
+        check_choice("peak", self.peak, PEAKS)
         leads = self.lead if isinstance(self.lead, list | tuple) else [self.lead]
         if not leads or not all(isinstance(x, str | int | np.integer) and not isinstance(x, bool) for x in leads):
             raise ValueError(f"lead must be 'clarity', 'qa', an index, a name or a list, not {self.lead!r}")
 
     def transform_record(self, record: Record) -> Record:
+        if record.quality is not None:
+            record = with_f_waves(record)
         if self.lead not in _CRITERIA:
             return record.pick(self.lead)
         return record if record.n_leads == 1 else record.pick(self._best(record))
 
     def _best(self, record: Record) -> int:
-        qualities = self._quality(record)
+        atrial = self._atrial(record)
+        qualities = atrial.quality or ()
         by_fit = self.lead == "qa" and not np.isnan([quality.qa for quality in qualities]).all()
         if self.lead == "qa" and not by_fit:
             warn("it does not say how well these beats fit, so the clearest lead is taken; run QRSTCanceller last")
+        if not by_fit and self.peak == "f_waves":
+            return best_lead(atrial)
         merits = [np.nan_to_num(quality.qa) if by_fit else _clarity(quality) for quality in qualities]
         usable = scan(record, clipping=False).usable
         return int(np.argmax(np.maximum(merits, 1e-9) * [np.count_nonzero(lead) for lead in usable]))
 
-    def _quality(self, record: Record) -> Sequence[LeadQuality]:
+    def _atrial(self, record: Record) -> Record:
+        """The record's atrial signal, with its quality."""
         if record.quality is not None:
-            return record.quality
+            return record
         try:
             with collect_notices():
-                return QRSTCanceller().transform_record(record).quality or ()
+                return QRSTCanceller(joint=self.peak == "f_waves").transform_record(record)
         except ValueError:
             if self.lead == "qa":
                 raise
@@ -81,7 +94,7 @@ class LeadSelector(RecordTransformer):
         clarities = [peak_and_clarity(*lead, whole.fs)[1] for lead in zip(whole.signal, whole.usable, strict=True)]
         if not any(clarities):
             raise ValueError("no lead has 2 s of signal to show an atrial peak; give more, or name a lead")
-        return [LeadQuality(np.nan, np.nan, 1.0, clarity) for clarity in clarities]
+        return record.replace(quality=[LeadQuality(np.nan, np.nan, 1.0, clarity) for clarity in clarities])
 
 
 def _clarity(quality: LeadQuality) -> float:

@@ -30,7 +30,7 @@ _PIECE_S, _PIECE_EVERY_S, _MOST_PIECES = 60.0, 300.0, 100
 _LEANING = np.log(1.4)  # The network for signals leans this far towards AF, which suits strips but not hours.
 _COURSE_CELLS = 6
 _MUCH_UNREADABLE = 0.25
-_CANCEL, _FREQUENCY = QRSTCanceller(cache=False), AtrialFeatures("atrial_frequency", cache=False)
+_CANCEL, _FREQUENCY = QRSTCanceller(cache=False), AtrialFeatures("atrial_frequency", min_quality=0, cache=False)
 
 
 class Survey(NamedTuple):

@@ -10,7 +10,7 @@ from afsk.features import AtrialFeatures, DFAFeatures, EntropyFeatures, HurstFea
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
 from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, note_rhythm
-from afsk.termination import QUALITY_COLUMNS, ShippedPrediction, clearest_lead
+from afsk.termination import QUALITY_COLUMNS, ShippedPrediction, clearest_lead, note_f_waves
 
 _CANCEL = QRSTCanceller(cache=False)
 
@@ -32,14 +32,16 @@ def feature_table(X: Any, *, fs: float | None = None, n_jobs: int | None = None)
     -------
     DataFrame
         Indexed by the record's name. `status` is "ok" or "failed", and `note` gives the cause and any
-        warnings. `rhythm` and `af_probability` are as from `predict_rhythm`; outside AF the atrial measures
-        describe no f-waves, and `note` says so. A record of beats alone gets the RR and rhythm columns.
+        warnings. `rhythm` and `af_probability` are as from `predict_rhythm`; outside AF, or with an
+        `f_wave_quality` under 0.5, the atrial measures describe no f-waves, and `note` says so.
+        A record of beats alone gets the RR and rhythm columns.
     """
     return by_record(AllFeatures(), X, fs, n_jobs)
 
 
 def _side_by_side(*families: Any) -> tuple[Any, list[str]]:
     union = uncached(make_union(*families, verbose_feature_names_out=False))
+    union.set_params(**{name: 0 for name in union.get_params() if name.endswith("min_quality")})  # the row says it once
     return union, union.get_feature_names_out().tolist()
 
 
@@ -76,6 +78,8 @@ class AllFeatures(RowMaker):
             fill_rhythm(record, None, row)
         for (families, names), source in inputs:
             row.update(zip(names, apply_to(families, source), strict=True))
+        if atrial is not None:
+            note_f_waves(row)
 
 
 def examine(minute: Record) -> tuple[Record | None, Row, Row]:

@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._core import distinct_names
+from afsk._analysis import best_lead, f_waves
+from afsk._core import distinct_names, warn
 from afsk.base import Row, RowMaker, apply_to, by_record, uncached
+from afsk.ecg import TRUSTED_QUALITY
 from afsk.features import SpectralFeatures
 from afsk.io import with_defaults
-from afsk.preprocessing import LeadSelector
 from afsk.record import LeadQuality, Record
 from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
 from afsk.termination._model import load_termination_model, shipped_parameters
 
-QUALITY_COLUMNS = ("lead", *LeadQuality._fields)
+QUALITY_COLUMNS = ("lead", "f_wave_quality", *LeadQuality._fields)
 _FAR_OUTSIDE = 1.15  # times beyond the range that the model saw; at its highest frequency, over one SD of its records
-_SELECT, _PEAK = LeadSelector(cache=False), SpectralFeatures(measures="dominant_frequency", cache=False)
+_SAME_RATE_HZ = 1.0
+_PEAK = SpectralFeatures(measures="dominant_frequency", min_quality=0, cache=False)
 
 
 def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None = None) -> pd.DataFrame:
@@ -53,6 +55,7 @@ class ShippedPrediction(RowMaker):
 
     def __init__(self) -> None:
         self._model, self._learnt = uncached(load_termination_model()), shipped_parameters()
+        self._model.set_params(features__atrial__min_quality=0)  # the row says so once
         features = self._learnt["features"]
         self.columns = [
             "probability",
@@ -84,6 +87,7 @@ class ShippedPrediction(RowMaker):
         row.update(zip(self._learnt["features"], features, strict=True))
         row["dominant_frequency"] = apply_to(_PEAK, lead)[0]
         self._check_familiar(features)
+        note_f_waves(row)
         (probability,) = self._model["classify"]._second_class(
             [(features - self._learnt["mean"]) / self._learnt["scale"]]
         )
@@ -100,7 +104,21 @@ class ShippedPrediction(RowMaker):
 
 def clearest_lead(atrial: Record, row: Row) -> Record:
     """The clearest lead, whose name and quality go into the row."""
-    best = _SELECT._best(atrial)
+    best = best_lead(atrial)
     (quality,) = (lead := atrial.pick(best)).quality or ()
     row.update(lead=distinct_names(atrial.leads)[best], **quality._asdict() | {"flags": " ".join(quality.flags)})
+    row["f_wave_quality"] = f_waves(lead)[0].quality
     return lead
+
+
+def note_f_waves(row: Row) -> None:
+    """Warn if the clearest lead shows no f-waves, or shows them at another rate than all leads together."""
+    if row["f_wave_quality"] < TRUSTED_QUALITY:
+        warn(
+            f"no lead shows f-waves (f_wave_quality is under {TRUSTED_QUALITY}), so the atrial measures may be of noise"
+        )
+    if abs(row["atrial_frequency"] - row["dominant_frequency"]) > _SAME_RATE_HZ:
+        warn(
+            f"atrial_frequency, from all leads, and dominant_frequency, from {row['lead']}, differ by over "
+            f"{_SAME_RATE_HZ:g} Hz: the leads disagree, or one of the two is wrong"
+        )

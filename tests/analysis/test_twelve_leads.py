@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from afsk import QRSTCanceller, Record, detect_beats, read_record
-from afsk._analysis import f_waves
+from afsk import LeadSelector, QRSTCanceller, Record, detect_beats, read_record
 from afsk.datasets import add_f_waves, load_aftdb
-from afsk.ecg import TRUSTED_QUALITY, judging_band
+from afsk.ecg import judging_band
+from afsk.prediction import feature_table
+from tests.f_waves import TRUSTED_QUALITY, f_waves
 
 pytestmark = pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
 cancel = QRSTCanceller().transform_record
@@ -35,7 +36,7 @@ def test_einthovens_law_holds_and_stored_limb_leads_change_nothing(af):
         assert np.allclose(twelve.signal[0] + twelve.signal[2], twelve.signal[1])
         assert np.allclose(twelve.signal[EIGHT], eight.signal)
         assert np.allclose(np.array(f_waves(twelve))[:, EIGHT], f_waves(eight))
-        assert f_waves(twelve).quality.argmax() == EIGHT[f_waves(eight).quality.argmax()]
+        assert len({chosen.leads for chosen in LeadSelector().transform([twelve, eight])}) == 1
 
 
 def test_a_limb_lead_that_breaks_the_law_keeps_its_own_waves(af):
@@ -73,8 +74,20 @@ def test_an_artefact_is_a_gap_of_its_lead_alone(af):
     assert (lead, cause) == (V1, "noise")
     assert 3.4 < start <= 4
     assert 6 <= end < 6.6
+    assert [chosen.leads == ("V1",) for chosen in LeadSelector().transform([clean, atrial])] == [True, False]
     assert not atrial.signal[V1, 2000:3000].any()
     assert f_waves(atrial).frequency[V1] == pytest.approx(f_waves(clean).frequency[V1], abs=0.3)
+
+
+def test_a_row_says_what_cannot_be_trusted(af, sinus):
+    holed = af[1].replace(signal=np.where((np.arange(12) == V1)[:, None] & (abs(TIME - 5) < 1), np.nan, af[1].signal))
+    rates = add_f_waves(sinus[1], frequency=dict.fromkeys(["I", "II", "V2", "V3", "V4", "V5", "V6"], 5) | {"V1": 8})
+    strong = rates.record.replace(signal=rates.record.signal + np.outer(np.arange(12) == V1, 8 * rates.atrial[V1]))
+    table = feature_table([af[1], holed, sinus[0], strong])
+    assert (table["status"] == "ok").all()
+    assert table["dominant_frequency"].notna().all()
+    assert table["note"].str.contains("no lead shows f-waves").tolist() == [False, False, True, False]
+    assert table["note"].str.contains("differ by over 1 Hz").iloc[[0, 3]].tolist() == [False, True]
 
 
 def test_a_beat_seen_once_is_removed(af):

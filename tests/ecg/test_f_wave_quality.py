@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from afsk import Record
-from afsk._analysis import f_waves, main_wave
-from afsk.ecg import TRUSTED_QUALITY, atrial_course
+from afsk import AtrialFeatures, Record, SpectralFeatures
+from tests.f_waves import TRUSTED_QUALITY, f_waves
+
+pytestmark = pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
 
 
 def sine(frequency, seconds=10, fs=250):
@@ -31,7 +32,8 @@ def test_a_peak_near_the_edge_of_the_band_is_found_on_a_slope(rate):
 
 def test_the_band_chooses_the_peak():
     record = Record(sine(5) + sine(11.5), 250)
-    assert [f_waves(record, band).frequency[0] for band in ((3, 9), (10, 14))] == pytest.approx([5, 11.5], abs=0.05)
+    found = [SpectralFeatures(band).transform([record])[0, 0] for band in ((3, 9), (10, 14))]
+    assert found == pytest.approx([5, 11.5], abs=0.05)
 
 
 def test_a_strong_rate_is_kept_and_a_lead_without_one_takes_the_common_rate():
@@ -58,12 +60,7 @@ def test_gain_changes_nothing_and_a_gap_little():
     assert np.allclose(f_waves(Record(x, 250)), whole, atol=0.1)
 
 
-def test_the_main_wave_lies_around_a_given_centre():
-    waves = main_wave(Record([2 * sine(4) + sine(8)] * 2, 250), centres=[8, np.nan]).signal
-    assert np.allclose(waves[:, 500:-500], np.array([sine(8), 2 * sine(4)])[:, 500:-500], atol=0.03)
-
-
-def test_without_smoothing_the_course_has_the_true_spread():
+def test_frequency_sd_is_the_true_spread():
     rate = 6 + 0.5 * sine(0.2)
-    course = atrial_course(np.sin(2 * np.pi * rate.cumsum() / 250), 250, smooth=False)
-    assert course.frequency.std() == pytest.approx(rate.std(), rel=0.15)
+    measured = AtrialFeatures("frequency_sd", fs=250).transform([np.sin(2 * np.pi * rate.cumsum() / 250)])
+    assert measured == pytest.approx(rate.std(), rel=0.15)
