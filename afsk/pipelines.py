@@ -63,7 +63,8 @@ def imminent_termination_pipeline(*, fs: float | None = None) -> Pipeline:
     seconds and in the last second, and the fading of the f-waves in the last 0.3 s.
     """
     measures = ("final_frequency_change", "last_frequency_change", "last_amplitude_change_db")
-    return _logistic([("atrial", AtrialFeatures(measures))], fs)
+    # Cancelled together, the leads served these features worse.
+    return _logistic([("atrial", AtrialFeatures(measures))], fs).set_params(cancel__joint=False)
 
 
 def rhythm_pipeline(*, random_state: int | None = 0, fs: float | None = None) -> Pipeline:

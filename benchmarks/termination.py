@@ -76,6 +76,8 @@ def stability() -> pd.DataFrame:
         "second lead": lambda r: r.pick(1),
         "last 30 s": lambda r: r.crop(-30),
         "last 15 s": lambda r: r.crop(-15),
+        "last 10 s": lambda r: r.crop(-10),
+        "middle 10 s": lambda r: r.crop(25, 35),
         "without the last 2 s": lambda r: r.crop(0, -2),
         "30 µV of noise": lambda r: r.replace(signal=r.signal + random.normal(0, 0.03, r.signal.shape)),
     }

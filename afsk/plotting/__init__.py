@@ -1,7 +1,8 @@
 """One function per figure. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
 from afsk.plotting._cohort import plot_groups, plot_roc, plot_scatter, plot_surrogates
-from afsk.plotting._overview import draw_rhythms, draw_trend, plot_leads, plot_rr
+from afsk.plotting._overview import draw_rhythms, draw_trend, plot_rr
+from afsk.plotting._paper import plot_f_waves, plot_leads
 from afsk.plotting._scaling import plot_dfa, plot_dfa_curves, plot_rescaled_range
 from afsk.plotting._search import plot_search
 from afsk.plotting._signals import plot_ecg, plot_frequency_course, plot_spectrum
@@ -10,6 +11,7 @@ __all__ = [
     "plot_dfa",
     "plot_dfa_curves",
     "plot_ecg",
+    "plot_f_waves",
     "plot_frequency_course",
     "plot_groups",
     "plot_leads",

@@ -1,4 +1,4 @@
-"""A record at a glance: all its leads, its RR series, and the course of a long recording."""
+"""A record at a glance: its RR series, and the course of a long recording."""
 
 from typing import Any
 
@@ -6,37 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from afsk._analysis import beat_runs
-from afsk._core import distinct_names, resolve_span, runs
-from afsk.plotting._leads import checked
-from afsk.plotting._style import BLUE, GREEN, GREY, INK, ORANGE, RED, axes, finish, plain
+from afsk._core import runs
+from afsk.plotting._style import BLUE, GREEN, GREY, ORANGE, RED, axes, finish
 from afsk.record import Record
 
 _RHYTHM_COLOURS = {"AF": RED, "other": ORANGE, "sinus": GREEN, "noise": GREY}
 _LEAST_RR_RANGE_MS = 400  # so that a regular rhythm does not look irregular
 _MOST_MINUTES = 180
-
-
-def plot_leads(record: Record, *, start: float = 0, stop: float | None = None, ax: Axes | None = None) -> Axes:
-    """Draw every lead on one scale, one beneath the other.
-
-    Parameters
-    ----------
-    record : Record
-    start, stop : float, optional
-        In seconds; negative times count from the end.
-    ax : Axes, optional
-    """
-    part = checked(record).crop(start, stop)
-    begin, _ = resolve_span(start, stop, record.duration, None)
-    present = [x[np.isfinite(x)] if np.isfinite(x).any() else np.zeros(1) for x in part.signal]
-    # By the typical lead, so that one burst of noise does not flatten them all.
-    spacing = 1.3 * float(np.median([np.ptp(x) for x in present])) or 1.0
-    ax, levels = axes(ax, (10.0, 1 + 0.6 * part.n_leads)), -spacing * np.arange(part.n_leads)
-    for x, known, level in zip(part.signal, present, levels, strict=True):
-        ax.plot(begin + np.arange(x.size) / part.fs, x - np.median(known) + level, color=INK, linewidth=0.6)
-    ax.set(xlim=(begin, begin + part.duration), ylim=(levels[-1] - spacing, spacing))
-    ax.set_yticks(levels, map(plain, distinct_names(part.leads)))
-    return finish(ax, "Time (s)", f"Leads, {spacing:.2g} mV apart", record.name)
 
 
 def plot_rr(record: Record, *, ax: Axes | None = None) -> Axes:

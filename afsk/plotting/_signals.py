@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from afsk._analysis import atrial_peak, f_waves
 from afsk._core import resolve_span, runs
-from afsk.ecg import ONE_OFF, atrial_course
-from afsk.measures import dominant_frequency, welch_spectrum
+from afsk.ecg import ONE_OFF, TRUSTED_QUALITY, atrial_course
+from afsk.measures import JULIAN_BAND, welch_spectrum
 from afsk.plotting._leads import checked, heading, lead_name, stretches
 from afsk.plotting._style import BLUE, COLOURS, GREY, INK, MARKERS, RED, axes, finish, plain
 from afsk.record import Record
@@ -116,9 +117,11 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
     ax = axes(ax)
     for k, (row, spectrum) in enumerate(spectra.items()):
         frequencies, density = spectrum
-        shown, peak = frequencies <= _SPECTRUM_TOP_HZ, dominant_frequency(spectrum)
+        found = f_waves(atrial)[atrial._lead_index(row)]
+        shown, peak = frequencies <= _SPECTRUM_TOP_HZ, atrial_peak(spectrum, JULIAN_BAND, found.frequency)
         colour, dashes = COLOURS[k % len(COLOURS)], "-" if k < len(COLOURS) else "--"
         label = plain(lead_name(atrial, row)) + (f": {peak:.2f} Hz" if np.isfinite(peak) else "")
+        label += " (no f-waves)" * (found.quality < TRUSTED_QUALITY)
         ax.plot(frequencies[shown], 1e6 * density[shown], dashes, color=colour, linewidth=1.2, label=label)
         if np.isfinite(peak):
             ax.plot(peak, 1e6 * np.interp(peak, frequencies, density), "o", color=colour, markersize=5)
