@@ -88,7 +88,7 @@ def assert_same(first, second):
 
 
 def test_all_are_found():
-    assert (len(ESTIMATORS), len(STEPS), len(FAMILIES)) == (16, 14, 8)
+    assert (len(ESTIMATORS), len(STEPS), len(FAMILIES)) == (18, 16, 10)
 
 
 # A family gives NaN only with an UndefinedMeasureWarning or an error, so here it computes real numbers or fails.

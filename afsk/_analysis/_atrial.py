@@ -49,8 +49,9 @@ def atrial_signal(
     if is_narrow(highpass, lowpass):
         wide = atrial_signal(record, method, *_WIDE_HZ, mains, redetect, joint)
         return with_quality(atrial).replace(f_waves=before_filter(wide))
-    whole = Scan(bridge_leads(atrial.signal, usable := atrial.usable), usable, atrial.fs, gaps)
-    return with_quality(atrial).replace(f_waves=judge_f_waves(atrial, whole))
+    atrial, usable = with_quality(atrial), atrial.usable
+    whole = Scan(bridge_leads(atrial.signal, usable), usable, atrial.fs, gaps)
+    return atrial.replace(f_waves=judge_f_waves(atrial, whole))
 
 
 def _report_gaps(ecg: Scan, leads: tuple[str, ...]) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d, uniform_filter1d
 
 from afsk.ecg._blocks import blocks
 from afsk.ecg._filters import highpass
@@ -47,7 +47,7 @@ _FLOOR = 1e-3  # of the highest power: the far skirt of a peak has valleys of an
 _ENOUGH_S, _SHORTNESS_WEIGHT = 10.0, 0.15  # in less time, chance makes higher peaks
 _SUPPORT_WEIGHT = 0.25  # so it does more often in one lead than in all
 _POWER_WEIGHT = 0.25  # in choosing a peak, since a harmonic may stand out more than its fundamental
-_SAME_RATE_HZ = 1.0
+_SAME_RATE_HZ, _HALF_RATE_HZ = 1.0, 0.25
 
 
 class FWaves(NamedTuple):
@@ -92,12 +92,16 @@ def find_f_waves(
     contrast, frequency = _chosen(tips, np.where(np.isnan(tips), 0, contrast), power, votes)
     excess = np.maximum(contrast - 1, 0)
     quality = excess / (excess + (_TRUSTED_CONTRAST - 1) * (1 / TRUSTED_QUALITY - 1))
+    # Among trusted leads, the one with the least besides its f-waves is nearest the truth.
+    quality -= np.maximum(quality - TRUSTED_QUALITY, 0) * (1 - np.sqrt(_purity(power, locked, frequency)))
     quality[is_derived] = np.minimum(quality[is_derived], np.nextafter(quality[votes].max(), 0))
     return FWaves(quality, np.where(is_live, frequency, np.nan))
 
 
 def _chosen(tips: _Floats, contrast: _Floats, power: _Floats, votes: NDArray[np.bool_]) -> tuple[_Floats, _Floats]:
     """The contrast and frequency of each lead's best peak if it can be trusted, or else of one near all leads' best."""
+    strong = maximum_filter1d(contrast >= _TRUSTED_CONTRAST, 2 * round(_HALF_RATE_HZ / _BIN_HZ) + 1)
+    contrast = contrast * ~strong[:, np.arange(power.shape[1]) // 2]  # such a peak is the harmonic of a trusted one
     highest = power.max(axis=1, where=contrast > 0, initial=1e-300, keepdims=True)
     merit = contrast * (power * (contrast > 0) / highest) ** _POWER_WEIGHT
     pooled = gaussian_filter1d(merit[votes].sum(axis=0), _SMOOTHING_HZ / _BIN_HZ) * merit[votes].any(axis=0)
@@ -156,6 +160,13 @@ def _contrast(power: _Floats, locked: _Floats) -> _Floats:
     valleys = minimum_filter1d(inner, 2 * below + 1, origin=below)
     valleys *= minimum_filter1d(inner, 2 * above + 1, origin=-above)
     return power / (np.sqrt(valleys) + _LOCKED_SHARE * locked + _FLOOR * highest)
+
+
+def _purity(power: _Floats, locked: _Floats, frequency: _Floats) -> _Floats:
+    """The share of each lead's power that lies at its rate."""
+    bins = np.arange(round(_LOWEST_HZ / _BIN_HZ), round(_HIGHEST_HZ / _BIN_HZ))
+    near = abs(bins * _BIN_HZ - frequency[:, None]) <= _SAME_RATE_HZ
+    return (power[:, bins] * near).sum(axis=1) / (power + locked)[:, bins].sum(axis=1)
 
 
 def _peaks(power: _Floats, band: tuple[float, float]) -> _Floats:

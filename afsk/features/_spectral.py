@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from afsk._analysis import PEAKS, atrial_peak, f_waves
@@ -137,6 +138,8 @@ class SpectralFeatures(FWaveFamily):
         """A band whose highest point is the peak that counts, if there is one."""
         if self.peak == "highest" or not spectrum.density.max() > 0:  # the measures say why that is undefined
             return self.band
+        if self._cuts_its_own:
+            record, lead = Record(np.concatenate(self.stretches(record, lead)), record.fs), 0
         peak = atrial_peak(spectrum, self.band, f_waves(record, self.band)[lead].frequency)
         return None if math.isnan(peak) else (peak, peak + 1e-9)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 
 from afsk.classifiers import MLPEnsembleClassifier, ThresholdClassifier
@@ -134,6 +135,10 @@ def family_scores(
     data = load_aftdb("learning", ("N", "T"), data_home)
     families = {
         "dominant frequency": [LeadSelector(), SpectralFeatures(measures="dominant_frequency")],
+        "the papers' highest peak": [
+            LeadSelector(peak="highest"),
+            SpectralFeatures(measures="dominant_frequency", peak="highest"),
+        ],
         "SpectralFeatures": [LeadSelector(), SpectralFeatures()],
         "DFAFeatures": [LeadSelector(), DFAFeatures()],
         "HurstFeatures (main atrial wave)": [LeadSelector(), HurstFeatures(main_wave=True)],
@@ -161,8 +166,12 @@ def search_scores(
         progress(name := type(family).__name__)
         pipeline = make_pipeline(QRSTCanceller(), LeadSelector(), family, ThresholdClassifier())
         named = {f"{name.lower()}__{parameter}": values for parameter, values in grid.items()}
-        scores = nested_search(pipeline, named, *cohort, auc=False)
-        rows[name] = {"by patient": _count(scores), "searched": ", ".join(grid)}
+        peaks = {key: "highest" for key in pipeline.get_params() if key.endswith("__peak")}
+        ours, theirs = (
+            _count(nested_search(each, named, *cohort, auc=False))
+            for each in (pipeline, clone(pipeline).set_params(**peaks))
+        )
+        rows[name] = {"by patient": ours, "with the papers' peak": theirs, "searched": ", ".join(grid)}
     return pd.DataFrame(rows).T
 
 

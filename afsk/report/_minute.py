@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from afsk import plotting
+from afsk._analysis import f_waves
 from afsk._core import blame, distinct_names, record_label, warn
 from afsk.base import Row
 from afsk.record import Record
@@ -16,7 +17,7 @@ from afsk.rhythm import SHORTEST_S
 from afsk.tables import examine
 from afsk.termination import shipped_parameters
 
-_STRIP_S, _ALL_LEADS_S = 15.0, 10.0
+_STRIP_S, _ALL_LEADS_S, _SHORT_S = 15.0, 10.0, 30.0
 _RHYTHMS = {"AF": "AF", "sinus": "sinus rhythm", "other": "neither AF nor sinus rhythm", "noise": "too noisy to tell"}
 
 
@@ -37,11 +38,9 @@ def minute_parts(record: Record, begin: float, is_part: bool) -> list[str]:
             + f" Times below count from second {begin:g}." * (begin > 0),
             "small",
         ),
-        *_answer(features, answer),
     ]
-    if record.has_signal and (record.n_leads > 1 or atrial is None):
-        draw = partial(plotting.plot_leads, record.replace(name=""), stop=_ALL_LEADS_S)
-        parts += [html.heading("All leads"), _wide(draw, 1.2 + 0.65 * record.n_leads, "Every lead of the ECG")]
+    verdict, leads = _answer(features, answer, record.duration), _all_leads(record, atrial if is_af else None)
+    parts += leads + verdict if record.duration < _SHORT_S else verdict + leads
     if atrial is not None:
         lead = distinct_names(atrial.leads).index(features["lead"])
         parts += [*_strips(record, atrial, lead, is_af), html.heading("Quality"), _quality_table(atrial, lead, is_af)]
@@ -61,7 +60,20 @@ def _wide(draw: Any, height: float, text: str) -> str:
     return html.figure(lambda ax: draw(ax=ax), (12, height), text, caption=False)
 
 
-def _answer(features: Row, answer: Row) -> list[str]:
+def _all_leads(record: Record, atrial: Record | None) -> list[str]:
+    """Every lead, and with AF its atrial signal and spectrum too."""
+    if not record.has_signal:
+        return []
+    if atrial is None:
+        draw = partial(plotting.plot_leads, record.replace(name=""), stop=_ALL_LEADS_S)
+        return [html.heading("All leads"), _wide(draw, 1.2 + 0.65 * record.n_leads, "Every lead of the ECG")]
+    draw = partial(plotting.plot_f_waves, record.replace(name=""), atrial, stop=_ALL_LEADS_S)
+    text = "Every lead of the ECG, its atrial signal and its spectrum"
+    size = (14, 2 + 0.45 * record.n_leads)
+    return [html.heading("All leads"), html.figure(lambda ax: draw(ax=ax), size, text, caption=False)]
+
+
+def _answer(features: Row, answer: Row, seconds: float) -> list[str]:
     rhythm = ""
     if "rhythm" in features:
         p = features["af_probability"]
@@ -69,6 +81,11 @@ def _answer(features: Row, answer: Row) -> list[str]:
         rhythm = f"Rhythm: {_RHYTHMS[features['rhythm']]} (probability of AF {chance}). "
     if answer["status"] != "ok":
         return [html.paragraph(f"{rhythm}No prediction: {answer['note']}.", "answer declined")]
+    learnt = shipped_parameters()
+    on_ten_seconds = (
+        " This ECG is shorter. For patients that it did not learn from, the model is right in {ten_seconds} of {of} "
+        "Holter records given 10 s of each, and in {minute} given the minute. It is untested on resting ECGs."
+    ).format_map(learnt["right_by_length"])
     return [
         html.paragraph(
             f"{rhythm}Probability that this AF ends by itself: {answer['probability']:.2f}. "
@@ -77,8 +94,10 @@ def _answer(features: Row, answer: Row) -> list[str]:
             "answer",
         ),
         html.paragraph(
-            f"The model learnt from {shipped_parameters()['patients']} patients to tell AF that ended within about a "
-            "minute from AF that went on for an hour, and assumes even odds beforehand.",
+            f"The model learnt from minutes of two-lead Holter of {learnt['patients']} patients to tell AF that ended "
+            "within about a minute from AF that went on for an hour, and assumes even odds beforehand."
+            + on_ten_seconds
+            * (seconds < _SHORT_S),
             "small",
         ),
     ]
@@ -99,13 +118,16 @@ def _strips(record: Record, atrial: Record, lead: int, is_af: bool) -> list[str]
 
 
 def _quality_table(atrial: Record, shown: int, is_af: bool) -> str:
-    """Clarity, and the flags about a peak, concern f-waves."""
-    rows = []
+    """Their quality, clarity, and the flags about a peak concern f-waves."""
+    rows, waves = [], f_waves(atrial)
     for row, (name, q) in enumerate(zip(distinct_names(atrial.leads), atrial.quality or (), strict=True)):
         flags = ", ".join(flag for flag in q.flags if is_af or not flag.startswith("peak")).replace("_", " ")
-        numbers = f"{q.qa:.2f}", f"{q.residue:.2f}", f"{q.usable:.0%}", *[f"{q.clarity:.2f}"] * is_af
+        of_f_waves = [f"{waves[row].quality:.2f}", f"{q.clarity:.2f}"] * is_af
+        numbers = f"{q.qa:.2f}", f"{q.residue:.2f}", f"{q.usable:.0%}", *of_f_waves
         rows.append((name + " (shown)" * (row == shown), *numbers, flags or "none"))
-    return html.table(("Lead", "Template fit", "Residue", "Usable", *["Clarity"] * is_af, "Flags"), rows)
+    return html.table(
+        ("Lead", "Template fit", "Residue", "Usable", *["F-wave quality", "Clarity"] * is_af, "Flags"), rows
+    )
 
 
 def _no_f_waves() -> str:

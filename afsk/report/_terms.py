@@ -13,7 +13,7 @@ ATRIAL_FEATURES = {
     "final_power_change_db": "Their power in the last 5 s against the earlier one.",
     "last_frequency_change": "The last second's rate against the usual one, in Hz.",
     "last_amplitude_change_db": "Their size in the last 0.3 s against the usual one.",
-    "dominant_frequency": "The spectrum's highest peak from 3 to 9 Hz. From here on, all is of the lead shown.",
+    "dominant_frequency": "The f-waves' peak in the spectrum, from 3 to 9 Hz. From here on, all is of the lead shown.",
     "peak_amplitude": "Its height in mV²/Hz.",
     "total_power": "The power up to 16 Hz, in mV².",
     "peak_width_hz": "The peak's width; narrow for a steady rate.",
@@ -47,6 +47,7 @@ _TERMS = {
     "Template fit": "How well the beats match the templates that are subtracted from them; 1 is best.",
     "Residue": "The size of the atrial signal at the beats over its size between them; 1 is best.",
     "Usable": "The share of a lead that is not missing, flat, clipped or noise.",
+    "F-wave quality": "How far the f-waves stand out of a lead's noise, from 0 to 1. Under 0.5 the lead shows none.",
     "Clarity": "The share of the atrial signal's power in its main peak and that peak's harmonic.",
     "DFA": "Detrended fluctuation analysis: how a signal's fluctuations grow with the span over which they are taken.",
 }

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import Pipeline
 
 from afsk.base import split_at
@@ -47,7 +48,24 @@ def fit_parameters() -> dict[str, Any]:
         "covariance": learn["classify"].covariance_.round(5).tolist(),
         "patients": learn["classify"].n_patients_,
         "atrial_frequency_by_class": {c: np.sort(frequency[data.target == c]).round(2).tolist() for c in "NT"},
+        "right_by_length": _right_by_length(),
     }
+
+
+def _right_by_length() -> dict[str, int]:
+    """How many N and T records a model of other patients gets right from the minute, and from its middle 10 s."""
+    from afsk.datasets import load_aftdb
+
+    data = load_aftdb(classes=("N", "T"))
+    extract, learn = split_at(termination_pipeline().set_params(features__atrial__min_quality=0), "scale")
+    tables = {"minute": data.records, "ten_seconds": [record.crop(25, 35) for record in data.records]}
+    tables = {length: extract.fit_transform(records) for length, records in tables.items()}
+    right = dict.fromkeys(tables, 0)
+    for train, test in LeaveOneGroupOut().split(data.records, groups=data.groups):
+        learn.fit(tables["minute"][train], data.target[train])
+        for length, table in tables.items():
+            right[length] += int(np.sum(learn.predict(table[test]) == data.target[test]))
+    return right | {"of": len(data.records)}
 
 
 def shipped_parameters() -> dict[str, Any]:

@@ -49,8 +49,8 @@ def test_each_stage_runs_once(method, fs):
     calls, bands = stages(record, method)
     assert {stage: calls[stage] for stage in ONCE} == dict.fromkeys(ONCE, 1)
     assert calls["find_gaps"] == record.n_leads
-    # One filter each: for the hum, the classes, the templates, the result and its residue.
-    assert list(bands.values()) == [1] * 5
+    # One filter each: for the hum, the classes, the templates, the result and its residue. Two judge the f-waves.
+    assert list(bands.values()) == [1] * 7
 
 
 def test_supplied_beats_are_checked_once_and_not_detected_again_for_the_mains():

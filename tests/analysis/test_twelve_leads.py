@@ -81,7 +81,7 @@ def test_an_artefact_is_a_gap_of_its_lead_alone(af):
 
 def test_a_row_says_what_cannot_be_trusted(af, sinus):
     holed = af[1].replace(signal=np.where((np.arange(12) == V1)[:, None] & (abs(TIME - 5) < 1), np.nan, af[1].signal))
-    rates = add_f_waves(sinus[1], frequency=dict.fromkeys(["I", "II", "V2", "V3", "V4", "V5", "V6"], 5) | {"V1": 8})
+    rates = add_f_waves(sinus[2], frequency=dict.fromkeys(["I", "II", "V2", "V3", "V4", "V5", "V6"], 5) | {"V1": 8})
     strong = rates.record.replace(signal=rates.record.signal + np.outer(np.arange(12) == V1, 8 * rates.atrial[V1]))
     table = feature_table([af[1], holed, sinus[0], strong])
     assert (table["status"] == "ok").all()

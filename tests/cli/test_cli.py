@@ -153,11 +153,11 @@ def test_debug_lets_the_error_through_with_its_traceback(afsk, arguments):
 
 def test_benchmark_on_real_data(afsk, data_dir):
     out = afsk("benchmark", "--data-home", str(data_dir)).out
-    assert int(re.search(r"dominant frequency +(\d+)/20", out)[1]) >= 17
+    assert int(re.search(r"highest peak +(\d+)/20", out)[1]) >= 17
     assert re.search(r"A: N or T +25/30", out)
     assert re.search(r"by pairs +20/20", out)
     assert all(name in out for name in ("RRFeatures", "MLPEnsembleClassifier", "N against both", "not blind"))
-    searched = dict(re.findall(r"(\w+)Features +(\d+)/60", out))
+    searched = dict(re.findall(r"(\w+)Features +\d+/60 \(.*?\) +(\d+)/60", out))
     assert searched.keys() == {"Spectral", "Entropy", "Hurst", "DFA"}
     assert min(map(int, searched.values())) >= 0.78 * 60
 

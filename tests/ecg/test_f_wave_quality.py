@@ -64,3 +64,7 @@ def test_frequency_sd_is_the_true_spread():
     rate = 6 + 0.5 * sine(0.2)
     measured = AtrialFeatures("frequency_sd", fs=250).transform([np.sin(2 * np.pi * rate.cumsum() / 250)])
     assert measured == pytest.approx(rate.std(), rel=0.15)
+
+
+def test_a_harmonic_as_large_as_its_fundamental_is_not_the_rate():
+    assert f_waves(Record(sine(4.3) + 1.1 * sine(8.6) + 0.3 * noise(2500), 250)).frequency == pytest.approx(4.3, abs=0.1)

@@ -45,7 +45,7 @@ def test_known_waves_at_any_rate(fs):
 )
 def test_both_papers_recipes_equal_scipy(fs, settings, in_samples):
     x = np.random.default_rng(0).normal(size=60 * fs)
-    step = SpectralFeatures(measures=["cycle_length_ms", "peak_amplitude", "total_power"], **settings)
+    step = SpectralFeatures(measures=["cycle_length_ms", "peak_amplitude", "total_power"], peak="highest", **settings)
     f, density = welch(x, fs, *in_samples)
     peak = np.argmax(density * (f >= step.band[0]) * (f <= step.band[1]))
     expected = 1000 / f[peak], density[peak], density[f <= 16].sum() * f[1]

@@ -1,9 +1,11 @@
 import io
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
@@ -49,6 +51,7 @@ def test_every_figure_is_labelled_and_shows_names_as_text(name, ecg, atrial, ax,
     results = {"params": [{"a": AWKWARD, AWKWARD: 1}], "mean_test_score": [0.5]}
     arguments = {
         "plot_ecg": (ecg, atrial),
+        "plot_f_waves": (ecg, atrial),
         "plot_dfa_curves": ([atrial], [AWKWARD]),
         "plot_rescaled_range": ([ecg], [AWKWARD]),
         "plot_groups": (named, groups),
@@ -58,7 +61,7 @@ def test_every_figure_is_labelled_and_shows_names_as_text(name, ecg, atrial, ax,
         "plot_search": (results, "a", AWKWARD),
     }.get(name, (atrial,))
     assert getattr(plotting, name)(*arguments, ax=ax) is ax
-    assert all((ax.get_xlabel(), ax.get_ylabel()))
+    assert all((ax.get_xlabel(), ax.get_ylabel())) or all(panel.get_xlabel() for panel in ax.child_axes or [ax])
     ax.figure.savefig(io.BytesIO(), dpi=30)
 
 
@@ -170,6 +173,16 @@ def test_all_leads_are_drawn_apart_and_no_interval_crosses_a_gap():
     ax = plotting.plot_leads(record, stop=10, ax=Figure().subplots())
     assert [label.get_text() for label in ax.get_yticklabels()] == list(record.leads)
     np.testing.assert_allclose([np.median(line.get_ydata()) for line in ax.lines], ax.get_yticks(), atol=1e-9)
+    assert all(upper.get_ydata().min() > lower.get_ydata().max() for upper, lower in pairwise(ax.lines))
     broken = record.replace(signal=np.where(abs(np.arange(record.n_times) / record.fs - 15) < 2, np.nan, record.signal))
     before, after = plotting.plot_rr(broken, ax=Figure().subplots()).lines
     assert before.get_xdata().max() < 13 < 17 < after.get_xdata().min()
+
+
+def test_a_lead_without_f_waves_is_grey_and_has_no_rate():
+    signal = np.random.default_rng(0).normal(scale=0.02, size=(2, 2500))
+    signal[1] += 0.05 * np.sin(2 * np.pi * 6 * np.arange(2500) / 250)
+    record = Record(signal, 250, leads=["V6", "V1"])
+    _, waves, spectra = plotting.plot_f_waves(record, record, ax=Figure().subplots()).child_axes
+    assert [np.ptp(to_rgb(line.get_color())) == 0 for line in waves.lines] == [True, False]
+    assert [text.get_text().split(" (")[0].strip() for text in spectra.texts] == ["none", "6.0 Hz"]
