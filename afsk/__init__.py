@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         HurstFeatures,
         RhythmFeatures,
         RRFeatures,
+        SpatialFeatures,
         SpectralFeatures,
     )
     from afsk.io import read_record, write_record
@@ -40,6 +41,7 @@ __all__ = [
     "Record",
     "Resampler",
     "RhythmFeatures",
+    "SpatialFeatures",
     "SpectralFeatures",
     "ThresholdClassifier",
     "detect_beats",

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
 from functools import partial
 from typing import Any
 
 import antropy
+import EntropyHub
 import fathon
 import neurokit2
 import numpy as np
@@ -58,6 +60,23 @@ def _entropies(wave: Signal) -> Iterator[Row]:
     yield _compare("Approximate entropy, 10,000 samples", partial(measures.approximate_entropy, x, 2, R), peers, 30)
 
 
+def _newer_entropies(x: Signal, kind: str) -> Iterator[Row]:
+    z, scales = x / x.std(), np.arange(1, 11)
+    peer = {"EntropyHub": lambda: EntropyHub.FuzzEn(z, 2, r=(R, 2.0))[0][-1]}
+    yield _compare(f"Fuzzy entropy, 10,000 samples of {kind}", partial(measures.fuzzy_entropy, x), peer, 10, True)
+    peer = {"NeuroKit2": lambda: neurokit2.entropy_fuzzy(z, dimension=2, tolerance=R)[0]}
+    yield _compare("The same with power 1", partial(measures.fuzzy_entropy, x, power=1), peer, 10, True)
+    method = EntropyHub.MSobject("SampEn", m=2, r=R * x.std())
+    peers = {
+        "EntropyHub": lambda: EntropyHub.MSEn(x, method, Scales=len(scales))[0],
+        "NeuroKit2": lambda: neurokit2.entropy_multiscale(x, scales.tolist(), 2, R * x.std())[1]["Value"],
+    }
+    ours = partial(measures.multiscale_entropy, x, scales)
+    with redirect_stdout(None):  # EntropyHub prints its progress
+        row = _compare(f"Multiscale entropy, 10 scales, {kind}", ours, peers, 50, True)
+    yield row
+
+
 def _dfa(x: Signal) -> Iterator[Row]:
     scales = measures.dfa_scales(4, 600)
     task = f"DFA, {x.size:,} samples, {scales.size} scales"
@@ -84,4 +103,6 @@ def rows() -> list[Row]:
     (main,) = MainAtrialWave().transform([atrial])
     # A lead lasts 60,000 samples at 1 kHz, so the longest series runs on into the other lead.
     wave = resample(main.signal, main.fs, 1000)[::-1].ravel()
-    return [*_entropies(wave), *_dfa(atrial.signal[1].copy())]
+    noise = np.random.default_rng(0).normal(size=10_000)
+    newer = [*_newer_entropies(wave[:10_000].copy(), "an atrial wave"), *_newer_entropies(noise, "white noise")]
+    return [*_entropies(wave), *newer, *_dfa(atrial.signal[1].copy())]

@@ -58,6 +58,13 @@ def scan(record: Record, *, clipping: bool = True, leads: Sequence[int] | None =
     return Scan(bridge_leads(signal, usable), usable, fs, tuple(sorted([*listed, *found])))
 
 
+def usable_seconds(atrial: Record) -> NDArray[np.float64]:
+    """How much of each lead lies outside its gaps."""
+    if atrial.quality is not None:
+        return np.array([lead.usable for lead in atrial.quality]) * atrial.duration
+    return np.count_nonzero(scan(atrial, clipping=False).usable, axis=1) / atrial.fs
+
+
 def repair(record: Record) -> Record:
     """Return the record with its gaps listed and bridged, so that a filter can run."""
     whole = scan(record)

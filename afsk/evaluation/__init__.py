@@ -5,6 +5,7 @@ from afsk.evaluation._importance import permutation_importance
 from afsk.evaluation._inference import Comparison, PermutationTest, compare_pipelines, permutation_test
 from afsk.evaluation._leave_one_out import cross_validate_pooled, leave_one_out, nested_search, score_candidates
 from afsk.evaluation._pairs import find_pairs, predict_pairs
+from afsk.evaluation._repeatability import repeatability
 from afsk.evaluation._scores import Scores, score_line, score_predictions
 from afsk.evaluation._splitters import fit_by_patient
 
@@ -20,5 +21,6 @@ __all__ = [
     "permutation_importance",
     "permutation_test",
     "predict_pairs",
+    "repeatability",
     "score_predictions",
 ]

@@ -25,19 +25,23 @@ class Cohort(NamedTuple):
 def checked_cohort(X: Any, y: ArrayLike, groups: ArrayLike | None) -> Cohort:
     """Check that there is a class and a patient for each row of X, and enough of both to cross-validate."""
     check_same_order(X=X, y=y, groups=groups)
-    target = np.asarray(y)
-    patients = np.arange(len(X)) if groups is None else np.asarray(groups)
-    for name, column in (("y", target), ("groups", patients)):
-        if column.shape != (len(X),):
-            raise ValueError(f"{name} has shape {column.shape}, but X has {len(X)} records; give one entry for each")
-        if pd.isna(column).any():
-            raise ValueError(f"{name} is missing for record {pd.isna(column).argmax()}; fill it in or drop the record")
+    target = checked_column("y", y, len(X))
+    patients = np.arange(len(X)) if groups is None else checked_column("groups", groups, len(X))
     check_classes("y", target)
     if len(np.unique(target)) < 2:
         raise ValueError("y holds a single class; a score needs at least two")
     if len(np.unique(patients)) < 2:
         raise ValueError("all records come from one patient, so none is left to fit on")
     return Cohort(target, patients, groups is not None)
+
+
+def checked_column(name: str, values: ArrayLike, n_records: int) -> NDArray[Any]:
+    """One entry for each record, none of them missing."""
+    if (column := np.asarray(values)).shape != (n_records,):
+        raise ValueError(f"{name} has shape {column.shape}, but X has {n_records} records; give one entry for each")
+    if pd.isna(column).any():
+        raise ValueError(f"{name} is missing for record {pd.isna(column).argmax()}; fill it in or drop the record")
+    return column
 
 
 def check_classes(name: str, labels: NDArray[Any]) -> None:

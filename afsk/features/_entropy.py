@@ -1,7 +1,8 @@
 """Entropies of each lead, and synchronization between leads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,9 +17,14 @@ from afsk.measures import (
     Stretches,
     Templates,
     approximate_entropy,
+    check_scales,
+    fuzzy_entropy,
+    lempel_ziv,
+    multiscale_entropy,
     regularity,
     sample_entropy,
     synchronization,
+    wavelet_entropy,
 )
 from afsk.record import Record
 
@@ -29,40 +35,59 @@ JULIAN_R = 0.35
 _SHARED_MAX_M = 3  # Counting matches for one m gives all smaller ones, and searches seldom go past 3.
 
 _TEMPLATE_MEASURES = {"sample_entropy": sample_entropy, "approximate_entropy": approximate_entropy}
-_MEASURES = (*_TEMPLATE_MEASURES, "regularity", "synchronization")
+_OUR_SETTINGS = (128.0, 10.0)  # for measures whose papers give none. The canceller leaves nothing faster
+_ALCARAZ_SETTINGS = (1024.0, 10.0)
+
+# Each measure of a segment, given the step, and its settings.
+_PLAIN_MEASURES: dict[str, tuple[Callable[[Stretches, Any], float], tuple[float, float | None]]] = {
+    "regularity": (lambda x, step: regularity(x, step.levels, step.max_length), MAINARDI_SETTINGS),
+    "fuzzy_entropy": (lambda x, step: fuzzy_entropy(x, step.m, step.r, step.power), _OUR_SETTINGS),
+    "multiscale_entropy": (lambda x, step: multiscale_entropy(x, step.scales, step.m, step.r).mean(), _OUR_SETTINGS),
+    "wavelet_entropy": (lambda x, step: wavelet_entropy(x, step.wavelet_levels, step.wavelet), _ALCARAZ_SETTINGS),
+    "lempel_ziv": (lambda x, step: lempel_ziv(x), _OUR_SETTINGS),
+}
+_MEASURES = (*_TEMPLATE_MEASURES, *_PLAIN_MEASURES, "synchronization")
 
 _Parts = list[NDArray[np.float64]]
 
 
 class EntropyFeatures(WaveFeatures):
-    """Sample entropy, approximate entropy and regularity of each lead, and synchronization between leads.
+    """Entropies and regularity of each lead, and synchronization between leads.
 
-    The two entropies follow Julián et al. 2013, who take them of the main atrial wave: set ``main_wave=True``.
-    Regularity and synchronization follow Mainardi et al. 2004.
+    Sample and approximate entropy follow Julián et al. 2013, who take them of the main atrial wave: set
+    ``main_wave=True``. Regularity and synchronization follow Mainardi et al. 2004.
 
     Parameters
     ----------
     m : int, default=2
-        Template length of the two entropies, in samples at `analysis_fs`.
+        Template length of sample, approximate, fuzzy and multiscale entropy, in samples at `analysis_fs`.
     r : float, default=0.35
         Their tolerance, in SDs of each segment.
     measures : str or sequence of str, default=("sample_entropy", "approximate_entropy", "regularity")
-        Any of those, and "synchronization": one column, after the others, with the mean over pairs of leads.
+        Any of those; "fuzzy_entropy", "multiscale_entropy", "wavelet_entropy" and "lempel_ziv", as in `afsk.measures`;
+        and "synchronization": one column, after the others, with the mean over pairs of leads.
     segment : float, None or "paper", default="paper"
         Average over consecutive segments of this many seconds, leaving out what remains before a gap or the
-        end. With None, or if no segment fits, the record is taken whole. "paper" is 10 s for the two
-        entropies and None for the rest.
+        end. With None, or if no segment fits, the record is taken whole. "paper" is None for regularity and
+        synchronization, and 10 s for the rest.
     levels : int, default=6
         Quantisation levels for regularity and synchronization.
     max_length : int, default=10
         Their longest pattern, in samples at `analysis_fs`.
     analysis_fs : float, None or "paper", default="paper"
-        Rate to resample to first; None keeps the record's own. "paper" is 1000 Hz for the two entropies and
-        32 Hz for the rest.
+        Rate to resample to first; None keeps the record's own. "paper" is 1000 Hz for sample and approximate
+        entropy, 1024 Hz for wavelet entropy, 32 Hz for regularity and synchronization, and 128 Hz for the rest.
     main_wave : bool or None, default=None
         True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
-        False and None measure the signal as it is; None warns if that is a broadband atrial signal, on which the
-        two entropies follow the noise.
+        False and None measure the signal as it is; None warns if that is a broadband atrial signal, on which
+        sample and approximate entropy follow the noise.
+    power : float, default=2
+        How sharply a match of fuzzy entropy falls with the distance.
+    scales : int or sequence of int, default=4
+        The column "multiscale_entropy" is the mean over these scales. A number n stands for 1 to n.
+    wavelet : str, default="db6"
+    wavelet_levels : int, default=7
+        Those of wavelet entropy.
     {peak}
     {min_quality}
     {common}
@@ -86,6 +111,10 @@ class EntropyFeatures(WaveFeatures):
         max_length: int = PORTA_MAX_LENGTH,
         analysis_fs: float | str | None = "paper",
         main_wave: bool | None = None,
+        power: float = 2,
+        scales: int | Sequence[int] = 4,
+        wavelet: str = "db6",
+        wavelet_levels: int = 7,
         peak: str = "f_waves",
         min_quality: float | None = None,
         fs: float | None = None,
@@ -101,6 +130,10 @@ class EntropyFeatures(WaveFeatures):
         self.max_length = max_length
         self.analysis_fs = analysis_fs
         self.main_wave = main_wave
+        self.power = power
+        self.scales = scales
+        self.wavelet = wavelet
+        self.wavelet_levels = wavelet_levels
         self.peak = peak
         self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
@@ -110,6 +143,8 @@ class EntropyFeatures(WaveFeatures):
         check_count("m", self.m, 1)
         check_positive("r", self.r)
         check_count("levels", self.levels, 2)
+        check_positive("power", self.power)
+        check_scales(self.scales)
         check_count("max_length", self.max_length, 2)
         for name, value in (("segment", self.segment), ("analysis_fs", self.analysis_fs)):
             if value != "paper":
@@ -125,11 +160,8 @@ class EntropyFeatures(WaveFeatures):
         return [name for name in chosen_measures(self.measures, _MEASURES) if name == "synchronization"]
 
     def measure_lead(self, record: Record, lead: int) -> ArrayLike:
-        names = self.lead_columns()
-        values = self._entropies(record, lead) if self._needing_the_wave() else {}
-        if "regularity" in names:
-            values["regularity"] = self._regularity(record, lead)
-        return [values[name] for name in names]
+        counted = self._entropies(record, lead) if self._needing_the_wave() else {}
+        return [counted[name] if name in counted else self._plain(name, record, lead) for name in self.lead_columns()]
 
     def _entropies(self, record: Record, lead: int) -> dict[str, float]:
         """The chosen ones of sample and approximate entropy, from one count."""
@@ -156,10 +188,10 @@ class EntropyFeatures(WaveFeatures):
             means[name] = _mean_of_defined(name, values, "segments")
         return means
 
-    def _regularity(self, record: Record, lead: int) -> float:
-        segments = self._segments(record, lead, MAINARDI_SETTINGS)
-        values = [regularity(Stretches(parts), self.levels, self.max_length) for parts in segments]
-        return _mean_of_defined("regularity", values, "segments")
+    def _plain(self, name: str, record: Record, lead: int) -> float:
+        measure, settings = _PLAIN_MEASURES[name]
+        values = [measure(Stretches(parts), self) for parts in self._segments(record, lead, settings)]
+        return _mean_of_defined(name, values, "segments")
 
     def measure_record(self, record: Record) -> ArrayLike:
         if record.n_leads < 2:

@@ -6,9 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from afsk._analysis import beat_runs
-from afsk._core import check_count, check_positive
+from afsk._core import check_count, check_positive, doubt
 from afsk.base import Cache
 from afsk.features._base import FeatureExtractor, chosen_measures
+from afsk.features._lengths import needs, too_short
 from afsk.measures import (
     DEFAULT_AR_ORDER,
     Stretches,
@@ -90,4 +91,6 @@ class RRFeatures(FeatureExtractor):
         rr = self._shared(record, "rr", lambda: Stretches(map(rr_intervals, beat_runs(record))))
         if (count := sum(map(len, rr))) < 2:
             raise ValueError(f"found {count} intervals between beats, and needs at least 2; give a longer ECG")
+        if columns := too_short(self.record_columns(record.leads), count):
+            doubt(needs(columns))
         return [_MEASURES[name](rr, self) for name in self.record_columns(record.leads)]

@@ -5,10 +5,11 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._analysis import f_waves
+from afsk._analysis import f_waves, usable_seconds
 from afsk._core import distinct_names, doubt
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.features._base import FeatureExtractor
+from afsk.features._lengths import needs, too_short
 from afsk.measures import JULIAN_BAND
 from afsk.record import Record
 
@@ -39,11 +40,23 @@ class FWaveFamily(FeatureExtractor):
     def _run(self, record: Record) -> NDArray[np.float64]:
         row, lacking, each = super()._run(record), self._lacking(record), self.lead_columns()
         if lacking.all() or (len(each) and lacking.any()):
-            names = "all leads" if lacking.all() else ", ".join(np.array(distinct_names(record.leads))[lacking])
-            doubt(self._cause(), names if record.n_leads > 1 else f"lead {record.leads[0]}")
+            doubt(self._cause(), _named(record, lacking))
+        if self.min_quality != 0 and record.fs >= _LOWEST_FS:
+            self._doubt_length(record)
         of_leads = np.outer(lacking, [self._withholds(name) for name in each])
         of_record = [lacking.all() and self._withholds(name) for name in self.record_columns(record.leads)]
         return np.where(np.array([*of_leads.flat, *of_record]), np.nan, row)
+
+    def _usable_seconds(self, record: Record) -> NDArray[np.float64]:
+        return self._shared(record, "usable seconds", lambda: usable_seconds(record))
+
+    def _doubt_length(self, record: Record) -> None:
+        """A lead with no signal at all has been reported as that."""
+        seconds = self._usable_seconds(record)
+        of_leads = [too_short(self.lead_columns(), length) if length else [] for length in seconds]
+        of_record = too_short(self.record_columns(record.leads), seconds.max())
+        if columns := max(of_leads, key=len) + of_record:
+            doubt(needs(columns), _named(record, np.array([bool(own + of_record) for own in of_leads])))
 
     def _withholds(self, column: str) -> bool:
         """Whether a column is NaN where the f-waves fall short."""
@@ -56,3 +69,9 @@ class FWaveFamily(FeatureExtractor):
             f"where no f-waves show (f_wave_quality under {TRUSTED_QUALITY}), the values are those of noise; "
             f"min_quality={TRUSTED_QUALITY} makes them NaN"
         )
+
+
+def _named(record: Record, leads: NDArray[np.bool_]) -> str:
+    if record.n_leads == 1:
+        return f"lead {record.leads[0]}"
+    return "all leads" if leads.all() else ", ".join(np.array(distinct_names(record.leads))[leads])

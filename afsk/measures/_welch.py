@@ -76,7 +76,7 @@ def welch_spectrum(
     # Padding to twice the length keeps the whole autocorrelation, from which any finer grid follows exactly.
     padded = n_fft if n_fft < 2 * length else next_fast_len(2 * length, real=True)
     power, count = np.zeros(padded // 2 + 1), 0
-    for segments in _batches(stretches, length, step):
+    for segments in segment_batches(stretches, length, step):
         # Taking off the first sample before the mean leaves a flat segment exactly zero.
         centred = segments - segments[:, :1]
         centred -= centred.mean(axis=1, keepdims=True)
@@ -106,7 +106,7 @@ def get_taper(window: str, length: int) -> Floats:
     return taper
 
 
-def _batches(stretches: Stretches, length: int, step: int) -> Iterator[Floats]:
+def segment_batches(stretches: Stretches, length: int, step: int) -> Iterator[Floats]:
     """All the segments, a few at a time, as arrays of shape (n_segments, length)."""
     hop = max(PIECE // length, 1) * step
     for stretch in stretches:

@@ -1,5 +1,6 @@
 """One function per figure. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
+from afsk.plotting._agreement import plot_bland_altman
 from afsk.plotting._cohort import plot_groups, plot_roc, plot_scatter, plot_surrogates
 from afsk.plotting._overview import draw_rhythms, draw_trend, plot_rr
 from afsk.plotting._paper import plot_f_waves, plot_leads
@@ -8,6 +9,7 @@ from afsk.plotting._search import plot_search
 from afsk.plotting._signals import plot_ecg, plot_frequency_course, plot_spectrum
 
 __all__ = [
+    "plot_bland_altman",
     "plot_dfa",
     "plot_dfa_curves",
     "plot_ecg",

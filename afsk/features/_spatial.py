@@ -1,0 +1,90 @@
+"""How the f-waves differ between the leads."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from afsk._analysis import F_WAVE_FS, atrial_peak, f_wave_band, f_waves, independent_leads
+from afsk._core import runs, undefined, warn
+from afsk.base import Cache
+from afsk.ecg import TRUSTED_QUALITY
+from afsk.features._base import chosen_measures
+from afsk.features._trust import FWaveFamily
+from afsk.measures import DIPOLE, JULIAN_BAND, components_95, multilead_spectrum, nondipolar_index, spatial_nmse
+from afsk.record import Record
+
+_OF_SOURCES = {"components_95": components_95, "nondipolar_index": nondipolar_index, "spatial_nmse": spatial_nmse}
+_MEASURES = (*_OF_SOURCES, "multilead_frequency", "frequency_spread_hz")
+
+
+class SpatialFeatures(FWaveFamily):
+    """How many sources an atrial signal's leads show, and how well the leads agree on the rate.
+
+    Of the six limb leads only two are used, so eight leads and the twelve derived from them give the same values.
+    Noise raises the first three measures, and so does the number of leads: compare records with the same leads.
+
+    Parameters
+    ----------
+    measures : str or sequence of str, default=all
+        - "components_95", "nondipolar_index", "spatial_nmse": see those functions in `afsk.measures`. They are taken
+          in 1-30 Hz, and need four leads.
+        - "multilead_frequency": the f-waves' peak in `afsk.measures.multilead_spectrum`, in Hz.
+        - "frequency_spread_hz": the highest `f_wave_frequency` less the lowest. It needs two leads with f-waves.
+    {min_quality}
+    {common}
+
+    Examples
+    --------
+    >>> waves = np.sin(2 * np.pi * np.outer([5.5, 5.5, 5.5, 7.5], np.arange(2500) / 250))
+    >>> SpatialFeatures(["components_95", "frequency_spread_hz"], fs=250).fit_transform([waves]).round(1)
+    array([[2., 2.]])
+    """
+
+    def __init__(
+        self,
+        measures: str | Sequence[str] = _MEASURES,
+        *,
+        min_quality: float | None = None,
+        fs: float | None = None,
+        n_jobs: int | None = None,
+        on_error: str = "raise",
+        cache: Cache = True,
+    ) -> None:
+        self.measures = measures
+        self.min_quality = min_quality
+        super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
+
+    def _check_parameters(self) -> None:
+        self.record_columns(())
+
+    def record_columns(self, leads: Sequence[str]) -> Sequence[str]:
+        return chosen_measures(self.measures, _MEASURES)
+
+    def measure_record(self, record: Record) -> ArrayLike:
+        names, (leads, dead) = self.record_columns(record.leads), independent_leads(record)
+        if len(leads) < (fewest := 2 if _OF_SOURCES.keys().isdisjoint(names) else DIPOLE + 1):
+            raise ValueError(
+                f"these measures need {fewest} usable leads that are no sums of others, and it has {len(leads)}; "
+                "give a 12-lead ECG, and no LeadSelector before this step"
+            )
+        if dead:
+            left_out = ", ".join(record.leads[lead] for lead in dead)
+            warn(f"the spatial measures leave out {left_out}, so they cannot be compared with those of all leads")
+        judged = [f_waves(record)[lead] for lead in leads]
+
+        @cache
+        def parts() -> list[np.ndarray]:
+            band = f_wave_band(record, leads)
+            return [band[:, start:stop] for start, stop in runs(~np.isnan(band[0]))] or [band[:, :0]]
+
+        def spread() -> float:
+            rates = [lead.frequency for lead in judged if lead.quality >= (self.min_quality or TRUSTED_QUALITY)]
+            return np.ptp(rates) if len(rates) > 1 else undefined("frequency_spread_hz needs two leads with f-waves")
+
+        def frequency() -> float:
+            return atrial_peak(multilead_spectrum(parts(), F_WAVE_FS), JULIAN_BAND, max(judged).frequency)
+
+        others: dict[str, Callable[[], float]] = {"multilead_frequency": frequency, "frequency_spread_hz": spread}
+        return [others[name]() if name in others else _OF_SOURCES[name](parts(), F_WAVE_FS) for name in names]
