@@ -11,6 +11,7 @@ from afsk.base._input import as_items
 from afsk.record import Record
 
 Row = dict[str, Any]
+PARTS = "parts"  # A row with a list of rows under this key stands for those, each with its values too.
 
 
 class RowMaker:
@@ -29,6 +30,10 @@ class RowMaker:
     def row(self, record: Record) -> Row:
         """The row of a record that has been read."""
         return guarded(self.fill, record, self.refusal)
+
+    def finished(self, table: pd.DataFrame) -> pd.DataFrame:
+        """What `as_table` made of all the rows, with anything that concerns the whole."""
+        return table
 
     def __call__(self, item: Record) -> Row:
         """A file is read here, by the worker. What the reader says joins the note."""
@@ -60,10 +65,16 @@ def by_record(maker: RowMaker | Sequence[RowMaker], X: Any, fs: float | None, n_
     rows = Parallel(own_jobs(n_jobs))(delayed(RowMaker.__call__)(*pair) for pair in zip(makers, items, strict=True))
     names = pd.Index([item.name or str(row) for row, item in enumerate(items)], name="record")
     table = as_table(rows, ["status", *makers[0].columns])
-    return table.set_index(names if items.row_labels is None else items.row_labels)
+    return makers[0].finished(table).set_index((names if items.row_labels is None else items.row_labels)[table.index])
 
 
 def as_table(rows: Sequence[Row], leading: Sequence[str]) -> pd.DataFrame:
-    """The leading columns are there even if no row has them, and the note comes last."""
-    columns = dict.fromkeys([*leading, *(name for row in rows for name in row if name != "note"), "note"])
-    return pd.DataFrame(rows, columns=list(columns))
+    """The leading columns are there even if no row has them, and the note comes last. The index counts `rows`."""
+    places = [place for place, row in enumerate(rows) for _ in row.get(PARTS, [{}])]
+    rows = [
+        row | part | {"note": "; ".join(filter(None, [part.get("note"), row["note"]]))}
+        for row in rows
+        for part in row.get(PARTS, [{}])
+    ]
+    columns = dict.fromkeys([*leading, *(name for row in rows for name in row if name not in ("note", PARTS)), "note"])
+    return pd.DataFrame(rows, index=places, columns=list(columns))

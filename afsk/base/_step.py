@@ -43,7 +43,8 @@ _SHARED_DOCS = {
     the band, as in the papers. Where f-waves are small, the highest point is often the band's lower edge.""",
     "{min_quality}": """min_quality : float, optional
     By default every value is given, and one warning names the leads that show no f-waves. With a number, values
-    are NaN where `f_wave_quality` is lower. 0.5 is the usual threshold, and 0 turns the check off.""",
+    are NaN where `f_wave_quality` is lower. 0.5 is the usual threshold, and 0 turns off this check
+    and that of the length.""",
     "{common}": """fs : float, optional
     Sampling rate in Hz, needed when X holds arrays, or paths of files that state none. Records keep their own.
 n_jobs : int, optional

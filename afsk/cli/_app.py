@@ -3,6 +3,7 @@
 Each imports its work only when it runs, so that help comes at once.
 """
 
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -68,14 +69,26 @@ def demo(
 
 
 @command(app, BATCH)
-def features(paths: Paths, out: Out = None, window: Window = None, step: Step = None, **options: Any) -> int:
+def features(
+    paths: Paths,
+    out: Out = None,
+    lead: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Measure this lead, such as V1. Default: the clearest.")
+    ] = None,
+    per_lead: Annotated[bool, typer.Option("--per-lead", help="Write a row for each lead.")] = False,
+    window: Window = None,
+    step: Step = None,
+    **options: Any,
+) -> int:
     """Write features and quality as CSV, one row per record or window.
 
-    A file that fails is listed and the rest go on; the exit status is then 1.
+    It ends with how many were usable. A file that fails is listed and the rest go on; the exit status is then 1.
     """
     from afsk.tables import batch_features
 
-    show_table(table := batch_features(paths, out, window=window, step=step, **options), out)
+    options.update(lead=int(lead) if lead and lead.isdecimal() else lead, per_lead=per_lead, window=window, step=step)
+    show_table(table := batch_features(paths, out, **options), out)
+    print(table.attrs["summary"], file=sys.stderr)
     return finish(table)
 
 

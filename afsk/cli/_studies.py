@@ -1,5 +1,6 @@
 """`afsk demo`, `afsk benchmark` and `afsk reproduce`."""
 
+import warnings
 from pathlib import Path
 from typing import cast
 
@@ -12,6 +13,7 @@ from afsk.classifiers import ThresholdClassifier
 from afsk.cli._print import wrote
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.evaluation import leave_one_out
+from afsk.exceptions import UntrustedValueWarning
 from afsk.features import SpectralFeatures
 from afsk.io import record_contents
 from afsk.papers import PAPERS, challenge_2004, reproduce
@@ -62,13 +64,14 @@ def _save(cohort: Bunch, folder: Path) -> None:
 def run_benchmark(data_home: Path | None) -> None:
     """Print the four tables of results on the real database."""
     load_aftdb(data_home=data_home)  # a download shows its own progress
-    with progress() as show:
+    with progress() as show, warnings.catch_warnings(action="ignore", category=UntrustedValueWarning):
         families = challenge_2004.family_scores(data_home, lambda text: show(f"[1/4] learning set: {text}"))
         show("[2/4] the challenge")
         challenge = challenge_2004.challenge_scores(data_home)
         scenarios = challenge_2004.scenario_scores(data_home, lambda text: show(f"[3/4] all records: {text}"))
         searches = challenge_2004.search_scores(data_home, lambda text: show(f"[4/4] nested search: {text}"))
     print("AF Termination Challenge Database (real recordings). Brackets hold 95 % intervals.")
+    print("As in the challenge, every record is answered, even the few that show no f-waves.")
     for title, table in (
         ("Learning set, N against T, leaving one patient out (not blind)", families),
         (

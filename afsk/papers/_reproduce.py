@@ -5,7 +5,7 @@ from collections.abc import Callable
 from importlib import import_module
 
 from afsk.datasets import DataHome
-from afsk.exceptions import UndefinedMeasureWarning
+from afsk.exceptions import UndefinedMeasureWarning, UntrustedValueWarning
 from afsk.papers._result import Reproduction
 
 Progress = Callable[[str], object]
@@ -43,4 +43,5 @@ def reproduce(name: str, data_home: DataHome = None, progress: Progress | None =
     with warnings.catch_warnings():
         # Expected in a few leads of any cohort. The claims and notes say how they are treated.
         warnings.filterwarnings("ignore", ".*there is no DFA crossover", UndefinedMeasureWarning)
+        warnings.simplefilter("ignore", UntrustedValueWarning)  # the papers measure every lead, with f-waves or not
         return paper.run(data_home, progress or (lambda stage: None))

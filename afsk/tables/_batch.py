@@ -22,7 +22,14 @@ _ENOUGH_FILES_PER_JOB = 4  # with fewer, processes would wait for the longest fi
 
 
 def batch_features(
-    paths: Paths, out: File | None = None, *, window: float | None = None, step: float | None = None, **options: Any
+    paths: Paths,
+    out: File | None = None,
+    *,
+    window: float | None = None,
+    step: float | None = None,
+    lead: int | str | None = None,
+    per_lead: bool = False,
+    **options: Any,
 ) -> pd.DataFrame:
     """The table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's record and path.
 
@@ -33,8 +40,12 @@ def batch_features(
         A .csv, .tsv, .xlsx, .json or .html file to write.
     window, step : float, optional
         In seconds, for a row for each window, as in `afsk.prediction.sliding_features`.
+    lead, per_lead
+        As for `afsk.prediction.feature_table`.
     """
-    return _table(AllFeatures(), recordings(paths, out := as_path(out)), out, (window, step), Batch(**options))
+    return _table(
+        AllFeatures(lead, per_lead), recordings(paths, out := as_path(out)), out, (window, step), Batch(**options)
+    )
 
 
 def batch_predictions(
@@ -82,6 +93,7 @@ def _table(maker: RowMaker, files: list[Path], out: Path | None, sliding: _Slidi
             for row in done.value or [{"status": "failed", "note": done.failure}]
         ]
         table = as_table(rows, ["record", "path", *["start_s", "end_s"] * bool(sliding[0]), "status", *maker.columns])
+        table = maker.finished(table).reset_index(drop=True)
         write_table(table, out)
     lost = table[(table["status"] == "failed").groupby(table["path"]).transform("all")].drop_duplicates("path")
     with_failures(table, files, results).attrs["failures"] = dict(zip(lost["path"], lost["note"], strict=True))

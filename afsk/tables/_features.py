@@ -1,29 +1,55 @@
 """The features of every family, with a row for each record."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.pipeline import make_pipeline, make_union
 
-from afsk.base import Row, RowMaker, apply_to, by_record, guarded, uncached
-from afsk.features import AtrialFeatures, DFAFeatures, EntropyFeatures, HurstFeatures, RRFeatures, SpectralFeatures
+from afsk._analysis import beat_runs, best_lead, independent_leads, usable_seconds
+from afsk._core import check_choice, collect_notices, repeat, warn
+from afsk.base import PARTS, Row, RowMaker, apply_to, by_record, guarded, uncached
+from afsk.exceptions import UntrustedValueWarning
+from afsk.features import (
+    AtrialFeatures,
+    DFAFeatures,
+    EntropyFeatures,
+    FWaveFeatures,
+    HurstFeatures,
+    RRFeatures,
+    SpatialFeatures,
+    SpectralFeatures,
+    needs,
+    too_short,
+)
+from afsk.measures import DIPOLE
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
 from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, note_rhythm
-from afsk.termination import QUALITY_COLUMNS, ShippedPrediction, clearest_lead, note_f_waves
+from afsk.tables._summary import summary
+from afsk.termination import QUALITY_COLUMNS, ShippedPrediction, note_f_waves, take_lead
 
 _CANCEL = QRSTCanceller(cache=False)
 
 
-def feature_table(X: Any, *, fs: float | None = None, n_jobs: int | None = None) -> pd.DataFrame:
+def feature_table(
+    X: Any, *, lead: int | str | None = None, per_lead: bool = False, fs: float | None = None, n_jobs: int | None = None
+) -> pd.DataFrame:
     """Return the features of every family for raw ECG records, with their quality.
 
-    `AtrialFeatures` and `RRFeatures` use all leads, and the other families the clearest one. Sample entropy,
-    approximate entropy and H(2) are those of that lead's main atrial wave.
+    `AtrialFeatures`, `SpatialFeatures` and `RRFeatures` use all leads, and the other families one. Sample, approximate
+    and fuzzy entropy and H(2) are those of that lead's main atrial wave. The spatial columns are NaN with fewer than
+    four leads, and so is, with a note, any measure for which the record is too short.
 
     Parameters
     ----------
     X : list of Record, of paths or of arrays
+    lead : str or int, optional
+        The lead to measure in every record, such as "V1". By default it is each record's clearest.
+    per_lead : bool
+        Give a row for each record and lead. The columns of all leads are repeated in each.
     fs : float, optional
         Sampling rate in Hz, needed when X holds arrays.
     n_jobs : int, optional
@@ -34,52 +60,90 @@ def feature_table(X: Any, *, fs: float | None = None, n_jobs: int | None = None)
         Indexed by the record's name. `status` is "ok" or "failed", and `note` gives the cause and any
         warnings. `rhythm` and `af_probability` are as from `predict_rhythm`; outside AF, or with an
         `f_wave_quality` under 0.5, the atrial measures describe no f-waves, and `note` says so.
-        A record of beats alone gets the RR and rhythm columns.
+        A record of beats alone gets the RR and rhythm columns. ``attrs["summary"]`` says how many records and leads
+        were usable, and why the others were not.
     """
-    return by_record(AllFeatures(), X, fs, n_jobs)
+    return by_record(AllFeatures(lead, per_lead), X, fs, n_jobs)
 
 
-def _side_by_side(*families: Any) -> tuple[Any, list[str]]:
-    union = uncached(make_union(*families, verbose_feature_names_out=False))
-    union.set_params(**{name: 0 for name in union.get_params() if name.endswith("min_quality")})  # the row says it once
-    return union, union.get_feature_names_out().tolist()
+class _Families:
+    """Some families side by side. The row says once, in its own words, what they would each doubt."""
+
+    def __init__(self, *families: Any) -> None:
+        self._union = uncached(make_union(*families, verbose_feature_names_out=False))
+        self.columns: list[str] = self._union.get_feature_names_out().tolist()
+
+    def fill(self, record: Record, length: float, row: Row) -> list[str]:
+        """Return the columns for which `length` is too short, which are left empty."""
+        with collect_notices() as notices:
+            row.update(zip(self.columns, apply_to(self._union, record), strict=True))
+        repeat(notice for notice in notices if notice.category is not UntrustedValueWarning)
+        row.update(dict.fromkeys(short := too_short(self.columns, length), np.nan))
+        return short
 
 
 class AllFeatures(RowMaker):
-    """Every family with its defaults: on all leads, on the clearest one, and on its main atrial wave."""
+    """Every family with its defaults: on all leads, on one, and on its main atrial wave."""
 
-    def __init__(self) -> None:
+    def __init__(self, lead: int | str | None = None, per_lead: bool = False) -> None:
+        check_choice("per_lead", per_lead, (False, True))
+        self._lead, self._per_lead = lead, per_lead and lead is None
         wave = make_union(
-            EntropyFeatures(measures=("sample_entropy", "approximate_entropy"), main_wave=False),
+            EntropyFeatures(measures=("sample_entropy", "approximate_entropy", "fuzzy_entropy"), main_wave=False),
             HurstFeatures(measures="hurst_q", main_wave=False),
             verbose_feature_names_out=False,
         )
-        self._rr, self._all_leads = _side_by_side(RRFeatures()), _side_by_side(AtrialFeatures())
-        self._one_lead = _side_by_side(
+        self._rr, self._all_leads, self._spatial = map(_Families, (RRFeatures(), AtrialFeatures(), SpatialFeatures()))
+        self._one_lead = _Families(
             SpectralFeatures(),
             DFAFeatures(),
-            EntropyFeatures(measures="regularity"),
+            EntropyFeatures(measures=("regularity", "multiscale_entropy", "wavelet_entropy", "lempel_ziv")),
             HurstFeatures(measures="hurst_rs"),
             make_pipeline(MainAtrialWave(), wave),
+            FWaveFeatures(),
         )
-        families = (self._all_leads, self._one_lead, self._rr)
-        self.columns = [*(name for _, names in families for name in names), *QUALITY_COLUMNS, *VERDICT_COLUMNS]
+        families = (self._all_leads, self._one_lead, self._spatial, self._rr)
+        measures = (name for family in families for name in family.columns if name not in QUALITY_COLUMNS)
+        self.columns = [*["lead"] * per_lead, *measures, *QUALITY_COLUMNS, *VERDICT_COLUMNS]
 
     def fill(self, record: Record, row: Row) -> None:
         self.measure(record, cancelled(_CANCEL, record, row) if record.has_signal else None, row)
 
+    def finished(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs["summary"] = summary(table, self._per_lead)
+        return table
+
     def measure(self, record: Record, atrial: Record | None, row: Row) -> None:
         """Fill the row from a record and its atrial signal, which beats alone do not have."""
-        inputs = [(self._rr, record)]
-        if atrial is not None:
-            note_rhythm(record, atrial, row, "the atrial measures describe no f-waves")
-            inputs = [(self._rr, atrial), (self._all_leads, atrial), (self._one_lead, clearest_lead(atrial, row))]
-        else:
+        if atrial is None:
             fill_rhythm(record, None, row)
-        for (families, names), source in inputs:
-            row.update(zip(names, apply_to(families, source), strict=True))
-        if atrial is not None:
-            note_f_waves(row)
+            return _note_short(self._fill_rr(record, row))
+        note_rhythm(record, atrial, row, "the atrial measures describe no f-waves")
+        seconds = usable_seconds(atrial).max()
+        short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row)
+        if atrial.n_leads > DIPOLE and len(independent_leads(atrial)[0]) > DIPOLE:
+            short += self._spatial.fill(atrial, seconds, row)
+        if self._per_lead:
+            fills = (partial(self._fill_lead, row, short, lead) for lead in range(atrial.n_leads))
+            row[PARTS] = [guarded(fill, atrial, self.refusal) for fill in fills]
+        else:
+            self._fill_lead(
+                row, short, best_lead(atrial) if self._lead is None else atrial._lead_index(self._lead), atrial, row
+            )
+
+    def _fill_rr(self, record: Record, row: Row) -> list[str]:
+        return self._rr.fill(record, sum(len(run) - 1 for run in beat_runs(record)), row)
+
+    def _fill_lead(self, whole: Row, short: list[str], index: int, atrial: Record, row: Row) -> None:
+        lead = take_lead(atrial, index, row)
+        short = short + self._one_lead.fill(lead, usable_seconds(lead)[0], row)
+        note_f_waves(whole | row, self._lead is None and not self._per_lead)
+        _note_short(short)
+
+
+def _note_short(columns: Sequence[str]) -> None:
+    if columns:
+        warn(f"{needs(columns)}, left empty")
 
 
 def examine(minute: Record) -> tuple[Record | None, Row, Row]:

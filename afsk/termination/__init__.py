@@ -2,4 +2,4 @@
 
 from afsk.termination._cautious import CautiousLogisticRegression
 from afsk.termination._model import PARAMETER_FILE, fit_parameters, load_termination_model, shipped_parameters
-from afsk.termination._table import QUALITY_COLUMNS, ShippedPrediction, clearest_lead, note_f_waves, predict_termination
+from afsk.termination._table import QUALITY_COLUMNS, ShippedPrediction, note_f_waves, predict_termination, take_lead

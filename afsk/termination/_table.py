@@ -78,7 +78,7 @@ class ShippedPrediction(RowMaker):
 
     def answer(self, minute: Record, atrial: Record, row: Row) -> None:
         """Fill the row from a minute and its atrial signal, or raise ValueError with the reason to decline."""
-        lead = clearest_lead(atrial, row)
+        lead = take_lead(atrial, best_lead(atrial), row)
         if reason := fill_rhythm(minute, atrial, row):
             raise ValueError(reason)
         features = apply_to(self._model["features"], atrial)
@@ -102,21 +102,19 @@ class ShippedPrediction(RowMaker):
                 )
 
 
-def clearest_lead(atrial: Record, row: Row) -> Record:
-    """The clearest lead, whose name and quality go into the row."""
-    best = best_lead(atrial)
-    (quality,) = (lead := atrial.pick(best)).quality or ()
-    row.update(lead=distinct_names(atrial.leads)[best], **quality._asdict() | {"flags": " ".join(quality.flags)})
+def take_lead(atrial: Record, index: int, row: Row) -> Record:
+    """One lead, whose name and quality go into the row."""
+    (quality,) = (lead := atrial.pick(index)).quality or ()
+    row.update(lead=distinct_names(atrial.leads)[index], **quality._asdict() | {"flags": " ".join(quality.flags)})
     row["f_wave_quality"] = f_waves(lead)[0].quality
     return lead
 
 
-def note_f_waves(row: Row) -> None:
-    """Warn if the clearest lead shows no f-waves, or shows them at another rate than all leads together."""
+def note_f_waves(row: Row, is_clearest: bool = True) -> None:
+    """Warn if the row's lead shows no f-waves, or shows them at another rate than all leads together."""
     if row["f_wave_quality"] < TRUSTED_QUALITY:
-        warn(
-            f"no lead shows f-waves (f_wave_quality is under {TRUSTED_QUALITY}), so the atrial measures may be of noise"
-        )
+        lacking = "no lead shows f-waves" if is_clearest else f"{row['lead']} shows no f-waves"
+        warn(f"{lacking} (f_wave_quality is under {TRUSTED_QUALITY}), so the atrial measures may be of noise")
     if abs(row["atrial_frequency"] - row["dominant_frequency"]) > _SAME_RATE_HZ:
         warn(
             f"atrial_frequency, from all leads, and dominant_frequency, from {row['lead']}, differ by over "
