@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV, StratifiedGroupKFold
 from sklearn.pipeline import Pipeline, make_pipeline, make_union
 from sklearn.preprocessing import FunctionTransformer
 
@@ -21,8 +22,9 @@ from afsk import (
 )
 from afsk.base import split_at
 from afsk.datasets import load_aftdb
-from afsk.evaluation import leave_one_out, nested_search, permutation_test
+from afsk.evaluation import compare_pipelines, leave_one_out, nested_search, permutation_test
 from afsk.pipelines import imminent_termination_pipeline, termination_pipeline
+from afsk.prediction import feature_table
 
 FROZEN = ["atrial_frequency", "final_frequency", "rr_mean_ms"]
 ENDING = ["last_frequency_change", "last_amplitude_change_db"]
@@ -35,6 +37,26 @@ CANDIDATES = {
     "clearest lead's peak + ending": ["dominant_frequency", *ENDING],
     "H(2) + ending": ["hurst_q2", *ENDING],
 }
+# Chosen and committed before any was scored. Two leads have no spatial measures.
+NEWER = {
+    "frozen": FROZEN,
+    "frozen + size": [*FROZEN, "f_wave_peak_to_peak_mv"],
+    "frozen + shape": [*FROZEN, "organization_index", "spectral_entropy", "harmonic_decay"],
+    "frozen + entropies": [*FROZEN, "fuzzy_entropy", "multiscale_entropy", "wavelet_entropy", "lempel_ziv"],
+    "shape and fuzzy entropy": ["organization_index", "harmonic_decay", "fuzzy_entropy", "rr_mean_ms"],
+}
+
+
+def newer_measures() -> str:
+    """The choice among `NEWER`, made inside the folds, against the frozen features."""
+    data = load_aftdb(classes=("N", "T"))
+    table, (_, classifier) = feature_table(data.records), split_at(termination_pipeline(), "scale")
+    picks = [FunctionTransformer(pd.DataFrame.filter, kw_args={"items": chosen}) for chosen in NEWER.values()]
+    frozen = Pipeline([("pick", picks[0]), *classifier.steps])
+    search = GridSearchCV(frozen, {"pick": picks}, scoring="neg_log_loss", cv=StratifiedGroupKFold(5))
+    result = compare_pipelines(search, frozen, table, data.target, data.groups)
+    chosen = Counter(list(NEWER)[[*NEWER.values()].index(b["pick"].kw_args["items"])] for b in result.first.best_params)
+    return f"Newer measures: {result}; AUC {result.first.auc:.3f} against {result.second.auc:.3f}\n{dict(chosen)}"
 
 
 def alternatives() -> str:
@@ -108,5 +130,5 @@ def shuffled() -> str:
 
 
 if __name__ == "__main__":
-    for part in (alternatives, stability, shuffled):
+    for part in (newer_measures, alternatives, stability, shuffled):
         print(part(), end="\n\n", flush=True)
