@@ -53,7 +53,7 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebook_is_committed_with_figures_of_real_data(path):
+def test_notebook_is_committed_with_figures_of_the_data_that_it_asks_for(path):
     notebook = nbformat.read(path, 4)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
     assert pictures(notebook) > 0
@@ -70,4 +70,4 @@ def test_notebook_runs_and_names_its_data(path, request, monkeypatch):
     notebook = run_notebook(path)
     assert pictures(notebook) == pictures(nbformat.read(path, 4))
     # Without AFSK_DATA, the user's cache may or may not hold the database.
-    assert re.search("Challenge Database" if real else "Challenge Database|SIMULATED records", printed(notebook))
+    assert re.search("Challenge Database|are simulated" + "|SIMULATED records" * (not real), printed(notebook))

@@ -24,6 +24,9 @@ ATRIAL_FEATURES = {
     "hurst_rs": "Hurst exponent by rescaled range; below 0.5, swings tend to reverse.",
     "sample_entropy": "Irregularity of the main atrial wave; lower for more organised AF.",
     "approximate_entropy": "An older measure of the same.",
+    "f_wave_peak_to_peak_mv": "Height of single f-waves from trough to peak; from 0.1 mV in V1, AF is called coarse.",
+    "organization_index": "The share of the power at the f-waves' rate and its harmonics.",
+    "harmonic_decay": "How fast those harmonics fall; lower for a sawtooth.",
     "hurst_q2": "Generalized Hurst exponent of the main atrial wave; nearer 1 for more organised AF.",
 }
 RR_FEATURES = {

@@ -67,4 +67,6 @@ def test_frequency_sd_is_the_true_spread():
 
 
 def test_a_harmonic_as_large_as_its_fundamental_is_not_the_rate():
-    assert f_waves(Record(sine(4.3) + 1.1 * sine(8.6) + 0.3 * noise(2500), 250)).frequency == pytest.approx(4.3, abs=0.1)
+    assert f_waves(Record(sine(4.3) + 1.1 * sine(8.6) + 0.3 * noise(2500), 250)).frequency == pytest.approx(
+        4.3, abs=0.1
+    )

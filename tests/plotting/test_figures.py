@@ -54,6 +54,7 @@ def test_every_figure_is_labelled_and_shows_names_as_text(name, ecg, atrial, ax,
         "plot_f_waves": (ecg, atrial),
         "plot_dfa_curves": ([atrial], [AWKWARD]),
         "plot_rescaled_range": ([ecg], [AWKWARD]),
+        "plot_bland_altman": (named, named + 1),
         "plot_groups": (named, groups),
         "plot_scatter": (named, named, groups),
         "plot_roc": ({AWKWARD: VALUES}, groups),
@@ -186,3 +187,9 @@ def test_a_lead_without_f_waves_is_grey_and_has_no_rate():
     _, waves, spectra = plotting.plot_f_waves(record, record, ax=Figure().subplots()).child_axes
     assert [np.ptp(to_rgb(line.get_color())) == 0 for line in waves.lines] == [True, False]
     assert [text.get_text().split(" (")[0].strip() for text in spectra.texts] == ["none", "6.0 Hz"]
+
+
+def test_bland_altman_draws_the_bias_and_its_limits(ax):
+    points, *levels = plotting.plot_bland_altman([1, 2, 3, 4], [2, 4, 6, np.nan], ax=ax).lines
+    assert points.get_xydata().tolist() == [[1.5, 1], [3, 2], [4.5, 3]]
+    assert [level.get_ydata()[0] for level in levels] == pytest.approx([2, 3.96, 0.04])
