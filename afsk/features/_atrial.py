@@ -49,8 +49,8 @@ class AtrialFeatures(FWaveFamily):
     final : float, default=5
         In seconds, at least 2. Where a record ends in a gap, they are the last seconds before it.
     smooth : bool, default=False
-        Whether "frequency_sd" is that of the smoothed course, which hides about half of it, and not of each frame's
-        own peak.
+        Whether "frequency_sd" and "frequency_slope" are those of the smoothed course, which on 10 s is often flat, and
+        not of each frame's own peak.
     {min_quality}
     {common}
 
@@ -99,13 +99,16 @@ class AtrialFeatures(FWaveFamily):
             return at_course_rate(whole.signal, record.fs, whole.usable)
 
         course, own_peaks = self._shared(record, "courses", lambda: courses_of(*slowed(), record.beat_times))
-        values = {"frequency_sd": (course.frequency if self.smooth else own_peaks).std()}
+        varying = course.frequency if self.smooth else own_peaks
+        values = {"frequency_sd": varying.std()}
         for name in (names := self.record_columns(record.leads)):
             if name not in values:
-                values[name] = _ENDINGS[name](*slowed(), course) if name in _ENDINGS else self._of_course(name, course)
+                values[name] = (
+                    _ENDINGS[name](*slowed(), course) if name in _ENDINGS else self._of_course(name, course, varying)
+                )
         return [values[name] for name in names]
 
-    def _of_course(self, name: str, course: AtrialCourse) -> float:
+    def _of_course(self, name: str, course: AtrialCourse, varying: NDArray[np.float64]) -> float:
         frequency = course.frequency
         final = course.times >= course.times[-1] - (self.final - _FRAME_S)
         match name:
@@ -120,7 +123,7 @@ class AtrialFeatures(FWaveFamily):
         if final.all():
             return undefined(f"{name} needs more than {self.final:g} s of usable signal")
         if name == "frequency_slope":
-            return 60 * np.polyfit(course.times, frequency, 1)[0]
+            return 60 * np.polyfit(course.times, varying, 1)[0]
         if name == "final_frequency_change":
             return frequency[final].mean() - np.median(frequency[~final])
         return 20 * np.log10(course.amplitude[final].mean() / np.median(course.amplitude[~final]))
