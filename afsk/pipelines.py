@@ -32,6 +32,7 @@ __all__ = [
     "julian_2013_pipeline",
     "mainardi_2004_pipeline",
     "mainardi_2005_pipeline",
+    "outcome_pipeline",
     "rhythm_pipeline",
     "termination_pipeline",
 ]
@@ -65,6 +66,17 @@ def imminent_termination_pipeline(*, fs: float | None = None) -> Pipeline:
     measures = ("final_frequency_change", "last_frequency_change", "last_amplitude_change_db")
     # Cancelled together, the leads served these features worse.
     return _logistic([("atrial", AtrialFeatures(measures))], fs).set_params(cancel__joint=False)
+
+
+def outcome_pipeline(*, fs: float | None = None) -> Pipeline:
+    """A start for an outcome of your own, such as recurrence: the f-waves' rate, size and shape, and the heart rate.
+
+    All four are of all leads, and repeat on 10 s. The classes are not weighted, so its probabilities are calibrated
+    for the cohort.
+    """
+    atrial = AtrialFeatures(("atrial_frequency", "f_wave_amplitude_mv", "harmonic_ratio_db"))
+    pipeline = _logistic([("atrial", atrial), ("rr", RRFeatures(measures="rr_mean_ms"))], fs)
+    return pipeline.set_params(classify__class_weight=None)
 
 
 def rhythm_pipeline(*, random_state: int | None = 0, fs: float | None = None) -> Pipeline:

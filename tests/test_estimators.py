@@ -18,7 +18,7 @@ from afsk import DFAFeatures, LeadSelector, QRSTCanceller, Record, SpectralFeatu
 from afsk.cache import cache_info, clear_cache
 from afsk.datasets import make_af_cohort
 from afsk.exceptions import AfskWarning, RecordError
-from afsk.features import FeatureExtractor
+from afsk.features import FeatureExtractor, FWaveFeatures, SpatialFeatures
 
 ESTIMATORS = [
     found
@@ -29,6 +29,7 @@ STEPS = [estimator for estimator in ESTIMATORS if not is_classifier(estimator())
 FAMILIES = [step for step in STEPS if issubclass(step, FeatureExtractor)]
 COHORT = make_af_cohort(6, duration=30)
 RECORDS = COHORT.records[:3]
+FOUR_LEADS = make_af_cohort(2, duration=20, n_leads=4).records
 
 ANY_LENGTH = "records may differ in length, so a step keeps no n_features_in_"
 GIVES_RECORDS = "the output is a list of records, not an array; TestEveryStep checks the same on records"
@@ -49,6 +50,7 @@ EXPECTED_FAILURES_OF_RECORD_STEPS = dict.fromkeys(
 
 
 SHORT_ECGS = make_af_cohort(16, duration=20, n_leads=1, random_state=1).records
+SHORT_ATRIAL = QRSTCanceller().transform(make_af_cohort(16, duration=10, n_leads=4, random_state=1).records)
 
 
 class RowsStandForEcgs:
@@ -58,7 +60,8 @@ class RowsStandForEcgs:
     """
 
     def ecg(self, record):
-        return SHORT_ECGS[zlib.crc32(record.signal.astype(np.float32).tobytes()) % len(SHORT_ECGS)]
+        ecgs = SHORT_ATRIAL if isinstance(self, SpatialFeatures) else SHORT_ECGS
+        return ecgs[zlib.crc32(record.signal.astype(np.float32).tobytes()) % len(SHORT_ECGS)]
 
     def measure_lead(self, record, lead):
         return super().measure_lead(self.ecg(record), lead)
@@ -103,7 +106,10 @@ def test_scikit_learn_checks(estimator, check):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_checks_rows_give_real_numbers_that_differ(family):
-    table = ON_ROWS[family](fs=128).fit_transform(np.random.default_rng(0).normal(size=(100, 3)))
+    whatever_the_quality = {"min_quality": 0} if family is FWaveFeatures else {}
+    table = ON_ROWS[family](fs=128, **whatever_the_quality).fit_transform(
+        np.random.default_rng(0).normal(size=(100, 3))
+    )
     assert np.isfinite(table).all()
     assert len(np.unique(table, axis=0)) > len(SHORT_ECGS) / 2
 
@@ -115,56 +121,67 @@ def test_docstring_lists_the_parameters_in_order(estimator):
     assert listed == list(inspect.signature(estimator).parameters)
 
 
+def records_for(step):
+    """Two families need f-waves to give every number, and one of them four leads."""
+    return SHORT_ATRIAL[:6] if step in (FWaveFeatures, SpatialFeatures) else COHORT.records
+
+
+@pytest.fixture
+def records(step):
+    return records_for(step)[:3]
+
+
 @pytest.mark.parametrize("step", STEPS)
 class TestEveryStep:
-    def test_clone_pickle_and_no_fit_give_the_same(self, step):
-        fitted = step().fit(RECORDS)
-        expected = fitted.transform(RECORDS)
-        assert len(expected) == len(RECORDS)
+    def test_clone_pickle_and_no_fit_give_the_same(self, step, records):
+        fitted = step().fit(records)
+        expected = fitted.transform(records)
+        assert len(expected) == len(records)
         clear_cache()
-        assert_same(pickle.loads(pickle.dumps(fitted)).transform(RECORDS), expected)
-        assert_same(clone(fitted).transform(RECORDS), expected)
+        assert_same(pickle.loads(pickle.dumps(fitted)).transform(records), expected)
+        assert_same(clone(fitted).transform(records), expected)
 
-    def test_cache_and_jobs_change_nothing(self, step):
+    def test_cache_and_jobs_change_nothing(self, step, records):
         clear_cache()
-        cold = step().transform(RECORDS)
+        cold = step().transform(records)
         if "cache" in step().get_params():
             misses = cache_info().misses
-            assert_same(step().transform(RECORDS[::-1])[::-1], cold)
+            assert_same(step().transform(records[::-1])[::-1], cold)
             assert cache_info().misses == misses > 0
-            assert_same(step(cache=False).transform(RECORDS), cold)
+            assert_same(step(cache=False).transform(records), cold)
         clear_cache()
-        assert_same(step(n_jobs=2).transform(RECORDS), cold)
+        assert_same(step(n_jobs=2).transform(records), cold)
 
-    def test_nothing_leaks_between_records(self, step):
+    def test_nothing_leaks_between_records(self, step, records):
         clear_cache()
-        alone = step().fit(COHORT.records[3:], COHORT.target[3:]).transform(RECORDS[1:2])
+        alone = step().fit(records_for(step)[3:], COHORT.target[3:]).transform(records[1:2])
         clear_cache()
-        assert_same(step().fit_transform(RECORDS)[1:2], alone)
+        assert_same(step().fit_transform(records)[1:2], alone)
 
-    def test_arrays_equal_records_and_stay_untouched(self, step):
-        cube = np.array([record.signal for record in RECORDS])
-        nameless = [record.replace(name="") for record in RECORDS]
+    def test_arrays_equal_records_and_stay_untouched(self, step, records):
+        cube = np.array([record.signal for record in records])
+        nameless = [record.replace(name="") for record in records]
         assert_same(step(fs=128).fit_transform(cube), step().fit_transform(nameless))
-        assert_same(step(fs=128).fit_transform(cube[:, 0]), step().fit_transform([r.pick(0) for r in nameless]))
-        np.testing.assert_array_equal(cube, [record.signal for record in RECORDS])
+        if step is not SpatialFeatures:
+            assert_same(step(fs=128).fit_transform(cube[:, 0]), step().fit_transform([r.pick(0) for r in nameless]))
+        np.testing.assert_array_equal(cube, [record.signal for record in records])
         with pytest.raises(RecordError, match="no sampling rate"):
             step().fit_transform(cube)
 
-    def test_records_may_differ_in_length_and_rate(self, step):
-        mixed = [RECORDS[0], make_af_cohort(1, duration=22, fs=360).records[0]]
+    def test_records_may_differ_in_length_and_rate(self, step, records):
+        mixed = [records[0], make_af_cohort(1, duration=22, fs=360, n_leads=records[0].n_leads).records[0]]
         assert_same(step().fit_transform(mixed)[1:], step().fit_transform(mixed[1:]))
 
-    def test_a_bad_parameter_is_not_blamed_on_a_record(self, step):
+    def test_a_bad_parameter_is_not_blamed_on_a_record(self, step, records):
         for name in set(step().get_params()) - {"fs", "n_jobs", "cache", "lead", "names", "redetect", "anis_lloyd"}:
             with pytest.raises(ValueError, match=name) as caught:
-                step(on_error="nan").set_params(**{name: "nonsense"}).fit(RECORDS)
+                step(on_error="nan").set_params(**{name: "nonsense"}).fit(records)
             assert not isinstance(caught.value, RecordError)
 
-    def test_pandas_output_through_a_pipeline(self, step):
+    def test_pandas_output_through_a_pipeline(self, step, records):
         steps = [step()] if step in FAMILIES else [step(), SpectralFeatures()]
         pipeline = make_pipeline(QRSTCanceller(), *steps).set_output(transform="pandas")
-        table = pipeline.fit_transform(RECORDS)
+        table = pipeline.fit_transform(FOUR_LEADS if step is SpatialFeatures else RECORDS)
         assert isinstance(table, pd.DataFrame)
         assert list(table) == list(pipeline.get_feature_names_out())
         assert table.columns.is_unique
@@ -173,7 +190,7 @@ class TestEveryStep:
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_errors_name_the_record_or_give_a_nan_row(family):
-    cohort = [RECORDS[0], Record(np.zeros((2, 3840)), 128, name="bed-4")]
+    cohort = [good := records_for(family)[0], Record(0 * good.signal, 128, name="bed-4")]
     with pytest.raises(RecordError, match="record 'bed-4'"):
         family().fit_transform(cohort)
     for _ in range(2):  # the second time from the cache
@@ -185,7 +202,7 @@ def test_errors_name_the_record_or_give_a_nan_row(family):
 
 def test_all_families_join_in_one_union():
     union = make_union(*(family() for family in FAMILIES), verbose_feature_names_out=False)
-    table = union.set_output(transform="pandas").fit_transform(RECORDS)
+    table = union.set_output(transform="pandas").fit_transform(FOUR_LEADS)
     assert table.columns.is_unique
     assert {"alpha1_lead1", "rr_mean_ms", "atrial_frequency"} <= set(table)
 

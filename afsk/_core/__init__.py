@@ -19,6 +19,7 @@ from afsk._core._errors import TOO_LARGE, blame, blaming, cause_of, record_label
 from afsk._core._files import Content, sha256, write_file, write_files
 from afsk._core._jit import kernel
 from afsk._core._notices import Advice, Notice, collect_notices, doubt, is_collecting, repeat, undefined, warn
+from afsk._core._outcomes import are_measurements, as_survival, event_class
 from afsk._core._pickles import LoadsOldPickles
 from afsk._core._progress import progress, say
 from afsk._core._threads import one_blas_thread

@@ -1,6 +1,7 @@
 """Tables with a row for each record. A bad record gives a row that says so, never an exception."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import TOO_LARGE, cause_of, collect_notices, one_blas_thread, own_jobs, record_label
 from afsk.base._input import as_items
+from afsk.base._provenance import stamp
 from afsk.record import Record
 
 Row = dict[str, Any]
@@ -19,6 +21,7 @@ class RowMaker:
 
     columns: Sequence[str]
     refusal = "failed"
+    settings: Mapping[str, Any] = MappingProxyType({})
 
     def fill(self, record: Record, row: Row) -> None:
         raise NotImplementedError
@@ -33,7 +36,7 @@ class RowMaker:
 
     def finished(self, table: pd.DataFrame) -> pd.DataFrame:
         """What `as_table` made of all the rows, with anything that concerns the whole."""
-        return table
+        return stamp(table, **self.settings)
 
     def __call__(self, item: Record) -> Row:
         """A file is read here, by the worker. What the reader says joins the note."""

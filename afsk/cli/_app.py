@@ -196,7 +196,7 @@ def evaluate(
     labels: Labels,
     out: Out = None,
     html: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a page with the ROC curve, the features and the search.")
+        Path | None, typer.Option(metavar="FILE", help="Write a page with the scores, figures and methods.")
     ] = None,
     task: Annotated[
         Task | None, typer.Option(help="As --pipeline. termination: N against terminating; imminent: S against T.")

@@ -77,8 +77,8 @@ def _figures(scores: Scores) -> Iterator[str]:
     ending = scores.target == "T"
     for name, right in (("sensitivity", scores.correct[ending]), ("specificity", scores.correct[~ending])):
         count = f"{right.sum()}/{len(right)} answered {'T' if name == 'sensitivity' else 'N'} minutes"
-        yield f"{score_line(scores, name)}  {count}"
-    yield score_line(scores, "auc")
+        yield f"{score_line(name, getattr(scores, name), scores.intervals[name])}  {count}"
+    yield score_line("auc", scores.auc, scores.intervals["auc"])
 
 
 def _counted(count: int, noun: str) -> str:

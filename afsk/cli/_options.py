@@ -64,7 +64,8 @@ DataHome = Annotated[
 Labels = Annotated[
     Path,
     typer.Argument(
-        metavar="LABELS.csv", help="Columns: record, label, and any of patient, start, stop and covariates."
+        metavar="LABELS.csv",
+        help="Columns: record; label, or time and event; and any of patient, start, stop and covariates.",
     ),
 ]
 
@@ -98,7 +99,8 @@ STUDY = {
     "pipeline": _option(
         str | None,
         None,
-        "termination (the default), imminent, rhythm, a paper's such as julian-2013, or your own as module:name.",
+        "termination, outcome, imminent, rhythm, a paper's such as julian-2013, or your own as module:name. "
+        "Default: termination, or outcome with --covariates or without classes.",
         metavar="NAME",
     ),
     "grid": _option(
@@ -107,11 +109,18 @@ STUDY = {
         "Values to search, nested and by patient. Repeat it, or name a JSON file.",
         metavar="NAME=A,B",
     ),
+    "covariates": _option(str | None, None, "Columns to use beside the ECG, and to compare it with.", metavar="A,B"),
+    "scoring": _option(
+        str | None,
+        None,
+        "What a search chooses by: accuracy, auc or log_loss. Default: accuracy, or log_loss with --covariates.",
+        metavar="NAME",
+    ),
     "patient": _option(
         str | None, None, "The patients' column, or none. Default: patient or subject, or else group.", metavar="COLUMN"
     ),
     "pos_label": _option(
-        str | None, None, "The class for sensitivity. Default: last in order.", "--positive", metavar="LABEL"
+        str | None, None, "The class for sensitivity. Default: the event.", "--positive", metavar="LABEL"
     ),
     "cv": _option(
         int | None, None, "Test on this many folds of patients. Default: one for each.", "--folds", metavar="N", min=2

@@ -15,6 +15,7 @@ from sklearn.base import clone
 from afsk import pipelines
 from afsk._core import ParameterError
 from afsk.io import check_not_input, check_output
+from afsk.study import keeping_beats
 
 _OURS = {name.removesuffix("_pipeline").replace("_", "-"): name for name in pipelines.__all__}
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
@@ -23,17 +24,18 @@ _GRID_HINT = "give NAME=A,B,C such as classify__C=0.1,1,10, or a JSON file of na
 
 def study_options(options: dict[str, Any], out: Path | None, html: Path | None) -> dict[str, Any]:
     """The arguments of `batch_evaluate`. The outputs are checked against the inputs that it does not know of."""
-    name, entries = options["pipeline"] or "termination", options["grid"] or []
-    grid, pipeline = parse_grid(entries), _our_pipeline(name)
-    if pipeline is None:
+    name, entries = options["pipeline"], options["grid"] or []
+    grid, pipeline = parse_grid(entries), name and _our_pipeline(name)
+    if name and pipeline is None:
         pipeline, options["resume"] = _imported_pipeline(name), False  # the user's code may have changed since
-    elif options.get("annotations"):  # or the annotated beats would be read and not used
-        pipeline.set_params(**{name: False for name in pipeline.get_params() if name.endswith("__redetect")})
+    elif name and options.get("annotations"):
+        keeping_beats(pipeline)
+    options["covariates"] = [column.strip() for column in (options["covariates"] or "").split(",") if column.strip()]
     grid_files = [Path(entry) for entry in entries if os.path.isfile(entry)]  # noqa: PTH113  (it takes any text)
     check_not_input(filter(None, [out]), grid_files)
     check_output(html, grid_files)
     patient = False if str(options["patient"]).lower() == "none" and options["patient"] else options["patient"]
-    return options | {"pipeline": pipeline, "name": name, "grid": grid, "patient": patient}
+    return options | {"pipeline": pipeline, "name": name or "", "grid": grid, "patient": patient}
 
 
 def _our_pipeline(name: str) -> Any:

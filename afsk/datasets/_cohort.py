@@ -1,5 +1,6 @@
 """The user's own cohort, from a table of recordings, labels and covariates."""
 
+import hashlib
 import os
 import re
 from collections import Counter
@@ -13,14 +14,29 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from afsk._core import collect_notices, warn
-from afsk.io import NOT_GIVEN, FileRecord, Patient, Sheet, labels_of, read_sheet, record_info
+from afsk._core import are_measurements, as_survival, blaming, collect_notices, warn
+from afsk.io import (
+    NOT_GIVEN,
+    FileRecord,
+    Patient,
+    Sheet,
+    file_identity,
+    has_columns,
+    labels_of,
+    read_sheet,
+    record_info,
+)
 from afsk.record import RecordList
 
 _Span = tuple[float | None, float | None]
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
-_LIKE_A_TIME = re.compile(r"(start|stop|end)[\W_]*(time|ms|min|minutes|samples?|index)\W*", re.IGNORECASE)
+_LIKE_A_TIME = re.compile(
+    r"(t[\W_]*)?(start|stop|end|onset|offset)[\W_]*(time|s|ms|min|minutes|samples?|index)?\W*"
+    r"|(duration|length)[\W_]*(s|sec|ms|samples)\W*",
+    re.IGNORECASE,
+)
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
+_COMPARED_BYTES = 2**16
 _ROUNDING_S = 1.0  # by which a stop may pass the end of its recording
 
 
@@ -35,9 +51,9 @@ def load_cohort(
 ) -> Bunch:
     r"""Load your own cohort from a table. Records stay files until they are used, so it can be larger than memory.
 
-    The table is that of `afsk.io.read_labels`. It may also have a start and a stop in seconds, where negative
-    times count from the end and a blank is the recording's own; a recording can then come several times.
-    Every further column is a covariate.
+    The table is that of `afsk.io.read_labels`. In place of a label it may have a time and an event. It may also have
+    a start and a stop or duration in seconds, where negative times count from the end and a blank is the recording's
+    own; a recording can then come several times. Every further column is a covariate.
 
     Parameters
     ----------
@@ -52,7 +68,8 @@ def load_cohort(
     Returns
     -------
     Bunch
-        ``records``, ``target`` and ``names``, with one entry for each row. ``groups`` holds the patients, from the
+        ``records``, ``target`` and ``names``, with one entry for each row. The target is text for classes, numbers for
+        a continuous outcome such as ages, or an array of (event, time). ``groups`` holds the patients, from the
         column ``patient_column``; without one it holds the recordings if any comes twice, and is else None.
         ``frame`` is an X for a `ColumnTransformer`: the column "record" and the covariates, as numbers or else
         text, with NaN for blanks. It leaves out the label, the patient and the times, which no model may see.
@@ -83,23 +100,47 @@ def load_cohort(
             f"{sheet.title}: {sheet.places[missing[0]]}: there is no recording {cohort.paths[missing[0]]} "
             f"({len(missing)} of {len(cohort.paths)} are missing); paths count from {sheet.folder.absolute()}"
         )
+    _doubt_copies(sheet, cohort.paths, cohort.groups)
     return cohort
+
+
+def _doubt_copies(sheet: Sheet, paths: Sequence[Path], groups: NDArray[np.str_] | None) -> None:
+    """Files of two patients whose samples begin and end alike. A study also compares the signals that it reads."""
+    first: dict[bytes, int] = {}
+    for row, path in enumerate(paths):
+        files = [Path(state[0]) for state in file_identity(path, None)]
+        with (
+            suppress(OSError, ValueError),
+            max(files, key=lambda file: (file.suffix != ".hea", file.stat().st_size)).open("rb") as file,
+        ):
+            start = file.read(_COMPARED_BYTES)
+            file.seek(max(file.seek(0, os.SEEK_END) - _COMPARED_BYTES, 0))
+            earlier = first.setdefault(hashlib.sha256(start + file.read()).digest(), row)
+            if paths[earlier] != path and (groups is None or groups[earlier] != groups[row]):
+                warn(copy_warning(paths[earlier], path))
+
+
+def copy_warning(first: object, second: object) -> str:
+    """What is said of one signal under two patients."""
+    return f"{first} and {second} hold the same signal and count as two patients, so the score is too high; keep one"
 
 
 def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bunch:
     """`load_cohort`, in which a missing file fails only when it is read."""
-    spans = list(zip(_times(sheet, "start"), _times(sheet, "stop"), strict=True))
-    (paths, target, groups), patient_column = labels_of(sheet, patient, spans)
+    starts, stops, lengths = (_times(sheet, column) for column in sheet.span_columns())
+    spans = [(start, _stop(start, stop, length)) for start, stop, length in zip(starts, stops, lengths, strict=True)]
+    (paths, labels, groups), patient_column = labels_of(sheet, patient, spans)
     _check_spans(sheet, paths, spans, reading)
     records = RecordList(
         FileRecord(path, {**reading, **({} if (start, stop) == (None, None) else {"start": start or 0, "stop": stop})})
         for path, (start, stop) in zip(paths, spans, strict=True)
     )
     marks = sheet.column("model_labelled")
-    used = {patient_column, marks, *map(sheet.column, ("record", "label", "start", "stop"))}
+    outcome = ("time", "event") if sheet.column("label") is None else ("label",)
+    used = {patient_column, marks, *sheet.span_columns(), *map(sheet.column, ("record", *outcome))}
     return Bunch(
         records=records,
-        target=target,
+        target=_target(sheet, labels),
         groups=_patients(sheet, paths, groups),
         frame=pd.DataFrame({"record": pd.Series(list(records), dtype=object), **_covariates(sheet, used)}),
         names=np.array([record.name for record in records]),
@@ -113,7 +154,7 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bun
 
 def is_blank(cell: str) -> bool:
     """Whether a covariate or a time is not given."""
-    return cell.casefold() in NOT_GIVEN or cell in ("NA", ".")
+    return cell.casefold() in NOT_GIVEN
 
 
 def as_number(cell: str) -> float | None:
@@ -122,14 +163,44 @@ def as_number(cell: str) -> float | None:
     return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) and not re.match(r"0\d", cell) else None
 
 
-def _times(sheet: Sheet, role: str) -> list[float | None]:
-    if (column := sheet.column(role)) is None:
+def _target(sheet: Sheet, labels: NDArray[np.str_]) -> NDArray[Any]:
+    """Classes stay text."""
+    if sheet.column("label") is None:
+        cells = sheet.filled("time")
+        _doubt_commas(sheet, "time", cells)
+        for place, cell in zip(sheet.places, cells, strict=True):
+            if (time := as_number(cell)) is None or time < 0:
+                raise sheet.error(
+                    f"{place}: the time is {cell!r}; give the time to the event, or to the last follow-up"
+                )
+        with blaming(sheet.title):
+            codes: Any = list(map(as_number, labels.tolist()))
+            return as_survival(labels if None in codes else codes, np.array(list(map(as_number, cells))))
+    if has_columns(sheet.header, "time", "event"):
+        warn(f"{sheet.title}: the outcome is the label; remove that column to study the time to the event")
+    numbers = [number for number in map(as_number, labels.tolist()) if number is not None]
+    if 2 * len(numbers) <= len(labels) or not are_measurements(numbers):
+        return labels
+    for place, cell in zip(sheet.places, labels.tolist(), strict=True):
+        if as_number(cell) is None:
+            raise sheet.error(f"{place}: the label is {cell!r}, and the others are measurements; give a number")
+    _doubt_commas(sheet, "label", labels.tolist())
+    return np.array(numbers)
+
+
+def _stop(start: float | None, stop: float | None, length: float | None) -> float | None:
+    """A part that counts from the end and reaches it has no stop, since 0 is the beginning."""
+    return stop if length is None else None if length and (start or 0) + length == 0 else (start or 0) + length
+
+
+def _times(sheet: Sheet, column: int | None) -> list[float | None]:
+    if column is None:
         return [None] * len(sheet.rows)
     cells = [row[column] for row in sheet.rows]
     if any(map(_DATE.match, cells)) and all(_DATE.match(cell) or is_blank(cell) for cell in cells):
         warn(f"{sheet.title}: {sheet.header[column]!r} holds dates, so it is ignored; only seconds cut a record")
         return [None] * len(cells)
-    _doubt_commas(sheet, role, cells)
+    _doubt_commas(sheet, sheet.header[column], cells)
     for place, cell in zip(sheet.places, cells, strict=True):
         if not is_blank(cell) and as_number(cell) is None:
             raise sheet.error(

@@ -1,38 +1,100 @@
 """The checked labels, patients and names that go with the rows of X."""
 
+import math
 import os
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from sklearn.pipeline import Pipeline
+from sklearn.utils import get_tags
 
+from afsk._core import are_measurements, as_survival
 from afsk.record import Record
 from afsk.stats import check_same_order
 
 Rows = NDArray[np.intp]
 
 
+CLASSES, CONTINUOUS, TIME_TO_EVENT = "classes", "continuous", "time to an event"
+
+
 class Cohort(NamedTuple):
-    """The label and patient of each row. Unless `grouped`, each record stands for a patient of its own."""
+    """The outcome and patient of each row. Unless `grouped`, each record stands for a patient of its own."""
 
     target: NDArray[Any]
     patients: NDArray[Any]
     grouped: bool
+    kind: str = CLASSES
+
+    @property
+    def strata(self) -> NDArray[Any]:
+        """What the folds are to have equal shares of."""
+        if self.kind == CLASSES:
+            return self.target
+        return self.target["event"] if self.kind == TIME_TO_EVENT else np.zeros(len(self.target), dtype=bool)
 
 
-def checked_cohort(X: Any, y: ArrayLike, groups: ArrayLike | None) -> Cohort:
-    """Check that there is a class and a patient for each row of X, and enough of both to cross-validate."""
+def checked_cohort(X: Any, y: Any, groups: ArrayLike | None, estimator: Any = None) -> Cohort:
+    """Check that there is an outcome and a patient for each row of X, and enough of both to cross-validate.
+
+    Numbers are classes, unless the `estimator` is a regressor.
+    """
     check_same_order(X=X, y=y, groups=groups)
-    target = checked_column("y", y, len(X))
+    target = checked_target(y, len(X))
     patients = np.arange(len(X)) if groups is None else checked_column("groups", groups, len(X))
-    check_classes("y", target)
+    kind = TIME_TO_EVENT if target.dtype.names else CONTINUOUS if predicts(estimator) == CONTINUOUS else CLASSES
+    if kind == CLASSES:
+        check_classes("y", target)
+    elif kind == CONTINUOUS:
+        if not all(isinstance(value, Real) and math.isfinite(value) for value in target.tolist()):
+            raise ValueError("the estimator is a regressor, and y holds more than numbers; end with a classifier")
+        target = target.astype(np.float64)
+    elif not target["event"].any():
+        raise ValueError("y holds no event; a score needs some")
     if len(np.unique(target)) < 2:
         raise ValueError("y holds a single class; a score needs at least two")
     if len(np.unique(patients)) < 2:
         raise ValueError("all records come from one patient, so none is left to fit on")
-    return Cohort(target, patients, groups is not None)
+    return Cohort(target, patients, groups is not None, kind)
+
+
+def checked_target(y: Any, n_records: int) -> NDArray[Any]:
+    """Times to an event come as scikit-survival's array of (event, time), or as a table with those two columns."""
+    if isinstance(y, pd.DataFrame) and set(y) == {"event", "time"}:
+        y = y[["event", "time"]].to_records(index=False)
+    if len(names := getattr(getattr(y, "dtype", None), "names", None) or ()) == 2:
+        return as_survival(*(checked_column("y", y[name], n_records) for name in names))
+    return checked_column("y", y, n_records)
+
+
+def kind_of(target: NDArray[Any]) -> str:
+    """The kind of outcome that these values look like."""
+    if target.dtype.names:
+        return TIME_TO_EVENT
+    return CONTINUOUS if target.dtype.kind in "iuf" and are_measurements(target.tolist()) else CLASSES
+
+
+def predicts(estimator: Any) -> str | None:
+    """The kind of outcome that an estimator is for, if it says."""
+    if any(kind.__module__.startswith("sksurv.") for kind in type(chain(estimator)[-1]).__mro__):
+        return TIME_TO_EVENT
+    kind = get_tags(estimator).estimator_type if hasattr(estimator, "__sklearn_tags__") else None
+    return {"classifier": CLASSES, "regressor": CONTINUOUS}.get(kind or "", kind)
+
+
+def chain(model: Any) -> list[Any]:
+    """A model, and the last step or the searched estimator of each in turn, down to the one that predicts."""
+    searched = (
+        getattr(model, "best_estimator_", model.estimator)
+        if hasattr(model, "refit") and hasattr(model, "estimator")
+        else None
+    )
+    inner = model.steps[-1][1] if isinstance(model, Pipeline) else searched
+    return [model] if inner is None else [model, *chain(inner)]
 
 
 def checked_column(name: str, values: ArrayLike, n_records: int) -> NDArray[Any]:
@@ -49,7 +111,7 @@ def check_classes(name: str, labels: NDArray[Any]) -> None:
     if any(isinstance(label, float | np.floating) and not float(label).is_integer() for label in labels.tolist()):
         raise ValueError(
             f"{name} holds continuous or missing values, and these scores are for a classifier's classes; cut the "
-            "values into classes, or score a regressor with sklearn.model_selection.cross_val_score"
+            "values into classes, or cross-validate a regressor, such as Ridge"
         )
 
 

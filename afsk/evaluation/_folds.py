@@ -1,6 +1,6 @@
 """Fitting the folds, and pooling what they predict."""
 
-from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,19 +8,21 @@ from numpy.typing import NDArray
 from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import own_jobs, warn
-from afsk.evaluation._auc import Area, area, hold_enough_pairs, pair_splits
-from afsk.evaluation._cohort import Cohort, Rows, row_names
+from afsk.evaluation._auc import area, concordance, hold_enough_pairs, pair_splits
+from afsk.evaluation._cohort import CLASSES, CONTINUOUS, Cohort, Rows, chain, row_names
+from afsk.evaluation._estimates import Estimate, of_probabilities, of_values
 from afsk.evaluation._learners import Learner
-from afsk.evaluation._scores import Scores, pooled_scores, positive_class
+from afsk.evaluation._scores import Scores, of_classes, positive_class, scores_of
 from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split
 
 
 class Fold(NamedTuple):
-    """One model's answers on its test rows, and what its search chose."""
+    """One model's answers on its test rows, and what its search chose. NaN stands for what it does not give."""
 
     rows: Rows
     predictions: NDArray[Any]
     scores: NDArray[np.float64]
+    probabilities: NDArray[np.float64]  # (n_rows, n_classes)
     best_params: dict[str, Any] | None = None
 
 
@@ -29,7 +31,7 @@ class Experiment:
 
     def __init__(self, X: Any, cohort: Cohort, cv: Any, pos_label: Any, n_jobs: int | None) -> None:
         self.cohort, self.names, self.n_jobs = cohort, row_names(X), n_jobs
-        self.pos_label = positive_class(cohort.target, pos_label)
+        self.pos_label = positive_class(cohort.target, pos_label) if cohort.kind == CLASSES else None
         self.splitter = as_splitter(cv, cohort)
         self.splits = split(self.splitter, X, cohort)
         self.protocol = describe_splits(self.splitter, self.splits, cohort)
@@ -37,55 +39,87 @@ class Experiment:
     def score(self, learner: Learner, auc: bool = True) -> Scores:
         """Pool the held-out predictions, in the order of X."""
         folds = self._fit(learner, self.splits)
-        rows = np.concatenate([fold.rows for fold in folds])
-        predictions = np.concatenate([fold.predictions for fold in folds])
-        scores = np.concatenate([fold.scores for fold in folds])
+        rows, *answers = (np.concatenate([fold[part] for fold in folds]) for part in range(4))  # type: ignore[misc]
         order = np.argsort(rows, kind="stable")
-        rows, (target, patients, grouped) = rows[order], self.cohort
+        rows, predictions, scores, chances = (part[order] for part in (rows, *answers))
+        target, patients, kind = self.cohort.target[rows], self.cohort.patients[rows], self.cohort.kind
+        pairs = (
+            partial(self._by_pairs, learner, folds, np.unique(rows)) if auc and not np.isnan(scores).any() else Estimate
+        )
+        probabilities = None
+        if kind == CLASSES:
+            classes, counts = np.unique(self.cohort.target, return_counts=True)
+            estimates = of_classes(
+                target, predictions, patients, self.pos_label, len(classes) == 2, counts.max() / counts.sum()
+            )
+            estimates["auc"] = pairs()
+            if not np.isnan(chances).any():
+                positive = classes.tolist().index(self.pos_label)
+                estimates |= of_probabilities(target[:, None] == classes, chances, patients, positive)
+                probabilities = chances[:, positive]
+        else:
+            estimates = of_values(target, predictions, patients) if kind == CONTINUOUS else {"concordance": pairs()}
         chosen = [fold.best_params for fold in folds if fold.best_params is not None]
-        result = pooled_scores(
-            target[rows],
-            predictions[order],
-            scores[order],
-            patients=patients[rows],
+        return scores_of(
+            estimates,
+            predictions=predictions,
+            scores=scores,
+            probabilities=probabilities,
+            target=target,
+            groups=patients if self.cohort.grouped else None,
             names=self.names[rows],
             pos_label=self.pos_label,
             protocol=self.protocol + ", nested search" * bool(chosen),
-            chance=np.unique(target, return_counts=True)[1].max() / len(target),
-            binary=len(np.unique(target)) == 2,
-            auc=self._auc(learner, folds, np.unique(rows)) if auc and not np.isnan(scores).any() else Area(),
+            best_params=chosen or None,
+            rows=rows,
+            kind=kind,
+            settings=learner.steps,
         )
-        return replace(result, groups=result.groups if grouped else None, best_params=chosen or None, rows=rows)
 
     def _fit(self, learner: Learner, splits: Splits) -> list[Fold]:
         fits = (delayed(fit_fold)(learner, self.cohort, *rows, self.pos_label) for rows in splits)
         return Parallel(own_jobs(self.n_jobs))(fits)
 
-    def _auc(self, learner: Learner, folds: list[Fold], tested: Rows) -> Area:
-        """From the pairs within these folds, or, if they hold too few, from folds that leave out pairs."""
-        positive, patients = np.asarray(self.cohort.target == self.pos_label), self.cohort.patients
-        if not hold_enough_pairs((fold.rows for fold in folds), positive, patients):
+    def _by_pairs(self, learner: Learner, folds: list[Fold], tested: Rows) -> Estimate:
+        """The AUC or the concordance within these folds, or, if they hold too few pairs, in folds of pairs."""
+        target, patients, _, kind = self.cohort
+        # Any two patients may make a pair of times, so there any two halves of them serve as the sides.
+        sides = (
+            np.asarray(target == self.pos_label)
+            if kind == CLASSES
+            else np.unique(patients, return_inverse=True)[1] % 2 == 0
+        )
+        if not hold_enough_pairs((fold.rows for fold in folds), sides if kind == CLASSES else patients, patients):
             try:
-                folds = self._fit(learner, pair_splits(tested, positive, patients))
+                folds = self._fit(learner, pair_splits(tested, sides, patients))
             except ValueError as error:
-                warn(f"the AUC is NaN: it needs models fitted without patients of both classes, and one said: {error}")
-                return Area()
-        return area(((fold.rows, fold.scores) for fold in folds), positive, patients, chance=0.5)
+                score = "AUC" if kind == CLASSES else "concordance"
+                warn(f"the {score} is NaN: it needs models fitted without pairs of patients, and one said: {error}")
+                return Estimate()
+        scored = ((fold.rows, fold.scores) for fold in folds)
+        return area(scored, sides, patients, 0.5) if kind == CLASSES else concordance(scored, target, patients, 0.5)
 
 
 def fit_fold(learner: Learner, cohort: Cohort, train: Rows, test: Rows, pos_label: Any = None) -> Fold:
-    """Fit on `train` and predict `test`. There are scores only for two classes and a `pos_label`."""
+    """Fit on `train` and predict `test`. Classes get scores and probabilities only if there is a `pos_label`."""
+    if cohort.kind != CLASSES:
+        values = np.ravel((fitted := learner.fit(cohort, train)).predict(test)).astype(np.float64)
+        # Some of scikit-survival's estimators predict a time, and most a risk.
+        is_time = cohort.kind != CONTINUOUS and not getattr(chain(fitted.model)[-1], "_predict_risk_score", True)
+        return Fold(test, values, -values if is_time else values, np.empty((len(test), 0)), fitted.best_params)
     classes, known = np.unique(cohort.target), np.unique(cohort.target[train])
-    scores = np.full(len(test), np.nan)
+    scores, chances = np.full(len(test), np.nan), np.full((len(test), len(classes)), np.nan)
     scored = len(classes) == 2 and pos_label is not None
     if len(known) == 1:
         if scored:
             scores[:] = np.inf if known[0] == pos_label else -np.inf
-        return Fold(test, np.repeat(known, len(test)), scores)
+        return Fold(test, np.repeat(known, len(test)), scores, np.tile(1.0 * (classes == known[0]), (len(test), 1)))
     fitted = learner.fit(cohort, train)
     predictions = fitted.predict(test)
     if strange := set(predictions.tolist()) - set(classes.tolist()):
         raise ValueError(f"the estimator predicted {strange.pop()!r}, which is no class of y; use a classifier")
+    if (given := None if pos_label is None else fitted.probabilities(test)) is not None:
+        chances = given @ (known[:, None] == classes)
     if scored:
-        scores[:] = fitted.scores(test, classes[-1] == pos_label)
-    return Fold(test, predictions.astype(classes.dtype), scores, fitted.best_params)
+        scores[:] = fitted.scores(test, given, classes[-1] == pos_label)
+    return Fold(test, predictions.astype(classes.dtype), scores, chances, fitted.best_params)

@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import check_count, own_jobs
-from afsk.evaluation._cohort import Cohort, checked_cohort
+from afsk.evaluation._cohort import CLASSES, Cohort, checked_cohort
 from afsk.evaluation._folds import Experiment, fit_fold
 from afsk.evaluation._intervals import paired_difference
 from afsk.evaluation._learners import Learner, single
@@ -80,7 +80,7 @@ def permutation_test(
         Number of permutations to run at once.
     """
     check_count("n_permutations", n_permutations, 1)
-    cohort = checked_cohort(X, y, groups)
+    cohort = _of_classes(X, y, groups)
     experiment, learner = Experiment(X, cohort, cv, None, None), single(estimator, X, cohort)
     random = check_random_state(random_state)
     others = (cohort._replace(target=_shuffled(cohort.target, cohort.patients, random)) for _ in range(n_permutations))
@@ -137,7 +137,13 @@ def compare_pipelines(
     random_state : int, RandomState or None
         Has no effect, as nothing here is drawn at random.
     """
-    cohort = checked_cohort(X, y, groups)
+    cohort = _of_classes(X, y, groups)
     experiment = Experiment(X, cohort, cv, None, n_jobs)
     a, b = (experiment.score(single(estimator, X, cohort)) for estimator in (first, second))
     return Comparison(a, b, a.accuracy - b.accuracy, *paired_difference(a.correct, b.correct, cohort.patients[a.rows]))
+
+
+def _of_classes(X: Any, y: ArrayLike, groups: ArrayLike | None) -> Cohort:
+    if (cohort := checked_cohort(X, y, groups)).kind != CLASSES:
+        raise ValueError("this tests accuracy, which needs classes; for a time to an event, use added_value")
+    return cohort

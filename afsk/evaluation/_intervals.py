@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, betaincinv, ndtri
+from scipy.special import betainc, betaincinv, ndtri, stdtrit
 
 Interval = tuple[float, float]
 _Floats = NDArray[np.float64]
@@ -27,6 +27,25 @@ _UNCLEAR_TO_CLEAR = (4, 8)  # standard errors above chance, over which the infla
 def proportion_interval(correct: NDArray[np.bool_], groups: NDArray[Any], inflation: float = 1.0) -> Interval:
     """The interval of the share of records that are correct. It is never that of more records than there are."""
     return _limits(*_spread(correct, groups), len(correct), inflation) if len(correct) else (np.nan, np.nan)
+
+
+def bounded_interval(values: _Floats, groups: NDArray[Any]) -> Interval:
+    """The interval of the mean of values from 0 to 1."""
+    return _limits(*_spread(values, groups), np.inf)
+
+
+def margin(errors: _Floats, from_chance: float | None = None) -> float:
+    """Half the interval of an estimate whose error is the sum of these, one for each patient.
+
+    Where a few patients make most of the variance, it is known less well, and gets fewer degrees of freedom. After
+    cross-validation, `from_chance` is how far the estimate lies above that of guessing.
+    """
+    variance, squares = float(errors @ errors), np.square(errors)
+    if len(errors) < 2 or not variance:
+        return np.nan if len(errors) < 2 else 0.0
+    df = np.clip(2 * variance**2 / max(len(errors) * squares.var(), 1e-300), 1, len(errors) - 1)
+    inflation = 1 if from_chance is None else _fold_inflation(from_chance, variance, 0)
+    return float(-stdtrit(df, LEVEL / 2) * np.sqrt(inflation * variance))
 
 
 def accuracy_intervals(
@@ -52,7 +71,7 @@ def auc_interval(
     patient = np.unique(groups, return_inverse=True)[1]
     auc, n_pairs = float(wins.sum() / pairs.sum()), pairs.sum() / 2
     variance = np.square(np.bincount(patient, wins - auc * pairs) / n_pairs).sum()
-    share = max(_typical_share(patient, pairs * side) for side in (positive, ~positive))
+    share = max(_typical_share(patient, pairs * side) for side in (positive, ~positive) if pairs[side].any())
     return _limits(auc, variance, _IMAGINED_FOR_AUC * share, n_pairs, _fold_inflation(auc, variance, chance))
 
 

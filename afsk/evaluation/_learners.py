@@ -1,18 +1,30 @@
 """What is fitted in each fold: one estimator, or the best of several. Steps that learn nothing run once, before."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.exceptions import UndefinedMetricWarning
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import StratifiedGroupKFold
-from sklearn.pipeline import Pipeline
-from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils import _safe_indexing
 
+from afsk._core import ParameterError
+from afsk.base import Settings, settings_of
 from afsk.classifiers import ThresholdClassifier
-from afsk.evaluation._cohort import Cohort, Rows
+from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, Cohort, Rows, chain, predicts
 from afsk.evaluation._fixed import Plan
 from afsk.evaluation._splitters import fit_by_patient, warn_of_blind_steps
+
+_PREDICTORS = {
+    CLASSES: "a classifier, such as LogisticRegression or ThresholdClassifier",
+    CONTINUOUS: "a regressor, such as Ridge",
+    TIME_TO_EVENT: "an estimator of scikit-survival, such as CoxPHSurvivalAnalysis",
+}
 
 
 class Fitted(NamedTuple):
@@ -25,14 +37,20 @@ class Fitted(NamedTuple):
     def predict(self, rows: Rows) -> NDArray[Any]:
         return np.asarray(self.model.predict(_safe_indexing(self.table, rows)))
 
-    def scores(self, rows: Rows, positive_is_last: bool) -> NDArray[np.float64]:
+    def probabilities(self, rows: Rows) -> NDArray[np.float64] | None:
+        """Of each class that it was fitted on, if the model gives them."""
+        if not hasattr(self.model, "predict_proba"):
+            return None
+        return np.asarray(self.model.predict_proba(_safe_indexing(self.table, rows)))
+
+    def scores(self, rows: Rows, chances: NDArray[np.float64] | None, positive_is_last: bool) -> NDArray[np.float64]:
         """Values that are higher for the positive one of two classes, or NaN if the model has none."""
-        unseen = _safe_indexing(self.table, rows)
         # A threshold's distance has the same unit in every fold; the slope of its probability does not.
-        if hasattr(self.model, "predict_proba") and not isinstance(_chain(self.model)[-1], ThresholdClassifier):
-            return np.asarray(self.model.predict_proba(unseen))[:, int(positive_is_last)]
+        if chances is not None and not isinstance(chain(self.model)[-1], ThresholdClassifier):
+            return chances[:, int(positive_is_last)]
         if hasattr(self.model, "decision_function"):
-            return np.ravel(self.model.decision_function(unseen)) * (1 if positive_is_last else -1)
+            distances = self.model.decision_function(_safe_indexing(self.table, rows))
+            return np.ravel(distances) * (1 if positive_is_last else -1)
         return np.full(len(rows), np.nan)
 
 
@@ -42,10 +60,11 @@ class Single:
 
     model: Any
     table: Any
+    steps: Settings
 
     def fit(self, cohort: Cohort, rows: Rows) -> Fitted:
         model = fit_by_patient(self.model, _safe_indexing(self.table, rows), cohort.target[rows], cohort.patients[rows])
-        chosen = next((part.best_params_ for part in _chain(model) if hasattr(part, "best_params_")), None)
+        chosen = next((part.best_params_ for part in chain(model) if hasattr(part, "best_params_")), None)
         return Fitted(model, self.table, chosen)
 
 
@@ -58,25 +77,46 @@ class Search:
     scorer: Any
     n_splits: int
 
+    @property
+    def steps(self) -> Settings:
+        """Those of the first candidate, and what was searched."""
+        return [
+            *self.candidates[0].steps,
+            {"step": "search", "candidates": [list(map(_text, s.items())) for s in self.settings]},
+        ]
+
     def fit(self, cohort: Cohort, rows: Rows) -> Fitted:
         best = int(np.nanargmax(self.means(cohort, rows)))
         return self.candidates[best].fit(cohort, rows)._replace(best_params=self.settings[best])
 
     def means(self, cohort: Cohort, rows: Rows) -> NDArray[np.float64]:
         """Each candidate's mean score over folds of these rows."""
-        target, patients = cohort.target[rows], cohort.patients[rows]
-        rarest = np.unique(cohort.target, return_counts=True)[1].min()
+        target, patients = cohort.strata[rows], cohort.patients[rows]
+        rarest = np.unique(cohort.strata, return_counts=True)[1].min()
         most = min(len(np.unique(patients)), np.unique(target, return_counts=True)[1].max())
         inner = StratifiedGroupKFold(min(self.n_splits, max(rarest, 2), most)).split(rows, target, patients)
         splits = [(rows[train], rows[test]) for train, test in inner if len(test)]
-        means = np.mean([[self._score(one, cohort, *split) for split in splits] for one in self.candidates], axis=1)
-        if np.isnan(means).all():
+        scores = np.array([[self._score(one, cohort, *split) for split in splits] for one in self.candidates])
+        if (
+            not (defined := ~np.isnan(scores).all(axis=0)).any()
+            or np.isnan(means := scores[:, defined].mean(axis=1)).all()
+        ):
             raise ValueError("scoring is undefined in an inner fold for every candidate; lower inner_splits")
         return means
 
     def _score(self, candidate: Single, cohort: Cohort, train: Rows, test: Rows) -> float:
         model = candidate.fit(cohort, train).model
-        return self.scorer(model, _safe_indexing(candidate.table, test), cohort.target[test])
+        score = partial(self.scorer, model, _safe_indexing(candidate.table, test), cohort.target[test])
+        if cohort.kind != TIME_TO_EVENT and len(np.unique(cohort.strata[test])) == len(np.unique(cohort.strata)):
+            return score()
+        # Where events are few a fold may have none, and then has no AUC, log loss or concordance.
+        with warnings.catch_warnings(action="ignore", category=UndefinedMetricWarning), suppress(ValueError):
+            return score()
+        return np.nan
+
+
+def _text(setting: tuple[str, Any]) -> str:
+    return "{}={}".format(*setting)
 
 
 Learner = Single | Search
@@ -90,17 +130,22 @@ def single(estimator: Any, X: Any, cohort: Cohort) -> Single:
 def learners(estimators: list[Any], plan: Plan, cohort: Cohort) -> list[Single]:
     """Check some estimators, and run each distinct set of their steps that learn nothing."""
     for estimator in estimators:
-        kind = get_tags(estimator).estimator_type if hasattr(estimator, "__sklearn_tags__") else None
-        if kind not in (None, "classifier") or not hasattr(estimator, "predict"):
-            raise ValueError(
-                f"{type(_chain(estimator)[-1]).__name__} is {f'a {kind}' if kind else 'no predictor'}, and these "
-                "scores are for classes; end with a classifier, such as LogisticRegression or ThresholdClassifier"
-            )
+        kind, name = predicts(estimator), type(chain(estimator)[-1]).__name__
+        if not hasattr(estimator, "predict") or kind not in (None, cohort.kind):
+            about = "no predictor" if kind not in _PREDICTORS else f"for {kind} as the outcome"
+            raise ValueError(f"{name} is {about}, and y holds {cohort.kind}; end with {_PREDICTORS[cohort.kind]}")
     warn_of_blind_steps(estimators, cohort)
-    return [Single(*model) for model in plan.compute()]
+    return [Single(*model, settings_of(estimator)) for model, estimator in zip(plan.compute(), estimators, strict=True)]
 
 
-def _chain(model: Any) -> list[Any]:
-    """A model, and the last step or best estimator of each in turn, down to the one that predicts."""
-    inner = model.steps[-1][1] if isinstance(model, Pipeline) else getattr(model, "best_estimator_", None)
-    return [model] if inner is None else [model, *_chain(inner)]
+def scorer_of(estimator: Any, scoring: Any, cohort: Cohort) -> Any:
+    """Accuracy, the default, stands for the squared error or the concordance where the outcome has no classes."""
+    if isinstance(scoring, str):
+        usual = {CLASSES: "accuracy", CONTINUOUS: "neg_mean_squared_error", TIME_TO_EVENT: None}[cohort.kind]
+        scoring = {"accuracy": usual, "auc": "roc_auc", "log_loss": "neg_log_loss"}.get(scoring, scoring)
+    try:
+        return check_scoring(estimator, scoring)
+    except ValueError:
+        raise ParameterError(
+            f"scoring must be accuracy, auc, log_loss or one of scikit-learn's, not {scoring!r}"
+        ) from None

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import ParameterGrid
 
 from afsk._core import check_count
 from afsk.evaluation._cohort import checked_cohort
 from afsk.evaluation._fixed import Plan
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._learners import Search, learners, single
+from afsk.evaluation._learners import Search, learners, scorer_of, single
 from afsk.evaluation._scores import Scores
 
 _INNER_SPLITS = 5
@@ -36,18 +35,20 @@ def leave_one_out(
     Parameters
     ----------
     estimator : estimator
-        A classifier or pipeline. It is cloned, not changed. Every splitter of groups in it, as in a search or
-        `RFECV` at any depth, gets the groups.
+        A classifier, a regressor, an estimator of scikit-survival, or a pipeline that ends in one. It is cloned, not
+        changed. Every splitter of groups in it, as in a search or `RFECV` at any depth, gets the groups.
     X : list of Record, or any input the estimator takes
         Its rows are matched with `y` and `groups` by position.
     y : array of shape (n_records,)
+        For a time to an event, scikit-survival's array of (event, time), or a table with those two columns.
     groups : array of shape (n_records,), optional
         The patient of each record. Without it one record is left out at a time, which flatters a model
         whenever a patient has several.
     pos_label : optional
-        The class that sensitivity refers to; by default the one that sorts last.
+        The class that sensitivity refers to; by default the event. That is the larger number, or the label
+        that is no denial such as "no" or "sinus", or else the one that sorts last.
     auc : bool
-        False leaves the AUC as NaN, and saves its fits.
+        False leaves the AUC or the concordance as NaN, and saves its fits.
     n_jobs : int, optional
         Number of folds to fit at once.
 
@@ -92,7 +93,7 @@ def cross_validate_pooled(
     >>> cross_validate_pooled(ThresholdClassifier(), frequencies, list("NNNTTT"), cv=3).accuracy
     1.0
     """
-    cohort = checked_cohort(X, y, groups)
+    cohort = checked_cohort(X, y, groups, estimator)
     return Experiment(X, cohort, cv, pos_label, n_jobs).score(single(estimator, X, cohort), auc)
 
 
@@ -120,7 +121,8 @@ def nested_search(
     estimator, X, y, groups, pos_label, auc, n_jobs
         As for `leave_one_out`.
     param_grid, scoring
-        As for `GridSearchCV`.
+        As for `GridSearchCV`. Where events are few, accuracy is blind: choose by "auc" or "log_loss". For other
+        outcomes than classes, the default stands for the squared error or the concordance.
     cv : optional
         The outer folds, as for `cross_validate_pooled`. By default one patient is left out.
     inner_splits : int
@@ -131,24 +133,29 @@ def nested_search(
     Scores
         `best_params` holds the choice of each outer fold.
     """
-    cohort, settings = checked_cohort(X, y, groups), list(ParameterGrid(param_grid))
+    cohort, settings = checked_cohort(X, y, groups, estimator), list(ParameterGrid(param_grid))
     experiment = Experiment(X, cohort, cv, pos_label, n_jobs)
     check_count("inner_splits", inner_splits, 2)
     estimators = [clone(estimator).set_params(**clone(setting, safe=False)) for setting in settings]
     candidates = learners(estimators, Plan(estimators, X), cohort)
-    return experiment.score(Search(candidates, settings, check_scoring(estimators[0], scoring), inner_splits), auc)
+    return experiment.score(Search(candidates, settings, scorer_of(estimators[0], scoring, cohort), inner_splits), auc)
 
 
-def score_candidates(
-    estimators: list[Any], settings: list[dict[str, Any]], plan: Plan, X: Any, y: Any, groups: Any, *options: Any
-) -> tuple[Scores, list[float]]:
-    """The score of choosing among estimators by accuracy, and each one's accuracy in a search of the whole cohort.
+class Contest:
+    """Some candidates on one cohort's folds. The options are those of `nested_search`."""
 
-    `options` are cv, pos_label and n_jobs, as for `nested_search`.
-    """
-    cohort = checked_cohort(X, y, groups)
-    experiment, candidates = Experiment(X, cohort, *options), learners(estimators, plan, cohort)
-    if len(candidates) == 1:
-        return (scores := experiment.score(candidates[0])), [scores.accuracy]
-    search = Search(candidates, settings, check_scoring(estimators[0], "accuracy"), _INNER_SPLITS)
-    return experiment.score(search), search.means(cohort, np.arange(len(X))).tolist()
+    def __init__(self, estimators: list[Any], plan: Plan, X: Any, y: Any, groups: Any, *options: Any) -> None:
+        self._X, self._cohort = X, checked_cohort(X, y, groups, estimators[0])
+        self._experiment, self._first = Experiment(X, self._cohort, *options), estimators[0]
+        self._candidates = learners(estimators, plan, self._cohort)
+
+    def score(self, settings: list[dict[str, Any]], scoring: Any) -> tuple[Scores, list[float]]:
+        """The score of choosing among them, and each one's merit in a search of the whole cohort."""
+        if len(self._candidates) == 1:
+            return (scores := self._experiment.score(self._candidates[0])), [scores.accuracy]
+        search = Search(self._candidates, settings, scorer_of(self._first, scoring, self._cohort), _INNER_SPLITS)
+        return self._experiment.score(search), search.means(self._cohort, np.arange(len(self._X))).tolist()
+
+    def score_other(self, estimator: Any) -> Scores:
+        """The score of another estimator on the same folds."""
+        return self._experiment.score(single(estimator, self._X, self._cohort))

@@ -1,22 +1,39 @@
 """Scores pooled over a cohort's predictions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from afsk.evaluation._auc import Area, area
-from afsk.evaluation._cohort import Rows, check_classes
+from afsk import __version__
+from afsk._core import event_class
+from afsk.base import Settings
+from afsk.evaluation._auc import area
+from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Rows, check_classes, checked_column
+from afsk.evaluation._estimates import Estimate, of_probabilities
 from afsk.evaluation._intervals import Interval, accuracy_intervals
 from afsk.stats import check_same_order
+
+TITLES = {
+    "accuracy": "accuracy",
+    "sensitivity": "sensitivity",
+    "specificity": "specificity",
+    "auc": "AUC",
+    "brier": "Brier score",
+    "calibration_slope": "cal. slope",
+    "calibration_intercept": "cal. offset",
+    "concordance": "concordance",
+    "r2": "R2",
+    "mae": "mean error",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scores:
-    """How well predictions match the labels. Printing it gives a summary.
+    """How well predictions match the outcome. Printing it gives a summary. A score that does not apply is NaN.
 
     Attributes
     ----------
@@ -24,7 +41,7 @@ class Scores:
         From 0 to 1. The last three are NaN unless there are two classes. A cross-validated AUC only compares
         records that one model scored, so it is not the AUC of `scores`, which is biased downwards.
     intervals : dict
-        The 95 % interval (low, high) of each of those four, allowing for patients with several records.
+        The 95 % interval (low, high) of each score, allowing for patients with several records.
     predictions : array of shape (n_records,)
         In the order of X, with labels as given.
     scores : array of shape (n_records,)
@@ -40,6 +57,21 @@ class Scores:
     rows : array of shape (n_records,), or None
         After cross-validation, the position in X of each entry above. A splitter that tests a record several
         times gives it as many entries, and one that never tests it gives none.
+    brier : float
+        The mean squared error of the probabilities, if the classifier gives any.
+    calibration_slope, calibration_intercept : float
+        For two classes: the slope of the outcome's log odds on the predicted ones, ideally 1; and what has to be added
+        to the predicted ones, ideally 0. The slope is NaN if they separate the classes.
+    concordance : float
+        For a time to an event: Harrell's C. Like the AUC, it only compares records that one model scored.
+    r2, mae : float
+        For a continuous outcome: the share of its variance that is explained, and the mean absolute error.
+    probabilities : array of shape (n_records,), or None
+        Those of `pos_label`.
+    kind : {"classes", "continuous", "time to an event"}
+    afsk_version : str
+    settings : list of dict
+        Each step of the estimator, with its parameters.
     """
 
     accuracy: float
@@ -56,6 +88,17 @@ class Scores:
     protocol: str
     best_params: list[dict[str, Any]] | None = None
     rows: Rows | None = None
+    brier: float = np.nan
+    calibration_slope: float = np.nan
+    calibration_intercept: float = np.nan
+    concordance: float = np.nan
+    r2: float = np.nan
+    mae: float = np.nan
+    probabilities: NDArray[np.float64] | None = None
+    kind: str = CLASSES
+    afsk_version: str = ""
+    settings: Settings | None = None
+    _errors: dict[str, NDArray[np.float64]] = field(default_factory=dict)
 
     @property
     def correct(self) -> NDArray[np.bool_]:
@@ -65,41 +108,47 @@ class Scores:
     @property
     def table(self) -> pd.DataFrame:
         """One row for each record."""
-        patient = {} if self.groups is None else {"patient": self.groups}
-        columns = {
-            "label": self.target,
-            "prediction": self.predictions,
-            "score": self.scores,
-            "correct": self.correct,
-        }
-        return pd.DataFrame({"record": self.names, **patient, **columns})
+        columns = {"record": self.names} | ({} if self.groups is None else {"patient": self.groups})
+        if self.kind == TIME_TO_EVENT:
+            columns |= {"time": self.target["time"], "event": self.target["event"], "prediction": self.predictions}
+        else:
+            columns |= {"label": self.target, "prediction": self.predictions}
+        if self.kind == CLASSES:
+            columns |= {"score": self.scores, "correct": self.correct}
+        if self.probabilities is not None:
+            columns[f"probability_{self.pos_label}"] = self.probabilities
+        return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
         patients = "" if self.groups is None else f" from {len(np.unique(self.groups))} patients"
         n_records = len(self.target if self.rows is None else np.unique(self.rows))
         repeats = f"{len(self.target)} predictions of " * (len(self.target) > n_records)
-        lines = [f"{self.protocol}: {repeats}{n_records} records{patients}"]
-        positive = self.target == self.pos_label
-        for name, rows, note in (
-            ("accuracy", np.ones_like(positive), ""),
-            ("sensitivity", positive, f" of {self.pos_label}"),
-            ("specificity", ~positive, ""),
-        ):
-            if not np.isnan(getattr(self, name)):
-                lines.append(f"  {score_line(self, name)}  {self.correct[rows].sum()}/{rows.sum()}{note}")
-        if not np.isnan(self.auc):
-            lines.append(f"  {score_line(self, 'auc')}")
-        if wrong := list(dict.fromkeys(self.names[~self.correct].tolist())):
+        lines, notes, wrong = [f"{self.protocol}: {repeats}{n_records} records{patients}"], {}, []
+        if self.kind == CLASSES:
+            positive, wrong = self.target == self.pos_label, list(dict.fromkeys(self.names[~self.correct].tolist()))
+            subsets = {"accuracy": np.ones_like(positive), "sensitivity": positive, "specificity": ~positive}
+            notes = {name: f"  {self.correct[rows].sum()}/{rows.sum()}" for name, rows in subsets.items()}
+            notes["sensitivity"] += f" of {self.pos_label}"
+        lines += [
+            f"  {score_line(name, getattr(self, name), self.intervals[name])}{notes.get(name, '')}"
+            for name in TITLES
+            if not np.isnan(getattr(self, name))
+        ]
+        if wrong:
             more = f" and {len(wrong) - 12} more" if len(wrong) > 12 else ""
             lines.append(f"  {'wrong':<14}{', '.join(map(str, wrong[:12]))}{more}")
         return "\n".join(lines)
 
 
-def score_line(scores: Scores, name: str) -> str:
+def score_texts(name: str, value: float, interval: Sequence[float]) -> list[str]:
+    """A score and the ends of its interval, as they are shown."""
+    form = ".1%" if name in ("accuracy", "sensitivity", "specificity") else ".4g" if name == "mae" else ".3f"
+    return [f"{number:{form}}" for number in (value, *interval)]
+
+
+def score_line(name: str, value: float, interval: Sequence[float]) -> str:
     """One score with its interval, in columns that line up with those of the others."""
-    label, form = ("AUC", ".3f") if name == "auc" else (name, ".1%")
-    low, high = scores.intervals[name]
-    return f"{label:<12}{getattr(scores, name):7{form}}  (95% CI {low:{form}} to {high:{form}})"
+    return "{:<12}{:>7}  (95% CI {} to {})".format(TITLES[name], *score_texts(name, value, interval))
 
 
 def score_predictions(
@@ -111,6 +160,7 @@ def score_predictions(
     names: Sequence[str] | None = None,
     pos_label: Any = None,
     protocol: str = "Held-out predictions",
+    probabilities: ArrayLike | None = None,
 ) -> Scores:
     """Score predictions that were made elsewhere, such as on a test set.
 
@@ -123,9 +173,11 @@ def score_predictions(
         The patient of each record, for the intervals.
     names : sequence of str, optional
     pos_label : optional
-        The positive class; by default the one that sorts last, as in scikit-learn.
+        The positive class; by default as for `leave_one_out`.
     protocol : str
         Title of the printout.
+    probabilities : array of shape (n_records,), optional
+        Those of `pos_label`, for the Brier score and the calibration.
 
     Examples
     --------
@@ -150,55 +202,62 @@ def score_predictions(
     check_classes("predictions", predicted)
     pos_label = positive_class(np.concatenate([target, predicted]), pos_label)
     binary = len(np.unique(target)) <= 2
-    auc = area([(np.arange(len(target)), values)], target == pos_label, patients) if binary else Area()
-    result = pooled_scores(target, predicted, values, patients, labels, pos_label, protocol, binary=binary, auc=auc)
-    return replace(result, groups=None) if groups is None else result
+    estimates = of_classes(target, predicted, patients, pos_label, binary)
+    estimates["auc"] = area([(np.arange(len(target)), values)], target == pos_label, patients) if binary else Estimate()
+    chances = (
+        None if probabilities is None else checked_column("probabilities", probabilities, len(target)).astype(float)
+    )
+    if chances is not None:
+        if not binary or not np.all((chances >= 0) & (chances <= 1)):
+            raise ValueError("probabilities are those of the positive one of two classes, from 0 to 1")
+        estimates |= of_probabilities(
+            (target == pos_label)[:, None] == [False, True], np.column_stack([1 - chances, chances]), patients, 1, False
+        )
+    return scores_of(
+        estimates,
+        predictions=predicted,
+        scores=values,
+        probabilities=chances,
+        target=target,
+        groups=None if groups is None else patients,
+        names=labels,
+        pos_label=pos_label,
+        protocol=protocol,
+    )
 
 
-def pooled_scores(
+def of_classes(
     target: NDArray[Any],
     predicted: NDArray[Any],
-    values: NDArray[np.float64],
     patients: NDArray[Any],
-    names: NDArray[Any],
     pos_label: Any,
-    protocol: str,
-    *,
     binary: bool,
-    auc: Area,
     chance: float | None = None,
-) -> Scores:
-    """The scores of checked predictions. Sensitivity and specificity need a `binary` task.
+) -> dict[str, Estimate]:
+    """Accuracy, and for a `binary` task sensitivity and specificity.
 
     `chance` is the accuracy of guessing, if the predictions come from cross-validation.
     """
     correct, positive = np.asarray(predicted == target), np.asarray(target == pos_label)
-    subsets = {
-        "accuracy": np.ones_like(correct),
-        "sensitivity": positive & binary,
-        "specificity": ~positive & binary,
-    }
-    shares = {name: float(correct[rows].mean()) if rows.any() else np.nan for name, rows in subsets.items()}
+    subsets = {"accuracy": np.ones_like(correct), "sensitivity": positive & binary, "specificity": ~positive & binary}
     intervals = accuracy_intervals(correct, subsets, patients, chance)
-    return Scores(
-        shares["accuracy"],
-        shares["sensitivity"],
-        shares["specificity"],
-        auc.value,
-        intervals | {"auc": auc.interval},
-        predicted,
-        values,
-        target,
-        patients,
-        names,
-        pos_label,
-        protocol,
-    )
+    return {
+        name: Estimate(float(correct[rows].mean()) if rows.any() else np.nan, intervals[name])
+        for name, rows in subsets.items()
+    }
+
+
+def scores_of(estimates: dict[str, Estimate], **rest: Any) -> Scores:
+    """What is not among the estimates is NaN."""
+    values: dict[str, Any] = {name: estimates.get(name, Estimate()).value for name in TITLES}
+    intervals = {name: estimates[name].interval for name in TITLES if name in estimates}
+    errors = {name: estimate.errors for name, estimate in estimates.items() if estimate.errors is not None}
+    return Scores(**values, intervals=intervals, _errors=errors, afsk_version=__version__, **rest)
 
 
 def positive_class(labels: NDArray[Any], pos_label: Any) -> Any:
-    """The given positive class, checked, or else the one that sorts last."""
+    """The given positive class, checked, or else the event."""
     classes = np.unique(labels).tolist()
     if pos_label is not None and pos_label not in classes:
         raise ValueError(f"pos_label {pos_label!r} is not among the labels {classes}")
-    return classes[-1] if pos_label is None else pos_label
+    return event_class(classes) if pos_label is None else pos_label

@@ -14,7 +14,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from afsk._core import warn
-from afsk.evaluation._cohort import Cohort, Rows
+from afsk.evaluation._cohort import CLASSES, Cohort, Rows
 
 Splits = list[tuple[Rows, Rows]]
 _PASS_ALL_ROWS = (Pipeline, FeatureUnion, ColumnTransformer)
@@ -34,7 +34,7 @@ def split(splitter: Any, X: Any, cohort: Cohort) -> Splits:
     # scikit-learn's other splitters warn when they are given groups.
     wanted = _takes_groups(splitter) or not type(splitter).__module__.startswith("sklearn.")
     rows = np.arange(len(cohort.target))
-    folds = splitter.split(X, cohort.target, cohort.patients if wanted else None)
+    folds = splitter.split(X, cohort.strata, cohort.patients if wanted else None)
     splits = [(rows[train], rows[test]) for train, test in folds if len(rows[test])]
     if not splits:
         raise ValueError("cv gave no fold with a test record; a generator of splits can be used only once")
@@ -43,7 +43,7 @@ def split(splitter: Any, X: Any, cohort: Cohort) -> Splits:
 
 def describe_splits(splitter: Any, splits: Splits, cohort: Cohort) -> str:
     """The protocol's name, with a warning if the splits cannot give an honest score."""
-    if any(len(np.unique(cohort.target[train])) == 1 for train, _ in splits):
+    if cohort.kind == CLASSES and any(len(np.unique(cohort.target[train])) == 1 for train, _ in splits):
         warn("a fold trains on one class and can only predict that, as when the other class has one patient only")
     if isinstance(splitter, LeaveOneGroupOut):
         return f"Leave one {'patient' if cohort.grouped else 'record'} out"
@@ -80,7 +80,9 @@ def fit_by_patient(estimator: Any, X: Any, target: NDArray[Any], patients: NDArr
     steps = [(step, sees_all) for step, sees_all in _splitting_steps(model) if _takes_groups(step.cv)]
     if all(sees_all for _, sees_all in steps):
         for step, _ in steps:
-            step.set_params(cv=check_cv(step.cv.split(target, target, patients)))
+            step.set_params(
+                cv=check_cv(step.cv.split(target, target["event"] if target.dtype.names else target, patients))
+            )
         return model.fit(X, target)
     with config_context(enable_metadata_routing=True):
         return model.fit(X, target, groups=patients)

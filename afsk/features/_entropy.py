@@ -18,6 +18,7 @@ from afsk.measures import (
     Templates,
     approximate_entropy,
     check_scales,
+    check_wavelet,
     fuzzy_entropy,
     lempel_ziv,
     multiscale_entropy,
@@ -145,6 +146,8 @@ class EntropyFeatures(WaveFeatures):
         check_count("levels", self.levels, 2)
         check_positive("power", self.power)
         check_scales(self.scales)
+        check_wavelet(self.wavelet)
+        check_count("wavelet_levels", self.wavelet_levels, 2)
         check_count("max_length", self.max_length, 2)
         for name, value in (("segment", self.segment), ("analysis_fs", self.analysis_fs)):
             if value != "paper":

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._analysis import F_WAVE_FS, between_beats, f_wave_band, f_waves
+from afsk._analysis import F_WAVE_FS, between_beats, f_wave_band, f_waves, usable_seconds
 from afsk._core import undefined
 from afsk.base import Cache
 from afsk.ecg import TRUSTED_QUALITY
@@ -74,7 +74,7 @@ class FWaveFeatures(FWaveFamily):
 
     def measure_lead(self, record: Record, lead: int) -> ArrayLike:
         quality, rate, _ = f_waves(record)[lead]
-        if math.isnan(rate) and not self._usable_seconds(record).any():
+        if math.isnan(rate) and not usable_seconds(record).any():
             raise ValueError("the signal is flat or missing throughout; check the electrodes")
         band = cache(lambda: f_wave_band(record, lead))
         quiet = cache(lambda: between_beats(band(), record.beat_times))

@@ -47,12 +47,9 @@ class FWaveFamily(FeatureExtractor):
         of_record = [lacking.all() and self._withholds(name) for name in self.record_columns(record.leads)]
         return np.where(np.array([*of_leads.flat, *of_record]), np.nan, row)
 
-    def _usable_seconds(self, record: Record) -> NDArray[np.float64]:
-        return self._shared(record, "usable seconds", lambda: usable_seconds(record))
-
     def _doubt_length(self, record: Record) -> None:
         """A lead with no signal at all has been reported as that."""
-        seconds = self._usable_seconds(record)
+        seconds = usable_seconds(record)
         of_leads = [too_short(self.lead_columns(), length) if length else [] for length in seconds]
         of_record = too_short(self.record_columns(record.leads), seconds.max())
         if columns := max(of_leads, key=len) + of_record:

@@ -28,7 +28,7 @@ class LabelTable(NamedTuple):
     paths
         The recordings, ready for `read_record`. They need not exist.
     target
-        Their labels, as text.
+        Their labels, as text; of a table with a time and an event in place of a label, the events.
     groups
         Their patients, as text; None if the table has no such column.
     """
@@ -70,7 +70,7 @@ def read_labels(path: PathArgument, *, patient: Patient = None) -> LabelTable:
     """
     sheet = read_sheet(path)
     table, _ = labels_of(sheet, patient)
-    if times := [name for name in sheet.header if name.casefold() in ("start", "stop")]:
+    if times := [sheet.header[column] for column in sheet.span_columns() if column is not None]:
         warn(f"{sheet.title}: read_labels ignores {' and '.join(times)}; afsk.datasets.load_cohort cuts the records")
     return table
 
@@ -78,7 +78,8 @@ def read_labels(path: PathArgument, *, patient: Patient = None) -> LabelTable:
 def labels_of(sheet: Sheet, patient: Patient, spans: Sequence[Hashable] | None = None) -> tuple[LabelTable, int | None]:
     """The labels, and the position of the patients' column. A recording may come once for each of its `spans`."""
     records, column = sheet.filled("record"), _patient_column(sheet, patient)
-    cells = {"label": sheet.filled("label")} | ({} if column is None else {"patient": sheet.filled("patient", column)})
+    labels = sheet.filled("event" if sheet.column("label") is None else "label")
+    cells = {"label": labels} | ({} if column is None else {"patient": sheet.filled("patient", column)})
     paths = [_path(sheet, cell, place) for cell, place in zip(records, sheet.places, strict=True)]
     first: dict[Hashable, int] = {}
     for row, path in enumerate(paths):

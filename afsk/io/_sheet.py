@@ -20,10 +20,19 @@ _ROLES = {
     "group": re.compile(r"groups?(id|no|number|name)?"),
     "start": re.compile(r"start(s|sec|seconds)?"),
     "stop": re.compile(r"(stop|end)(s|sec|seconds)?"),
+    # These may be covariates too, so they cut a record only in pairs.
+    "onset": re.compile(r"((t|time|segment|seg)?(start|onset|begin|from)(time)?|t0|tmin)(s|sec|seconds)?"),
+    "offset": re.compile(r"((t|time|segment|seg)?(stop|end|offset|finish|to)(time)?|t1|tmax)(s|sec|seconds)?"),
+    "duration": re.compile(r"(duration|length|dur|len)(s|sec|seconds)?"),
+    "time": re.compile(r"(time|timetoevent|followup)(days|weeks|months|years)?"),
+    "event": re.compile(r"event"),
     "model_labelled": re.compile(r"modellabell?ed"),
 }
-_HEADINGS = {"record": "a record (or path, file) column", "label": "a label (or class, target) column"}
-NOT_GIVEN = frozenset({"", "nan", "n/a", "#n/a", "null", "-", "?"})
+_HEADINGS = {
+    "record": "a record (or path, file) column",
+    "label": "a label (or class, target) column, or time and event",
+}
+NOT_GIVEN = frozenset({"", "nan", "na", "<na>", "n/a", "#n/a", ".", "null", "-", "?"})
 
 
 class Sheet(NamedTuple):
@@ -45,13 +54,22 @@ class Sheet(NamedTuple):
             raise self.error(f"any of the columns {[self.header[i] for i in found]} may be the {role}; {remedy}")
         return found[0] if found else None
 
+    def span_columns(self) -> tuple[int | None, int | None, int | None]:
+        """Those of the start, the stop and the duration of a part of each recording."""
+        if has_columns(self.header, "start", "stop") or not any(
+            has_columns(self.header, "onset", end) for end in ("offset", "duration")
+        ):
+            return self.column("start"), self.column("stop"), None
+        start = self.column("start" if _named(self.header, "start") else "onset")
+        return start, (stop := self.column("offset")), self.column("duration") if stop is None else None
+
     def filled(self, role: str, column: int | None = None) -> list[str]:
         """The cells of a column that may have no blanks."""
         column = self.column(role) if column is None else column
         assert column is not None, "read_sheet was not asked for this role"
         cells = [row[column] for row in self.rows]
         for place, cell in zip(self.places, cells, strict=True):
-            if cell.casefold() in NOT_GIVEN:
+            if cell.casefold() in NOT_GIVEN or (role == "patient" and cell.casefold() in ("none", "unknown")):
                 raise self.error(f"{place} gives no {role} ({cell!r}); fill it in, or remove the line")
             if "\n" in cell:
                 raise self.error(f"a {role} runs over several lines, up to {place}; close its quotes")
@@ -102,8 +120,8 @@ def _named(header: Sequence[str], role: str) -> list[int]:
 
 
 def has_columns(header: Sequence[str], *roles: str) -> bool:
-    """Whether these names give a column to each role."""
-    return all(_named(header, role) for role in roles)
+    """Whether these names give a column to each role. A time and an event serve as a label."""
+    return all(_named(header, role) or (role == "label" and has_columns(header, "time", "event")) for role in roles)
 
 
 def _find_header(text: str, roles: Sequence[str]) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:

@@ -4,7 +4,7 @@ A measure that has no value on its input is NaN, with a warning that says why. N
 error; `split_at_gaps` turns such a series into `Stretches`, which every measure pools.
 """
 
-from afsk.measures._complexity import check_scales, lempel_ziv, multiscale_entropy, wavelet_entropy
+from afsk.measures._complexity import check_scales, check_wavelet, lempel_ziv, multiscale_entropy, wavelet_entropy
 from afsk.measures._conditional_entropy import PORTA_LEVELS, PORTA_MAX_LENGTH, regularity, synchronization
 from afsk.measures._dfa import (
     Crossover,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,14 +68,19 @@ def wavelet_entropy(x: ArrayLike | Stretches, levels: int = 7, wavelet: str = "d
     """
     import pywt  # here, so that other measures do not wait for it
 
-    if wavelet not in pywt.wavelist(kind="discrete"):
-        raise ParameterError(f"wavelet must be a discrete wavelet of PyWavelets, such as 'db6', not {wavelet!r}")
+    check_wavelet(wavelet)
     fewest = (pywt.Wavelet(wavelet).dec_len - 1) * 2 ** check_count("levels", levels, 2)
     parts = Stretches(part for part in as_stretches(x) if len(part) >= fewest)
     if parts.is_constant():
         return undefined(f"wavelet entropy needs {fewest} samples in a row of a series that is not constant")
     energies = np.sum([[d @ d for d in pywt.wavedec(part, wavelet, level=levels)[1:]] for part in parts], axis=0)
     return float(entr(energies / energies.sum()).sum())
+
+
+def check_wavelet(wavelet: str) -> None:
+    """It has to be one of PyWavelets' discrete ones."""
+    if wavelet != "db6" and wavelet not in import_module("pywt").wavelist(kind="discrete"):
+        raise ParameterError(f"wavelet must be a discrete wavelet of PyWavelets, such as 'db6', not {wavelet!r}")
 
 
 def lempel_ziv(x: ArrayLike | Stretches) -> float:

@@ -2,6 +2,7 @@
 
 from afsk.plotting._agreement import plot_bland_altman
 from afsk.plotting._cohort import plot_groups, plot_roc, plot_scatter, plot_surrogates
+from afsk.plotting._outcomes import plot_calibration, plot_effects, plot_net_benefit, plot_survival
 from afsk.plotting._overview import draw_rhythms, draw_trend, plot_rr
 from afsk.plotting._paper import plot_f_waves, plot_leads
 from afsk.plotting._scaling import plot_dfa, plot_dfa_curves, plot_rescaled_range
@@ -10,13 +11,16 @@ from afsk.plotting._signals import plot_ecg, plot_frequency_course, plot_spectru
 
 __all__ = [
     "plot_bland_altman",
+    "plot_calibration",
     "plot_dfa",
     "plot_dfa_curves",
     "plot_ecg",
+    "plot_effects",
     "plot_f_waves",
     "plot_frequency_course",
     "plot_groups",
     "plot_leads",
+    "plot_net_benefit",
     "plot_rescaled_range",
     "plot_roc",
     "plot_rr",
@@ -24,4 +28,5 @@ __all__ = [
     "plot_search",
     "plot_spectrum",
     "plot_surrogates",
+    "plot_survival",
 ]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import auc, roc_curve
 
+from afsk._core import event_class
 from afsk.evaluation import Scores
 from afsk.plotting._style import COLOURS, GREY, INK, axes, finish, plain, styles
 from afsk.stats import check_same_order
@@ -98,7 +99,7 @@ def plot_roc(
     labels : array of shape (n_records,), optional
         The two classes. A `Scores` brings its own.
     pos_label : optional
-        For arrays, the class that sensitivity refers to; by default the one that sorts last.
+        For arrays, the class that sensitivity refers to; by default as for `leave_one_out`.
     ax : Axes, optional
     """
     named = scores if isinstance(scores, Mapping) else {"": scores}
@@ -123,7 +124,7 @@ def _roc(scores: Scores | ArrayLike, labels: ArrayLike | None, pos_label: Any) -
     values = _column(scores, np.asarray(labels))
     if np.isnan(values).any():
         raise ValueError("the scores hold NaN; drop those records, or use an estimator that gives scores")
-    positive = np.asarray(labels) == (classes[-1] if pos_label is None else pos_label)
+    positive = np.asarray(labels) == (event_class(classes) if pos_label is None else pos_label)
     # Only the order counts, and ranks also serve for the infinite score of a fold with one class.
     return roc_curve(positive, np.unique(values, return_inverse=True)[1])[:2]
 

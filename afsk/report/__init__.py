@@ -1,6 +1,7 @@
 """Self-contained HTML pages: what ``afsk report`` and ``afsk evaluate --html`` write."""
 
 from afsk.report._evaluation import evaluation_report
+from afsk.report._methods import methods_paragraph
 from afsk.report._record import record_report
 
-__all__ = ["evaluation_report", "record_report"]
+__all__ = ["evaluation_report", "methods_paragraph", "record_report"]

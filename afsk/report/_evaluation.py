@@ -11,9 +11,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from afsk import plotting
-from afsk.evaluation import Scores
+from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, TITLES, Scores, score_texts
 from afsk.report._html import checked, figure, grid, heading, paragraph, table, write_page
-from afsk.study import Evaluation, setting_text
+from afsk.report._methods import methods_paragraph
+from afsk.study import Evaluation, effects_text, setting_text
 
 _MOST_FEATURES, _MOST_MAPS = 36, 6
 _MEANINGS = {
@@ -21,48 +22,123 @@ _MEANINGS = {
     "sensitivity": "The same, among those labelled {}",
     "specificity": "The same, among the others",
     "auc": "Chance that a record labelled {} scores above another",
+    "brier": "Mean squared error of the probabilities; 0 is best",
+    "calibration_slope": "Ideally 1; below it, the probabilities are too extreme",
+    "calibration_intercept": "Ideally 0; below it, the probabilities are too high",
+    "concordance": "Chance that of two patients, the one with the higher risk has the event first",
+    "r2": "Share of the outcome's variance that is explained",
+    "mae": "Mean distance of a prediction from the outcome",
 }
+_BETWEEN = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
 
 
 def evaluation_report(evaluation: Evaluation, out: str | PathLike[str]) -> Path:
-    """Write a page with the score and what it is of, the features, the search, and the records that need a look.
+    """Write a page with the score and what it is of, what the ECG adds to any covariates, the records that were left
+    out or need a look, and a paragraph of methods.
 
     `evaluation` is from `afsk.tables.batch_evaluate`. Return the page's path.
     """
     page, title, scores = checked(out), f"Evaluation of {evaluation.title}", evaluation.scores
-    roc = "ROC curve of the held-out scores. They come from different fits, so its area can differ from the AUC."
-    has_curve = not np.isnan(scores.scores).any()
-    no_curve = paragraph("There is no ROC curve, which needs two classes and a classifier that gives scores.", "small")
-    curve = figure(lambda ax: plotting.plot_roc(scores, ax=ax), (4.6, 4.2), roc) if has_curve else no_curve
+    confusion = heading("Labels and predictions") + _confusion(scores) if scores.kind == CLASSES else ""
     parts = [
         heading(title, 1),
         paragraph(str(scores).partition("\n")[0], "answer"),
-        grid([f"<div>{_scores(scores)}{heading('Labels and predictions')}{_confusion(scores)}</div>", curve]),
+        *_added_value(evaluation),
+        _scores(scores),
+        confusion,
+        grid(_curves(evaluation), 20),
+        *_effects(evaluation),
         heading("What was scored"),
         table((), ((name.capitalize(), text) for name, text in evaluation.about.items())),
-        *_features(evaluation.features),
-        *_search(evaluation),
     ]
     for kind, listed in evaluation.doubts.items():
         parts += [heading(kind), table(("Record", "Why"), listed)]
-    if len(wrong := scores.table.query("not correct").drop(columns="correct").dropna(axis=1)):
+    parts += [*(_features(evaluation.features) if scores.kind != CONTINUOUS else ()), *_search(evaluation)]
+    if scores.kind == CLASSES and len(wrong := scores.table.query("not correct").loc[:, :"score"].dropna(axis=1)):
         parts += [
             heading(f"Predicted wrongly: {len(wrong)}"),
             table([name.capitalize() for name in wrong], wrong.round(2).itertuples(index=False)),
         ]
+    parts += [heading("Methods"), *map(paragraph, methods_paragraph(evaluation).split("\n\n"))]
     return write_page(page, title, parts, dict.fromkeys(evaluation.notes))
+
+
+def _title(name: str) -> str:
+    return TITLES[name][0].upper() + TITLES[name][1:]
 
 
 def _scores(scores: Scores) -> str:
     rows = []
     for name, meaning in _MEANINGS.items():
-        if not np.isnan(value := getattr(scores, name)):
-            show = ("{:.3f}" if name == "auc" else "{:.1%}").format
-            interval = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}".join(map(show, scores.intervals[name]))
-            rows.append(
-                ("AUC" if name == "auc" else name.capitalize(), show(value), interval, meaning.format(scores.pos_label))
-            )
+        if not np.isnan(getattr(scores, name)):
+            value, *ends = score_texts(name, getattr(scores, name), scores.intervals[name])
+            rows.append((_title(name), value, _BETWEEN.join(ends), meaning.format(scores.pos_label)))
     return table(("Score", "Value", "95% interval", "Meaning"), rows)
+
+
+def _added_value(evaluation: Evaluation) -> Iterator[str]:
+    if (added := evaluation.added) is None:
+        return
+    rows = [
+        (
+            _title(name),
+            *(f"{getattr(scores, name):.3f}" for scores in (added.base, added.full)),
+            f"{difference:+.3f}",
+            _BETWEEN.join(map("{:+.3f}".format, added.intervals[name])),
+        )
+        for name, difference in added.differences.items()
+    ]
+    yield heading("Does the ECG add to the covariates?")
+    yield table(("Score", "Covariates alone", "With the ECG", "Difference", "95% interval"), rows)
+    yield paragraph("Where an interval holds 0, this cohort does not show that the ECG improves predictions.", "small")
+    yield heading("The model with the ECG")
+
+
+def _curves(evaluation: Evaluation) -> Iterator[str]:
+    scores, added, size = evaluation.scores, evaluation.added, (4.6, 4.2)
+    models = {"": scores} if added is None else {"covariates": added.base, "with the ECG": scores}
+
+    def scatter(ax: Axes) -> None:
+        x, y = pd.Series(scores.predictions, name="Predicted"), pd.Series(scores.target, name="Observed")
+        plotting.plot_scatter(x, y, ["held out"] * len(x), ax=ax).axline(
+            (y.mean(), y.mean()), slope=1, color="grey", linestyle=":"
+        )
+
+    if scores.kind == TIME_TO_EVENT:
+        for name, one in models.items():
+            text = f"Kaplan-Meier curves by held-out predicted risk{f': {name}' * bool(name)}."
+            yield figure(lambda ax, one=one: plotting.plot_survival(one, ax=ax), size, text)  # type: ignore[misc]
+    elif scores.kind == CONTINUOUS:
+        yield figure(scatter, size, "The outcome against its held-out prediction.")
+    elif np.isnan(scores.scores).any():
+        yield paragraph("There is no ROC curve, which needs two classes and a classifier that gives scores.", "small")
+    else:
+        roc = "ROC curve of the held-out scores. They come from different fits, so its area can differ from the AUC."
+        yield figure(lambda ax: plotting.plot_roc(models, ax=ax), size, roc)
+        if scores.probabilities is not None:
+            yield figure(
+                lambda ax: plotting.plot_calibration(models, ax=ax),
+                size,
+                "Calibration: on the diagonal, probabilities can be taken as they are.",
+            )
+            yield figure(
+                lambda ax: plotting.plot_net_benefit(models, ax=ax),
+                size,
+                "Net benefit of treating those above each threshold.",
+            )
+
+
+def _effects(evaluation: Evaluation) -> Iterator[str]:
+    if (effects := evaluation.effects) is not None:
+        shown = effects_text(effects)
+        yield heading(f"Effects, adjusted for {', '.join(effects.attrs['covariates'])}")
+        forest = figure(
+            lambda ax: plotting.plot_effects(effects, ax=ax),
+            (6, 1.2 + 0.35 * len(effects)),
+            "Forest of the effects.",
+            caption=False,
+        )
+        yield grid([table(["Marker", *shown], shown.itertuples()), forest])
 
 
 def _confusion(scores: Scores) -> str:
@@ -87,26 +163,31 @@ def _search(evaluation: Evaluation) -> Iterator[str]:
     settings, accuracies = zip(*evaluation.search, strict=True)
     if len(settings) == 1:
         return
+    by_accuracy = evaluation.scoring == "accuracy" and evaluation.scores.kind == CLASSES
+    merit = "accuracy" if by_accuracy else "merit"
+    usual = {CONTINUOUS: "minus the squared error", TIME_TO_EVENT: "concordance"}.get(evaluation.scores.kind)
+    by = {"accuracy": usual, "log_loss": "minus the log loss"}.get(evaluation.scoring, evaluation.scoring)
     yield heading("The search")
     yield paragraph(
-        "Accuracy of each candidate in a search of the whole cohort, by patient. The highest is the best of many "
+        f"{merit.capitalize()}{f' ({by})' * (not by_accuracy)} of each candidate in a search of the whole cohort, by "
+        "patient. The highest is the best of many "
         "tries: report the score at the top, for which the search was repeated without the patients that it tested."
     )
     names = list(dict.fromkeys(name for setting in settings for name in setting))
     varied = [name for name in names if len({str(setting.get(name)) for setting in settings}) > 1]
-    results = {"params": [setting | {"": ""} for setting in settings], "accuracy": accuracies}
+    results = {"params": [setting | {"": ""} for setting in settings], merit: accuracies}
     pairs = list(combinations(varied, 2))[:_MOST_MAPS] or [(name, "") for name in varied]
     text = "Heat map of the search" + (", at the best of the other parameters." if len(varied) > 2 else ".")
 
     def draw(x: str, y: str, ax: Axes) -> None:
-        plotting.plot_search(results, x, y, score="accuracy", ax=ax).tick_params(left=bool(y))
+        plotting.plot_search(results, x, y, score=merit, ax=ax).tick_params(left=bool(y))
         if np.ptp(accuracies) == 0 and (scale := ax.images[0].colorbar):  # it would run past 100 %
             scale.remove()
 
     chosen = list(map(setting_text, evaluation.scores.best_params or ()))
     rows = [
-        (setting, f"{accuracy:.1%}", f"{chosen.count(setting)} of {len(chosen)}")
+        (setting, f"{accuracy:{'.1%' if by_accuracy else '.4g'}}", f"{chosen.count(setting)} of {len(chosen)}")
         for setting, accuracy in zip(map(setting_text, settings), accuracies, strict=True)
     ]
     maps = (figure(partial(draw, x, y), (5.6, 4 if y else 2), text) for x, y in pairs)
-    yield grid([*maps, table(("Candidate", "Accuracy", "Folds that chose it"), rows)])
+    yield grid([*maps, table(("Candidate", merit.capitalize(), "Folds that chose it"), rows)])

@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from textwrap import indent
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from afsk.base import parts
-from afsk.evaluation import Scores
+from afsk.base import parts, stamp
+from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, AddedValue, Scores, adjusted_effects, difference_of
 from afsk.study._study import Study
 from afsk.study._trained import TrainedModel, lengths
 
@@ -34,10 +35,15 @@ class Evaluation:
     features : DataFrame
         The features and the numeric covariates of the records that were scored, indexed by their labels.
     search : list of (dict, float)
-        Each candidate's parameters, and its accuracy in a search of the whole cohort.
+        Each candidate's parameters, and its merit by `scoring` in a search of the whole cohort.
     notes : list of str
         The warnings.
     model : TrainedModel or None
+    scoring : str
+    added : AddedValue or None
+        With covariates: those alone, against those with the ECG.
+    effects : DataFrame or None
+        With covariates: each feature's effect, from `afsk.evaluation.adjusted_effects`.
     """
 
     title: str
@@ -49,24 +55,81 @@ class Evaluation:
     search: list[tuple[dict[str, Any], float]]
     notes: list[str]
     model: TrainedModel | None
+    scoring: str = "accuracy"
+    added: AddedValue | None = None
+    effects: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
-        lines = [str(self.scores), "What was scored", *(f"  {name:<14}{text}" for name, text in self.about.items())]
+        lines = [str(self.scores)]
+        if self.added is not None:
+            lines += ["From the covariates alone to the covariates with the ECG", str(self.added)]
+        if self.effects is not None:
+            lines += ["Effects, adjusted for the covariates", indent(effects_text(self.effects).to_string(), "  ")]
+        lines += ["What was scored", *(f"  {name:<14}{text}" for name, text in self.about.items())]
         for heading, listed in self.doubts.items():
             lines += [heading, *(f"  {name}: {cause}" for name, cause in listed[:_MOST_LISTED])]
             lines += [f"  and {len(listed) - _MOST_LISTED} more"] * (len(listed) > _MOST_LISTED)
         return "\n".join(lines)
 
 
-def evaluation_of(study: Study, title: str, name: str, notes: list[str], model: TrainedModel | None) -> Evaluation:
+def effects_text(effects: pd.DataFrame) -> pd.DataFrame:
+    """The effects per SD, as they are shown."""
+    name = "ratio_per_sd" if "ratio" in effects else "slope_per_sd"
+    shown = {f"{effects.attrs['effect']} per SD": name, "95% CI from": "ci_low_per_sd", "to": "ci_high_per_sd"}
+    shown |= {"p": "p_value", "p, corrected": "p_adjusted"}
+    return pd.DataFrame({title: effects[column].map("{:.3g}".format) for title, column in shown.items()}).rename_axis(
+        None
+    )
+
+
+def effects_of(study: Study) -> pd.DataFrame | None:
+    """Of a scored study with added covariates, unless it has more than two classes."""
+    features, target = study.features(), study.target[study.kept]
+    if not study.added or features.columns.empty or (study.kind == CLASSES and len(np.unique(target)) != 2):
+        return None
+    outcome = pd.DataFrame(target, index=study.kept).add_prefix("the outcome ")  # no covariate has such a name
+    features = features.loc[:, ~features.columns.duplicated()].drop(columns=study.added, errors="ignore")
+    return adjusted_effects(
+        pd.concat([features, study.frame.loc[study.kept, study.added], outcome], axis=1),
+        tuple(outcome),  # type: ignore[arg-type]
+        markers=list(features),
+        covariates=study.added,
+        groups=None if study.groups is None else study.groups[study.kept],
+        pos_label=study.scores.pos_label,
+    )
+
+
+def evaluation_of(
+    study: Study, title: str, name: str, effects: pd.DataFrame | None, notes: list[str], model: TrainedModel | None
+) -> Evaluation:
     """Of a study on a label table, once it is scored. `name` is its pipeline's."""
     rows, kept = study.scores.rows, study.kept
     table = study.scores.table.assign(rhythm=np.array([row["rhythm"] for row in study.rows])[rows])
     table.insert(1, "path", [str(study.cohort.paths[place]) for place in np.array(kept)[rows]])
     covariates = study.frame.loc[kept, study.covariates or []].select_dtypes("number")
-    features = pd.concat([study.features(), covariates], axis=1).set_axis(study.target[kept])
-    search = list(zip(study.settings, study.accuracies, strict=True))
-    return Evaluation(title, study.scores, table, _about(study, name), _doubts(study), features, search, notes, model)
+    features = pd.concat([study.features(), covariates], axis=1).set_axis(_labels(study))
+    stamp(table, steps=study.scores.settings, protocol=study.scores.protocol)
+    search, about = list(zip(study.settings, study.merits, strict=True)), _about(study, name)
+    added = None if study.base is None else difference_of(study.base, study.scores)
+    return Evaluation(
+        title,
+        study.scores,
+        table,
+        about,
+        _doubts(study),
+        features,
+        search,
+        notes,
+        model,
+        str(study.scoring),
+        added,
+        effects,
+    )
+
+
+def _labels(study: Study) -> Any:
+    target = study.target[study.kept]
+    return np.where(target["event"], "event", "censored") if study.kind == TIME_TO_EVENT else target
 
 
 def _about(study: Study, name: str) -> dict[str, str]:
@@ -75,9 +138,11 @@ def _about(study: Study, name: str) -> dict[str, str]:
     unused = [name for name in study.frame if name not in ("record", *taken)]
     redetects = any(getattr(step, "redetect", False) for step in parts(candidate))
     last = candidate.steps[-1][1] if hasattr(candidate, "steps") else candidate
+    values = _labels(study)
+    labels = f"continuous, from {values.min():g} to {values.max():g}" if study.kind == CONTINUOUS else _counted(values)
     lines = {
         "pipeline": f"{name}, ending in {type(last).__name__}",
-        "labels": _counted(study.target[study.kept]) + f"; {by_model} are model-labelled" * bool(by_model),
+        "labels": labels + f"; {by_model} are model-labelled" * bool(by_model),
         "patients": _patients(study),
         "span": _span(study),
         "leads": _counted("+".join(row["leads"]) or "beats alone" for row in study.rows),
@@ -96,6 +161,9 @@ def _doubts(study: Study) -> dict[str, list[tuple[str, str]]]:
     is_unusable = [row["rhythm"] in ("AF", "noise", "unknown") for _, row in doubted]
     kinds = {
         "Not usable, and left out": [(names[place], cause) for place, cause in study.failures.items()],
+        "With doubtful values, but scored": [
+            (names[p], row["untrusted"]) for p, row in zip(study.kept, study.rows, strict=True) if row["untrusted"]
+        ],
         **{
             heading: [
                 (name, row["doubt"]) for (name, row), own in zip(doubted, is_unusable, strict=True) if own == kind

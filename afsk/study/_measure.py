@@ -9,11 +9,13 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from afsk._core import TOO_LARGE, ParameterError, collect_notices, one_blas_thread
+from afsk._core import TOO_LARGE, ParameterError, collect_notices, one_blas_thread, record_label
 from afsk.base import Row, watching
+from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
 from afsk.record import Record
 from afsk.rhythm import SHORTEST_S, fill_rhythm
+from afsk.study._copies import sketch
 from afsk.study._inputs import seconds_to_give, use_of
 
 Extractors = Mapping[int, Pipeline]  # the steps of a `Plan`'s stand-ins, by position
@@ -29,7 +31,10 @@ def measure(extractors: Extractors, may_cut: bool, item: Record) -> Row:
             raise
         except (ValueError, OSError, MemoryError) as error:
             row["failure"] = TOO_LARGE if isinstance(error, MemoryError) else str(error)
-    return row | {"notes": list(map(str, notices))}
+    label = record_label(item.name)
+    texts = {n: str(n) if n.about or label in n.text or not item.name else f"{label}: {n}" for n in notices}
+    doubts = [texts.pop(notice) for notice in notices if notice.category is UntrustedValueWarning]
+    return row | {"notes": list(texts.values()), "untrusted": "; ".join(doubts)}
 
 
 def _fill(extractors: Extractors, may_cut: bool, item: Record, row: Row) -> None:
@@ -39,7 +44,7 @@ def _fill(extractors: Extractors, may_cut: bool, item: Record, row: Row) -> None
     seconds = seconds_to_give(run, item) if may_cut else math.inf
     record, longest = last_part(item, seconds)._loaded(), None
     row.update(seconds=record.duration, fs=record.fs, leads=list(record.leads), beats=record.beat_times is not None)
-    row.update(given_s=None if seconds == math.inf else seconds, made={})
+    row.update(given_s=None if seconds == math.inf else seconds, made={}, sketch=sketch(record))
     for key, extractor in extractors.items():
         with watching() as seen:
             values = (extractor := clone(extractor)).fit_transform([record])

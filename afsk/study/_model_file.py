@@ -28,11 +28,12 @@ from afsk._core import ParameterError, collect_notices, warn
 from afsk.base import Step, parts
 from afsk.cache import source_digest
 from afsk.datasets import make_af_cohort
+from afsk.evaluation import CLASSES
 from afsk.record import Record
 from afsk.study._inputs import as_input
 from afsk.study._trained import TrainedModel
 
-FORMAT, FORMAT_VERSION = "afsk-model", 1
+FORMAT, FORMAT_VERSION = "afsk-model", 2  # Version 2 adds outcomes that have no classes, and only those are given it.
 _ABOUT, _PIPELINE, _PROBE = "afsk-model.json", "pipeline.skops", "simulated-ecg.npy"
 _MOST_BYTES = 2**30  # of a part, unpacked
 _PROBE_FS, _PROBE_S = 128, 60.0
@@ -50,6 +51,9 @@ _HARMLESS = {
     "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
     "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
     "sklearn.utils._bunch.Bunch",
+    "sksurv.functions.StepFunction",
+    "sksurv.linear_model.coxph.BreslowEstimator",
+    "sksurv.linear_model.coxph.CoxPHSurvivalAnalysis",
 }
 
 
@@ -57,7 +61,8 @@ def model_bytes(model: TrainedModel) -> bytes:
     """The content of a model's file."""
     signal = make_af_cohort(1, duration=np.clip(model.seconds[1], 1, _PROBE_S), n_leads=len(model.leads[0]) or 1)
     probe = signal.records[0].signal.astype(np.float16)
-    about = {"format": FORMAT, "format_version": FORMAT_VERSION, **{name: getattr(model, name) for name in _facts()}}
+    about = {"format": FORMAT, "format_version": 1 if model.kind == CLASSES else FORMAT_VERSION}
+    about |= {**{name: getattr(model, name) for name in _facts()}, "settings": model.settings}
     about |= {**_software(), "simulated_answer": _answer(model, probe)}
     np.save(samples := io.BytesIO(), probe)
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
@@ -170,7 +175,7 @@ def _read(file: Path) -> tuple[dict[str, Any], bytes, bytes]:
             about: Any = json.loads(archive.read(_ABOUT)) if _ABOUT in archive.namelist() and not too_large else None
             is_ours = isinstance(about, dict) and about.get("format") == FORMAT
             if is_ours and about["format_version"] <= FORMAT_VERSION:
-                return about, archive.read(_PIPELINE), archive.read(_PROBE)
+                return {"kind": CLASSES} | about, archive.read(_PIPELINE), archive.read(_PROBE)
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, TypeError, ValueError):
         raise ValueError(f"{file} is cut short or damaged; copy it again") from None
     if not is_ours:
@@ -202,7 +207,7 @@ def _versions(about: dict[str, Any]) -> str:
 
 
 def _answer(model: TrainedModel, probe: NDArray[Any]) -> list[float] | str:
-    """The probabilities for the simulated ECG, or else 1 for the predicted class; or why there are none."""
+    """The probabilities for the simulated ECG, or 1 for the predicted class, or the number; or why there are none."""
     record = Record(probe.astype(np.float64), _PROBE_FS, leads=model.leads[0] or None, name="simulated")
     values = {
         name: [np.mean(seen["range"])] if "range" in seen else seen["values"][:1] or [np.nan]
@@ -211,6 +216,8 @@ def _answer(model: TrainedModel, probe: NDArray[Any]) -> list[float] | str:
     X = as_input([record], None if model.covariates is None else pd.DataFrame(values))
     try:
         with collect_notices():
+            if model.kind != CLASSES:
+                return np.ravel(model.pipeline.predict(X)).tolist()
             if hasattr(model.pipeline, "predict_proba"):
                 return np.asarray(model.pipeline.predict_proba(X))[0].tolist()
             return (np.array(model.classes) == model.pipeline.predict(X)[0]).astype(float).tolist()
@@ -225,6 +232,6 @@ def _compare(file: Path, about: dict[str, Any], now: list[float] | str) -> None:
     elif isinstance(now, str):
         raise ValueError(now)
     elif not (moved := np.abs(np.subtract(now, then)).max()) <= _SAME_ANSWER:
-        warn(f"{made}. Its probability for a simulated ECG has moved by {moved:.2f} with the code; train it again")
+        warn(f"{made}. Its answer for a simulated ECG has moved by {moved:.2f} with the code; train it again")
     elif about["scikit_learn_version"] != sklearn.__version__:
         warn(f"{made}. It gives the same answer for a simulated ECG, though scikit-learn does not promise that")

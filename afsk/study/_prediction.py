@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,8 @@ def predict_with_model(
     -------
     DataFrame
         Indexed by the record's name, or as a pandas X is. It has `prediction`, `probability_<class>` for each class,
-        `probability` for the positive one of two, `rhythm`, and `analysed_s`. `note` says where a record differs
+        `probability` for the positive one of two, which `probability_of` names, `rhythm`, and `analysed_s`. For a time
+        to an event, `prediction` is a risk: the higher, the sooner. `note` says where a record differs
         from the training. `status` is "declined" for other leads, noise, under half the length, or covariates that
         the model cannot take, and "failed" for a file that cannot be read.
 
@@ -78,7 +79,9 @@ def predict_with_model(
         cells = frame[needed].astype(object).map(lambda value: "" if pd.isna(value) else str(value)).to_dict("records")
         given = [{name: row} for name, row in zip(names, cells, strict=True)]
     else:
-        given = [dict(read_covariates(model, covariates, names))] * len(items)
+        given = [
+            dict(read_covariates(model, covariates, names, [getattr(item, "path", None) for item in items]))
+        ] * len(items)
     table = by_record([TrainedPrediction(model, own, any_leads) for own in given], items, fs, n_jobs)
     if (noted := table["note"] != "").any():
         first = f"{names[noted.argmax()] or noted.argmax()}: {table['note'][noted].iloc[0]}"
@@ -94,7 +97,15 @@ class TrainedPrediction(RowMaker):
     def __init__(self, model: TrainedModel, covariates: Covariates, any_leads: bool) -> None:
         self.model, self.covariates, self.any_leads = model, covariates, any_leads
         each = [f"probability_{label}" for label in model.classes] * hasattr(model.pipeline, "predict_proba")
-        self.columns = [*["probability"] * (len(each) == 2), "prediction", *each, "rhythm", "analysed_s"]
+        self.columns = [
+            *["probability"] * (len(each) == 2),
+            "prediction",
+            *each,
+            *["probability_of"] * (len(each) == 2),
+            "rhythm",
+            "analysed_s",
+        ]
+        self.settings = {"steps": model.settings, "any_leads": any_leads}
 
     def read(self, item: Record) -> Record:
         """A file gives its beats as the training's did, unless the caller named its annotations."""
@@ -141,7 +152,9 @@ class TrainedPrediction(RowMaker):
         model, answer = self.model, {}
         if hasattr(model.pipeline, "predict_proba"):
             chances = dict(zip(model.classes, np.asarray(model.pipeline.predict_proba(X))[0], strict=True))
-            answer = {"probability": chances[model.positive]} if len(chances) == 2 else {}
+            answer = (
+                {"probability": chances[model.positive], "probability_of": model.positive} if len(chances) == 2 else {}
+            )
             answer |= {f"probability_{label}": chance for label, chance in chances.items()}
         return answer | {"prediction": np.asarray(model.pipeline.predict(X)).tolist()[0]}
 
@@ -203,8 +216,8 @@ def _listed(leads: Sequence[str]) -> str:
     return f"the lead{'s' * (len(leads) > 1)} {', '.join(leads)}" if leads else "beats alone"
 
 
-def read_covariates(model: TrainedModel, table: Any, names: Sequence[str]) -> Covariates:
-    """The cells that the model needs from a table, for the records with these names."""
+def read_covariates(model: TrainedModel, table: Any, names: Sequence[str], paths: Sequence[Path | None]) -> Covariates:
+    """The cells that the model needs from a table, for the records with these names and, if they are files, paths."""
     needed = list(model.covariates or ())
     if table is None and needed:
         raise ParameterError(
@@ -221,8 +234,18 @@ def read_covariates(model: TrainedModel, table: Any, names: Sequence[str]) -> Co
     if len(known := set(names)) < len(names):
         raise ValueError("covariates go by a record's name, and several records share one; predict them apart")
     found: dict[str, dict[str, str]] = {}
+    folders = {name.rpartition("@")[0] or name: path.parent for name, path in zip(names, paths, strict=True) if path}
     for cell, row, place in zip(sheet.filled("record"), sheet.rows, sheet.places, strict=True):
         file, cells = PurePosixPath(cell.replace("\\", "/")), {name: row[sheet.header.index(name)] for name in needed}
-        if found.setdefault(name := file.name if file.name in known else file.stem, cells) != cells:
+        name = file.name if file.name in known else file.stem
+        if name in folders and not _may_be_in(file.parent, sheet.folder, folders[name]):
+            continue
+        if found.setdefault(name, cells) != cells:
             raise sheet.error(f"{place} gives other covariates for {name} than an earlier line; keep one of them")
     return found
+
+
+def _may_be_in(named: PurePosixPath, home: Path, folder: Path) -> bool:
+    """Whether a table in `home` may mean this folder. A line that names none fits any."""
+    ends = folder.absolute().parts[len(folder.absolute().parts) - len(named.parts) :]
+    return ends == named.parts or (home / named).resolve() == folder.resolve()

@@ -11,34 +11,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import ParameterGrid
-from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
 from afsk._core import ParameterError, collect_notices, warn
 from afsk.base import Row, Step, parts, watching
-from afsk.evaluation import Plan, StandIn, fit_by_patient, score_candidates
+from afsk.datasets import copy_warning
+from afsk.evaluation import CLASSES, Contest, Plan, Scores, StandIn, fit_by_patient
+from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
+from afsk.study._copies import copies
 from afsk.study._inputs import as_input, covariates_taken, use_of
+from afsk.study._outcome import suited, with_covariates
 
 
 class Study:
     """Give `take` the row that `measure` makes of each record with `extractors`; then `score`, and `fit`."""
 
-    def __init__(self, cohort: Bunch, pipeline: Any, grid: Any = None, pos_label: Any = None) -> None:
-        self.cohort, self.pos_label = cohort, pos_label
-        self.settings, self.candidates = _candidates(_as_classifier(pipeline), grid)
-        self.target = np.asarray(cohort.target)
+    def __init__(
+        self, cohort: Bunch, pipeline: Any, grid: Any = None, pos_label: Any = None, added: Sequence[str] = ()
+    ) -> None:
+        """The covariates `added` join each candidate's features."""
+        self.cohort, self.pos_label, self.added = cohort, pos_label, [added] if isinstance(added, str) else list(added)
+        pipeline, self.target, self.kind = suited(pipeline, np.asarray(cohort.target))
+        self.settings, self._alone = _candidates(pipeline, grid)
         self.groups = None if cohort.get("groups") is None else np.asarray(cohort.groups)
         if {len(self.target), len(self.target if self.groups is None else self.groups)} != {len(cohort.records)}:
             raise ValueError("the cohort's records, target and groups differ in length")
-        if pos_label is not None and pos_label not in (classes := np.unique(self.target).tolist()):
+        classes = np.unique(self.target).tolist() if self.kind == CLASSES else []
+        if pos_label is not None and pos_label not in classes:
             raise ParameterError(f"the positive class must be one of the labels {classes}, not {pos_label!r}")
         self.frame = (
             cohort.frame.reset_index(drop=True) if "frame" in cohort else as_input(cohort.records, pd.DataFrame())
         )
+        self.candidates = [with_covariates(one, self.frame, self.added) if added else one for one in self._alone]
         taken = [covariates_taken(candidate, self.frame) for candidate in self.candidates]
         self.covariates = None if taken[0] is None else [c for c in self.frame if any(c in (t or ()) for t in taken)]
         plan = Plan(
@@ -57,6 +64,8 @@ class Study:
         """Set `failures`, by position in the cohort, and `kept`, the positions of the rest, with their `rows`."""
         self._rows = rows
         self.failures = {place: row["failure"] for place, row in enumerate(rows) if "failure" in row}
+        for place, name in zip(*np.nonzero(self.frame[self.added].isna().to_numpy()), strict=True):
+            self.failures.setdefault(int(place), f"the covariate {self.added[name]} is blank")
         self._tables = {key: table for key in self.extractors if (table := self._table(key)) is not None}
         self.kept = [place for place in range(len(rows)) if place not in self.failures]
         self.failures = dict(sorted((self.failures | self._refused_blanks()).items()))
@@ -129,19 +138,42 @@ class Study:
     def _patients(self) -> Any:
         return np.array(self.kept) if self.groups is None else self.groups[self.kept]
 
-    def score(self, cv: Any = None, n_jobs: int | None = None) -> None:
-        """Set the `scores` by patient, the candidates' `accuracies` in a search of the whole cohort, and the `best`."""
+    def score(self, cv: Any = None, scoring: Any = None, n_jobs: int | None = None) -> None:
+        """Set the `scores` by patient, the candidates' `merits` by `scoring` in a search of the whole cohort, and the
+        `best`. With added covariates, `base` is the score of those alone.
+        """
         if not self.kept:
             raise ValueError("no record could be analysed")
         if self.groups is None:
             warn("there is no patient column; if a patient has several records, the score is too high")
+        self._warn_of_records()
         data = *self._plan({None: self.frame, **self._tables}), self.target[self.kept]
         groups = None if self.groups is None else self.groups[self.kept]
-        scores, self.accuracies = score_candidates(
-            self.candidates, self.settings, *data, groups, cv, self.pos_label, n_jobs
+        contest = Contest(self.candidates, *data, groups, cv, self.pos_label, n_jobs)
+        has_chances = self.kind == CLASSES and all(hasattr(one, "predict_proba") for one in self.candidates)
+        self.scoring = scoring or ("log_loss" if self.added and has_chances else "accuracy")
+        scores, self.merits = contest.score(self.settings, self.scoring)
+        names = np.array([self._name(place) for place in self.kept])
+        self.scores, self.best = (
+            replace(scores, names=names[scores.rows]),
+            int(np.nan_to_num(self.merits, nan=-np.inf).argmax()),
         )
-        names = np.array([self.cohort.records[place].name or str(place) for place in self.kept])
-        self.scores, self.best = replace(scores, names=names[scores.rows]), int(np.argmax(self.accuracies))
+        self.base: Scores | None = None
+        if self.added:
+            self.base = contest.score_other(with_covariates(self._alone[self.best], self.frame, self.added, ecg=False))
+
+    def _name(self, place: int) -> str:
+        return self.cohort.records[place].name or str(place)
+
+    def _warn_of_records(self) -> None:
+        if doubted := [row["untrusted"] for row in self.rows if row["untrusted"]]:
+            warn(
+                f"{len(doubted)} of {len(self.rows)} records give doubtful values, such as {doubted[0]}",
+                UntrustedValueWarning,
+            )
+        for pair in copies([row["sketch"] for row in self.rows], self._patients()):
+            places = [self.kept[row] for row in pair]
+            warn(copy_warning(*(self.cohort.paths[p] if "paths" in self.cohort else self._name(p) for p in places)))
 
     def features(self) -> pd.DataFrame:
         """What the best candidate learns from, as far as it was measured before the folds."""
@@ -170,17 +202,6 @@ class Study:
 
 def _stand_ins(model: Any) -> list[StandIn]:
     return [part for part in parts(model) if isinstance(part, StandIn)]
-
-
-def _as_classifier(pipeline: Any) -> Any:
-    if not hasattr(pipeline, "fit") or not hasattr(pipeline, "get_params") or isinstance(pipeline, type):
-        raise ParameterError(f"the pipeline must be a scikit-learn estimator, not {pipeline!r}")
-    if hasattr(pipeline, "predict"):
-        return pipeline
-    warn("the pipeline ends in no classifier, so scaling and a logistic regression (scale, classify) are added")
-    steps = pipeline.steps if isinstance(pipeline, Pipeline) else [("features", pipeline)]
-    scale = [] if "scale" in dict(steps) else [("scale", StandardScaler())]
-    return Pipeline([*steps, *scale, ("classify", LogisticRegression(class_weight="balanced"))])
 
 
 def _candidates(pipeline: Any, grid: Any) -> tuple[list[dict[str, Any]], list[Any]]:

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from afsk import __version__
+from afsk.base import Settings, settings_of
+from afsk.evaluation import CLASSES, CONTINUOUS, score_line
 from afsk.io import FileRecord
 from afsk.study._study import Study
 
@@ -21,6 +23,7 @@ class TrainedModel:
     pipeline : estimator
         It checks nothing by itself; `predict_with_model` does.
     classes : list
+        Empty for another kind of outcome.
     positive
         The class that sensitivity and the `probability` of a prediction refer to.
     leads : list of lists of str
@@ -38,12 +41,13 @@ class TrainedModel:
     chosen : dict
         What the search chose, as text.
     score : dict
-        The cross-validated accuracy, sensitivity, specificity and auc (None where undefined), their intervals,
+        The cross-validated scores, named as in `Scores` (None where undefined), their intervals,
         the protocol, and the numbers of records and patients.
     model_labelled : bool
         Whether any of the labels came from a model.
     afsk_version : str
         The one that trained it.
+    kind : {"classes", "continuous", "time to an event"}
     """
 
     pipeline: Any
@@ -59,14 +63,24 @@ class TrainedModel:
     score: dict[str, Any]
     model_labelled: bool
     afsk_version: str
+    kind: str = CLASSES
+
+    @property
+    def settings(self) -> Settings:
+        """Each step of the pipeline, with its parameters."""
+        return settings_of(self.pipeline)
 
     def __repr__(self) -> str:
-        score, (low, high) = self.score, self.score["intervals"]["accuracy"]
+        score, name = self.score, {CLASSES: "accuracy", CONTINUOUS: "r2"}.get(self.kind, "concordance")
+        value, *interval = (np.nan if number is None else number for number in (score[name], *score["intervals"][name]))
+        outcome = " against ".join(map(str, self.classes)) or (
+            "a continuous outcome" if name == "r2" else "the time to an event"
+        )
         patients = f" from {score['patients']} patients" if score["patients"] else ""
         lines = [
-            f"Model of {' against '.join(map(str, self.classes))}, trained by afsk {self.afsk_version} on "
+            f"Model of {outcome}, trained by afsk {self.afsk_version} on "
             f"{score['records']} {'model-labelled ' * self.model_labelled}records{patients}",
-            f"  accuracy      {score['accuracy']:.1%}  (95% CI {low:.1%} to {high:.1%})  {score['protocol']}",
+            f"  {score_line(name, value, interval)}  {score['protocol']}",
             f"  takes         {lengths(*self.seconds)} of {' or '.join(', '.join(x) or 'beats' for x in self.leads)}",
             f"  covariates    {', '.join(self.covariates)}" if self.covariates else "",
             f"  chosen        {', '.join(map('='.join, self.chosen.items()))}" if self.chosen else "",
@@ -89,7 +103,7 @@ def trained(study: Study) -> TrainedModel:
     frame = study.frame.iloc[study.kept]
     return TrainedModel(
         pipeline=pipeline,
-        classes=np.unique(study.target[study.kept]).tolist(),
+        classes=np.unique(study.target[study.kept]).tolist() if study.kind == CLASSES else [],
         positive=np.asarray(scores.pos_label).item(),
         leads=[list(leads) for leads, _ in Counter(tuple(row["leads"]) for row in rows).most_common()],
         seconds=[min(seconds), max(seconds)],
@@ -107,6 +121,7 @@ def trained(study: Study) -> TrainedModel:
         },
         model_labelled=bool(np.any(study.cohort.get("model_labelled", False))),
         afsk_version=__version__,
+        kind=study.kind,
     )
 
 

@@ -1,5 +1,6 @@
 """Training a model of one's own."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,9 @@ from sklearn.utils.parallel import Parallel, delayed
 from afsk._core import own_jobs, warn, write_file
 from afsk.datasets import load_cohort
 from afsk.io import MODEL_FILE, check_output
-from afsk.pipelines import termination_pipeline
 from afsk.study._measure import measure
 from afsk.study._model_file import model_bytes, packed
+from afsk.study._outcome import default_pipeline
 from afsk.study._study import Study
 from afsk.study._trained import TrainedModel, trained
 
@@ -25,6 +26,8 @@ def train_model(
     out: str | PathLike[str] | None = None,
     cv: Any = None,
     pos_label: Any = None,
+    covariates: Sequence[str] = (),
+    scoring: Any = None,
     n_jobs: int | None = None,
 ) -> TrainedModel:
     """Cross-validate a pipeline by patient, fit it on the whole cohort, and save it with that score.
@@ -36,15 +39,20 @@ def train_model(
     cohort : path or Bunch
         A label table, whose beats are then detected; or what `load_cohort`, `cut_episodes` or `load_aftdb` returns.
     pipeline : estimator, optional
-        `termination_pipeline` by default. One that starts with a `ColumnTransformer` gets the cohort's frame,
-        and any other its records. One that ends in features gets scaling and a logistic regression.
+        By default `termination_pipeline`, or `outcome_pipeline` with covariates or for an outcome that has no classes.
+        One that starts with a `ColumnTransformer` gets the cohort's frame, and any other its records. One that ends in
+        features gets scaling and a logistic, linear or Cox regression, as the outcome needs.
     grid : dict or list of dict, optional
-        As for `GridSearchCV`. The score is that of `afsk.evaluation.nested_search`, and the model is the most
-        accurate candidate in a search of the whole cohort.
+        As for `GridSearchCV`. The score is that of `afsk.evaluation.nested_search`, and the model is the best
+        candidate in a search of the whole cohort.
     out : path, optional
         The file to write, for `load_model`, `predict_with_model` or ``afsk predict --model``.
     cv, pos_label, n_jobs
         As for `afsk.evaluation.nested_search`. By default one patient is left out at a time.
+    covariates : list of str
+        Columns of the cohort's frame to give the last step beside the features. A record that lacks one is left out.
+    scoring : optional
+        What the search chooses by, as for `nested_search`. By default accuracy, or "log_loss" with covariates.
 
     Examples
     --------
@@ -54,7 +62,8 @@ def train_model(
     (['N', 'T'], [20.0, 20.0], 6)
     """
     cohort = cohort if isinstance(cohort, Bunch) else load_cohort(cohort, annotations=None)
-    study = Study(cohort, termination_pipeline() if pipeline is None else pipeline, grid, pos_label)
+    pipeline = default_pipeline(cohort.target, covariates)[1] if pipeline is None else pipeline
+    study = Study(cohort, pipeline, grid, pos_label, covariates)
     if (file := None if out is None else Path(out).expanduser()) is not None:
         check_output(file, cohort.get("paths", ()), MODEL_FILE)
         packed(study.candidates)
@@ -64,7 +73,7 @@ def train_model(
         warn(note)
     for place, cause in study.failures.items():
         warn(f"{cohort.records[place].name or f'record {place}'} is left out: {cause}")
-    study.score(cv, n_jobs)
+    study.score(cv, scoring, n_jobs)
     model = trained(study)
     if file is not None:
         write_file(file, model_bytes(model))

@@ -8,7 +8,7 @@ import joblib
 import pandas as pd
 
 from afsk._core import ParameterError
-from afsk.base import Row, RowMaker, as_table
+from afsk.base import Row, RowMaker, as_table, stamp
 from afsk.io import FileRecord, iter_windows
 from afsk.study import TrainedPrediction, load_model, read_covariates
 from afsk.tables._features import AllFeatures
@@ -74,7 +74,7 @@ def batch_predictions(
     batch.say(own := load_model(model, trust=trust))
     batch.reading = {"annotations": own.annotations} | batch.reading
     batch.resume &= not trust  # the user's code may have changed since
-    maker = TrainedPrediction(own, read_covariates(own, covariates, [file.stem for file in files]), any_leads)
+    maker = TrainedPrediction(own, read_covariates(own, covariates, [file.stem for file in files], files), any_leads)
     return _table(maker, files, out, (window, step), batch)
 
 
@@ -94,6 +94,7 @@ def _table(maker: RowMaker, files: list[Path], out: Path | None, sliding: _Slidi
         ]
         table = as_table(rows, ["record", "path", *["start_s", "end_s"] * bool(sliding[0]), "status", *maker.columns])
         table = maker.finished(table).reset_index(drop=True)
+        stamp(table, **batch.reading, window=sliding[0], step=sliding[1])
         write_table(table, out)
     lost = table[(table["status"] == "failed").groupby(table["path"]).transform("all")].drop_duplicates("path")
     with_failures(table, files, results).attrs["failures"] = dict(zip(lost["path"], lost["note"], strict=True))

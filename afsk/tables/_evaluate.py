@@ -11,8 +11,18 @@ from afsk._core import ParameterError, collect_notices, progress, repeat, warn, 
 from afsk.base import Row
 from afsk.datasets import cohort_of
 from afsk.io import MODEL_FILE, FileRecord, Patient, check_output, read_sheet
-from afsk.pipelines import termination_pipeline
-from afsk.study import Evaluation, Study, evaluation_of, measure, model_bytes, packed, trained
+from afsk.study import (
+    Evaluation,
+    Study,
+    default_pipeline,
+    effects_of,
+    evaluation_of,
+    keeping_beats,
+    measure,
+    model_bytes,
+    packed,
+    trained,
+)
 from afsk.tables._runner import Batch, Done, File, as_path, run_batch, with_failures
 from afsk.tables._write import check_table_output, write_table
 
@@ -24,6 +34,8 @@ def batch_evaluate(
     grid: Any = None,
     cv: Any = None,
     pos_label: Any = None,
+    covariates: Sequence[str] = (),
+    scoring: Any = None,
     patient: Patient = None,
     out: File | None = None,
     model_out: File | None = None,
@@ -36,8 +48,9 @@ def batch_evaluate(
     ----------
     labels, patient
         As for `afsk.datasets.load_cohort`.
-    pipeline, grid, cv, pos_label
-        As for `afsk.prediction.train_model`. Give ``resume=False`` if your own code has changed since.
+    pipeline, grid, cv, pos_label, covariates, scoring
+        As for `afsk.prediction.train_model`. With `covariates`, those alone are scored too, and each feature's effect
+        is adjusted for them. Give ``resume=False`` if your own code has changed since.
     out, model_out : path, optional
         Where to write the held-out predictions, and a model that is fitted on all the records.
     name : str
@@ -46,7 +59,10 @@ def batch_evaluate(
     batch, out, model_out = Batch(**options), as_path(out), as_path(model_out)
     with collect_notices() as notices:
         cohort = cohort_of(read_sheet(labels), patient, {"annotations": None} | batch.reading)
-        study = Study(cohort, termination_pipeline() if pipeline is None else pipeline, grid, pos_label)
+        if pipeline is None:
+            default, pipeline = default_pipeline(cohort.target, covariates)
+            name, pipeline = name or default, keeping_beats(pipeline) if batch.reading.get("annotations") else pipeline
+        study = Study(cohort, pipeline, grid, pos_label, covariates)
     repeat(notices)
     places: dict[Path, list[int]] = {}
     for place, path in enumerate(cohort.paths):
@@ -72,11 +88,12 @@ def batch_evaluate(
             raise ValueError(f"no record could be analysed; the first: {study.failures[0]}")
         show(f"cross-validating {len(study.kept)} records")
         with collect_notices() as later:  # so that each is given once, however many folds give it
-            study.score(cv, batch.n_jobs)
+            study.score(cv, scoring, batch.n_jobs)
+            effects = effects_of(study)
         repeat(later)
         notes = [*map(str, notices), *(note for done in results for note in done.notes), *map(str, later)]
         model = trained(study) if model_out else None
-        evaluation = evaluation_of(study, Path(labels).name, name, notes, model)
+        evaluation = evaluation_of(study, Path(labels).name, name or "the pipeline", effects, notes, model)
         write_table(evaluation.table, out)
         if model_out and model:
             write_file(model_out, model_bytes(model))

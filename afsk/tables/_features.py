@@ -88,6 +88,8 @@ class AllFeatures(RowMaker):
     def __init__(self, lead: int | str | None = None, per_lead: bool = False) -> None:
         check_choice("per_lead", per_lead, (False, True))
         self._lead, self._per_lead = lead, per_lead and lead is None
+        canceller = {name: getattr(_CANCEL, name) for name in ("method", "highpass", "lowpass", "mains", "joint")}
+        self.settings = canceller | {"lead": "each" if self._per_lead else "clearest" if lead is None else lead}
         wave = make_union(
             EntropyFeatures(measures=("sample_entropy", "approximate_entropy", "fuzzy_entropy"), main_wave=False),
             HurstFeatures(measures="hurst_q", main_wave=False),
@@ -111,7 +113,7 @@ class AllFeatures(RowMaker):
 
     def finished(self, table: pd.DataFrame) -> pd.DataFrame:
         table.attrs["summary"] = summary(table, self._per_lead)
-        return table
+        return super().finished(table)
 
     def measure(self, record: Record, atrial: Record | None, row: Row) -> None:
         """Fill the row from a record and its atrial signal, which beats alone do not have."""

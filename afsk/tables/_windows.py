@@ -13,7 +13,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from afsk._core import own_jobs
-from afsk.base import Row, RowMaker, as_table, learns_nothing, uncached
+from afsk.base import Row, RowMaker, as_table, learns_nothing, settings_of, uncached
 from afsk.io import iter_windows
 from afsk.record import Record
 from afsk.rhythm import VERDICT_COLUMNS, note_rhythm
@@ -94,7 +94,7 @@ def _batch_rows(maker: RowMaker, batch: Sequence[tuple[float, Record]]) -> list[
 
 def _by_window(maker: RowMaker, windows: Iterable[tuple[float, Record]], n_jobs: int | None) -> pd.DataFrame:
     rows = list(window_rows(maker, windows, n_jobs))
-    return as_table(rows, ["start_s", "end_s", "status", *maker.columns]).set_index("start_s")
+    return maker.finished(as_table(rows, ["start_s", "end_s", "status", *maker.columns])).set_index("start_s")
 
 
 class _OwnFeatures(RowMaker):
@@ -102,6 +102,7 @@ class _OwnFeatures(RowMaker):
 
     def __init__(self, transformer: Any) -> None:
         self._transformer, self._stateless = uncached(transformer), learns_nothing(transformer)
+        self.settings = {"steps": settings_of(transformer)}
         self.columns = [] if self._stateless else [*transformer.get_feature_names_out(), *VERDICT_COLUMNS]
 
     def fill(self, record: Record, row: Row) -> None:
@@ -117,7 +118,7 @@ class _OwnPrediction(RowMaker):
 
     def __init__(self, model: Any) -> None:
         check_is_fitted(model)
-        self._model = uncached(model)
+        self._model, self.settings = uncached(model), {"steps": settings_of(model)}
         self._labels = [f"probability_{c}" for c in model.classes_] if hasattr(model, "predict_proba") else []
         self.columns = ["prediction", *self._labels, *VERDICT_COLUMNS]
 

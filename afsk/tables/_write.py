@@ -1,6 +1,7 @@
 """Tables as files, in the format that the extension names."""
 
 import io
+import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -60,7 +61,9 @@ _TABLES: dict[str, Callable[[pd.DataFrame], str | bytes]] = {
 
 
 def _encodable(table: pd.DataFrame) -> pd.DataFrame:
-    """A file's name may hold bytes that are no text; they are written as escapes."""
+    """A file's name may hold bytes that are no text; they are written as escapes. A file has no place for `attrs`."""
+    if "afsk_version" in table.attrs:
+        table = table.assign(afsk_version=table.attrs["afsk_version"], settings=json.dumps(table.attrs["settings"]))
     return table.map(lambda cell: cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell)
 
 

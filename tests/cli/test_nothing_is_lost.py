@@ -72,7 +72,7 @@ def test_names_in_another_script_stay_apart(afsk):
         "features ecgs/r0 --out link.csv",
         "predict ecgs/r0 --out utf16.tsv",
         "episodes ecgs/r0 --out rr.txt",
-        "train ecgs/labels.csv --pipeline mine:make --out mine.py",
+        "train ecgs/labels.csv --pipeline precious:make --out precious.py",
         "train ecgs/labels.csv --grid grid.json --out grid.json",
         "train ecgs/labels.csv --out other.edf",
         "evaluate ecgs/labels.csv --html other.csv",
@@ -87,7 +87,7 @@ def test_a_named_output_replaces_nothing_precious(afsk, monkeypatch, line):
     pd.read_csv("ecgs/labels.csv").to_excel("labels.xlsx")
     Path("ecgs/r1.atr").write_bytes(b"\0\0")
     Path("rr.txt").write_text("RR (ms)\n" + "731\n" * 40)
-    Path("mine.py").write_text("from afsk.pipelines import termination_pipeline as make\n")
+    Path("precious.py").write_text("from afsk.pipelines import termination_pipeline as make\n")
     Path("grid.json").write_text('{"classify__C": [1, 2]}')
     write_record(FIRST, "other.csv")
     shutil.copy(write_record(FIRST, "other.edf"), "export")

@@ -65,13 +65,13 @@ def test_an_index_in_another_order_is_refused(call):
 @pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda X, y: leave_one_out(LinearRegression(), X, y), "LinearRegression is a regressor"),
-        (lambda X, y: nested_search(make_pipeline(LinearRegression()), {}, X, y), "is a regressor"),
+        (lambda X, y: leave_one_out(LinearRegression(), X, y.astype(str)), "is a regressor"),
+        (lambda X, y: nested_search(make_pipeline(LinearRegression()), {}, X, y.astype(str)), "is a regressor"),
         (lambda X, y: leave_one_out(LogisticRegression(), X, y + 0.5), "continuous"),
         (lambda X, y: score_predictions(y, y * 0.9), "continuous"),
     ],
 )
-def test_regression_is_refused(call, cause):
+def test_an_estimator_for_another_kind_of_outcome_is_refused(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(np.arange(8.0)[:, None], np.arange(8) % 2)
 

@@ -11,13 +11,18 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.tree import DecisionTreeClassifier
+from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 from afsk import DFAFeatures, QRSTCanceller, Record, ThresholdClassifier, plotting
 from afsk.datasets import make_af_cohort
-from afsk.evaluation import leave_one_out
+from afsk.evaluation import leave_one_out, score_predictions
 
 AWKWARD = r"$\nonsense{$"  # It cannot be drawn as mathematics.
 VALUES, LABELS = np.array([7, 6.5, 5.1, 5.3, 4.8, 4.0]), np.array(list("NNNTTT"))
+PREDICTED = score_predictions([0, 0, 1, 0, 1, 1], [0, 0, 0, 1, 1, 1], probabilities=[0.1, 0.2, 0.3, 0.6, 0.7, 0.8])
+EFFECTS = pd.DataFrame({"ratio": 9, "ratio_per_sd": 2, "ci_low_per_sd": 1.2, "ci_high_per_sd": 3.5}, index=[AWKWARD])
+TIMES = pd.DataFrame({"event": [1, 0, 1, 1, 0, 1], "time": [1, 2, 3, 4, 5, 6]})
+RISKS = leave_one_out(CoxPHSurvivalAnalysis(alpha=1), VALUES[:, None], TIMES, auc=False)
 
 
 @pytest.fixture
@@ -55,6 +60,10 @@ def test_every_figure_is_labelled_and_shows_names_as_text(name, ecg, atrial, ax,
         "plot_dfa_curves": ([atrial], [AWKWARD]),
         "plot_rescaled_range": ([ecg], [AWKWARD]),
         "plot_bland_altman": (named, named + 1),
+        "plot_calibration": ({AWKWARD: PREDICTED},),
+        "plot_net_benefit": ({AWKWARD: PREDICTED},),
+        "plot_effects": (EFFECTS,),
+        "plot_survival": (RISKS,),
         "plot_groups": (named, groups),
         "plot_scatter": (named, named, groups),
         "plot_roc": ({AWKWARD: VALUES}, groups),
@@ -193,3 +202,16 @@ def test_bland_altman_draws_the_bias_and_its_limits(ax):
     points, *levels = plotting.plot_bland_altman([1, 2, 3, 4], [2, 4, 6, np.nan], ax=ax).lines
     assert points.get_xydata().tolist() == [[1.5, 1], [3, 2], [4.5, 3]]
     assert [level.get_ydata()[0] for level in levels] == pytest.approx([2, 3.96, 0.04])
+
+
+def test_the_figures_of_an_outcome_study_against_hand_counts():
+    _, bins = plotting.plot_calibration(PREDICTED, n_bins=2, ax=Figure().subplots()).lines
+    np.testing.assert_allclose(bins.get_xydata(), [[0.2, 1 / 3], [0.7, 2 / 3]])
+    model, everyone, _ = plotting.plot_net_benefit(PREDICTED, ax=Figure().subplots()).lines
+    assert [np.interp(0.25, *curve.get_data()) for curve in (model, everyone)] == pytest.approx(
+        [(3 - 1 / 3) / 6, 2 / 6]
+    )
+    curve, censored = plotting.plot_survival(RISKS, n_groups=1, ax=Figure().subplots()).lines
+    assert curve.get_ydata() == pytest.approx([1, 5 / 6, 5 / 8, 5 / 12, 0, 0])
+    np.testing.assert_allclose(censored.get_xydata(), [[2, 5 / 6], [5, 5 / 12]])
+    assert plotting.plot_effects(EFFECTS, ax=Figure().subplots()).lines[1].get_xdata() == [2]

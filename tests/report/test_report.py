@@ -27,7 +27,7 @@ def test_it_is_self_contained_and_agrees_with_the_tables(afsk):
         pd.read_csv(io.StringIO(afsk(name, "ecgs/r1").out)).iloc[0] for name in ("predict", "features")
     )
     assert f"by itself: {predicted['probability']:.2f}" in page
-    for name, value in measured["atrial_frequency":"rr_predictability"].items():
+    for name, value in measured["atrial_frequency":"rr_predictability"].dropna().items():
         assert f"<td>{name}</td><td>{value:.4g}</td>" in page
 
 

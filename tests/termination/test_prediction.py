@@ -8,7 +8,7 @@ from scipy.special import expit
 from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
-from afsk import QRSTCanceller, Record, RRFeatures, SpectralFeatures, read_record
+from afsk import QRSTCanceller, Record, RRFeatures, SpatialFeatures, SpectralFeatures, read_record
 from afsk.cache import cache_info, clear_cache
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.pipelines import termination_pipeline
@@ -70,7 +70,7 @@ def test_feature_table_has_one_layout_for_good_bad_and_beats_only():
     beats = Record(None, 128, beat_times=np.cumsum(np.random.default_rng(0).uniform(0.5, 1, 80)), name="beats")
     table = feature_table([AF, Record(np.zeros(999), 128, name="flat"), beats])
     assert table["status"].tolist() == ["ok", "failed", "ok"]
-    assert table.iloc[0].notna().all()
+    assert table.columns[table.iloc[0].isna()].tolist() == list(SpatialFeatures().get_feature_names_out())  # two leads
     assert table["dominant_frequency"].iloc[0] == pytest.approx(4.6, abs=0.3)
     assert table.loc["beats", "rr_mean_ms"] == pytest.approx(1000 * np.diff(beats.beat_times).mean())
     assert list(feature_table([Record(np.zeros(999), 128)])) == list(table)

@@ -1,0 +1,143 @@
+"""Effects, calibration and other outcomes than classes, against scikit-learn, scikit-survival and closed forms."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit, logit
+from scipy.stats import linregress
+from sklearn import metrics
+from sklearn.compose import make_column_transformer
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import GroupKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sksurv.linear_model import CoxPHSurvivalAnalysis
+from sksurv.metrics import concordance_index_censored
+from sksurv.util import Surv
+
+from afsk.evaluation import added_value, adjusted_effects, cross_validate_pooled, leave_one_out, nested_search
+from afsk.exceptions import AfskWarning
+from benchmarks.outcomes import cohort, one_effect
+
+
+def simulated(kind, n=150, copies=1, effect=0.8, seed=0):
+    return cohort(np.random.default_rng(seed), n, copies, effect, kind)
+
+
+def on(columns, last):
+    return make_pipeline(make_column_transformer(("passthrough", columns)), last)
+
+
+def test_ratios_and_slopes_equal_other_libraries():
+    binary, timed, values = (
+        simulated(kind).assign(sex=np.resize(["F", "M"], 150)) for kind in ("classes", "time", "continuous")
+    )
+    binary["marker"] *= 10
+    design = pd.get_dummies(binary[["marker", "age", "sex"]], drop_first=True)
+    odds = adjusted_effects(
+        binary.assign(y=binary["y"].map({0: "no", 1: "Yes"})), "y", markers=["marker"], covariates=["age", "sex"]
+    ).iloc[0]
+    expected = LogisticRegression(C=1e12, tol=1e-10, max_iter=999).fit(design, binary["y"]).coef_[0, 0]
+    assert np.log(odds[["ratio", "ratio_per_sd"]].tolist()) == pytest.approx(
+        [expected, expected * binary["marker"].std()], rel=1e-4
+    )
+    timed["time"] = timed["time"].round(1) + 0.1
+    cox = CoxPHSurvivalAnalysis(ties="efron").fit(timed[["marker", "age"]], Surv.from_dataframe("y", "time", timed))
+    hazard = adjusted_effects(timed, ("y", "time"), markers=["marker"], covariates=["age"])
+    assert np.log(hazard["ratio"].item()) == pytest.approx(cox.coef_[0], rel=1e-4)
+    slopes, line = adjusted_effects(values, "y", markers=["age", "marker"]), linregress(values["age"], values["y"])
+    assert slopes.loc["age", ["slope", "p_value"]].tolist() == pytest.approx([line.slope, line.pvalue], rel=1e-6, abs=0)
+    assert slopes.loc["marker", "p_adjusted"] == pytest.approx(2 * slopes.loc["marker", "p_value"], abs=0)
+
+
+@pytest.mark.parametrize("kind", ["classes", "time", "continuous"])
+def test_copies_of_a_patients_record_add_no_certainty(kind):
+    outcome = ("y", "time") if kind == "time" else "y"
+    once, copied = (
+        adjusted_effects(simulated(kind, copies=n), outcome, markers="marker", groups="patient").iloc[0] for n in (1, 4)
+    )
+    assert copied["ci_high"] - copied["ci_low"] == pytest.approx(once["ci_high"] - once["ci_low"], rel=0.2)
+    assert (copied["n_rows"], copied["n_patients"]) == (600, 150)
+
+
+def test_no_effect_is_seldom_found_with_three_records_each():
+    assert 0.02 <= np.mean([one_effect(seed, 60, 3, 0, "classes")["p < 0.05"] for seed in range(300)]) <= 0.07
+
+
+def test_it_says_what_is_wrong_with_a_table():
+    table = simulated("classes")
+    with pytest.warns(AfskWarning, match="up to 5 of 150 rows have a missing value"):
+        found = adjusted_effects(table.assign(marker=table["marker"].shift(5)), "y", markers=["marker", "age"])
+    assert found["n_dropped"].tolist() == [5, 0]
+    with pytest.warns(AfskWarning, match="events are too few for 2 terms"):
+        adjusted_effects(table[:30], "y", markers="marker", covariates="age")
+    with pytest.warns(AfskWarning, match="separation"):
+        assert adjusted_effects(table.assign(y=table["marker"] > 0), "y", markers="marker")["ratio"].isna().all()
+    with pytest.warns(AfskWarning, match="follows from the covariates"):
+        adjusted_effects(table.assign(marker=2 * table["age"]), "y", markers="marker", covariates="age")
+    with pytest.raises(ValueError, match="comes before the time"):
+        adjusted_effects(simulated("time"), ("time", "y"), markers="marker")
+
+
+def test_calibration_and_added_value_equal_scikit_learn():
+    table, cv = simulated("classes", n=300), GroupKFold(5)
+    base, full = on(["age"], LogisticRegression()), on(["age", "marker"], LogisticRegression(C=0.02))
+    result = added_value(base, full, table, table["y"], table["patient"], cv=cv)
+    p, q = (
+        cross_val_predict(m, table, table["y"], groups=table["patient"], cv=cv, method="predict_proba")[:, 1]
+        for m in (base, full)
+    )
+    assert result.full.brier == pytest.approx(metrics.brier_score_loss(table["y"], q))
+    assert result.brier_difference == pytest.approx(result.full.brier - metrics.brier_score_loss(table["y"], p))
+    slope = LogisticRegression(C=1e12, tol=1e-10).fit(logit(q)[:, None], table["y"]).coef_.item()
+    assert result.full.calibration_slope == pytest.approx(slope, rel=1e-4)
+    assert expit(logit(q) + result.full.calibration_intercept).mean() == pytest.approx(table["y"].mean())
+    assert result.auc_difference == pytest.approx(
+        metrics.roc_auc_score(table["y"], q) - metrics.roc_auc_score(table["y"], p), abs=0.02
+    )
+    assert result.auc_interval[0] > 0 > result.brier_interval[1]
+
+
+def test_a_continuous_outcome():
+    table, cv = simulated("continuous", n=50, copies=2), GroupKFold(5)
+    X, y, groups = table[["age", "marker"]], table["y"], table["patient"]
+    scores, expected = (
+        cross_validate_pooled(Ridge(), X, y, groups, cv=cv),
+        cross_val_predict(Ridge(), X, y, groups=groups, cv=cv),
+    )
+    assert (scores.r2, scores.mae) == pytest.approx(
+        (metrics.r2_score(y, expected), metrics.mean_absolute_error(y, expected))
+    )
+    assert np.isnan(scores.accuracy)
+    assert nested_search(Ridge(), {"alpha": [1e6, 1]}, X, y, groups, cv=3).best_params == 3 * [{"alpha": 1}]
+
+
+def test_a_time_to_an_event():
+    table = simulated("time", n=60)
+    X, y = table[["age", "marker"]], Surv.from_dataframe("y", "time", table)
+    train, test = np.arange(30), np.arange(30, 60)
+    risk = CoxPHSurvivalAnalysis().fit(X.iloc[train], y[train]).predict(X.iloc[test])
+    held_out = cross_validate_pooled(CoxPHSurvivalAnalysis(), X, y, cv=[(train, test)])
+    assert held_out.concordance == pytest.approx(concordance_index_censored(y["y"][test], y["time"][test], risk)[0])
+    apparent = CoxPHSurvivalAnalysis().fit(X, y).score(X, y)
+    assert apparent - 0.05 < leave_one_out(CoxPHSurvivalAnalysis(), X, y).concordance < apparent + 0.01
+    assert len(nested_search(CoxPHSurvivalAnalysis(), {"alpha": [0.1, 10]}, X, y, cv=2).best_params) == 2
+    with pytest.raises(ValueError, match="end with an estimator of scikit-survival"):
+        leave_one_out(LogisticRegression(), X, y)
+
+
+@pytest.mark.parametrize("scoring", ["auc", "log_loss"])
+def test_a_search_can_see_where_events_are_few(scoring):
+    x = np.random.default_rng(0).normal(size=(120, 2))
+    y, model = np.isin(np.arange(120), np.argsort(x[:, 1])[-12::2]), on([0], LogisticRegression(C=0.05))
+    grid = {"columntransformer__transformers": [[("x", "passthrough", [column])] for column in (0, 1)]}
+    chosen = [nested_search(model, grid, x, y, cv=3, scoring=by).best_params for by in ("accuracy", scoring)]
+    assert [{best["columntransformer__transformers"][0][2][0] for best in each} for each in chosen] == [{0}, {1}]
+
+
+@pytest.mark.parametrize(
+    ("other", "event"), [("-1", "+1"), ("no", "Yes"), ("No recurrence", "AF recurrence"), ("9", "10"), ("N", "T")]
+)
+def test_the_event_is_the_positive_class(other, event):
+    scores = leave_one_out(LogisticRegression(), np.arange(8.0)[:, None], 4 * [other] + 4 * [event])
+    assert scores.pos_label == event
+    assert scores.table[f"probability_{event}"].iloc[-1] > 0.9
