@@ -19,7 +19,7 @@ from sklearn.model_selection import GroupKFold
 from afsk._core import as_survival
 from afsk.evaluation import added_value, adjusted_effects
 
-N_COHORTS, N_NEW = 1000, 20_000
+N_COHORTS, N_NEW = 1000, 10_000
 KINDS = ("classes", "time", "continuous")
 
 

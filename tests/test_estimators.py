@@ -160,7 +160,7 @@ class TestEveryStep:
 
     def test_arrays_equal_records_and_stay_untouched(self, step, records):
         cube = np.array([record.signal for record in records])
-        nameless = [record.replace(name="") for record in records]
+        nameless = [Record(record.signal, 128) for record in records]
         assert_same(step(fs=128).fit_transform(cube), step().fit_transform(nameless))
         if step is not SpatialFeatures:
             assert_same(step(fs=128).fit_transform(cube[:, 0]), step().fit_transform([r.pick(0) for r in nameless]))

@@ -14,7 +14,7 @@ from afsk.evaluation._learners import single
 from afsk.evaluation._scores import TITLES, Scores
 
 _COMPARED = ("auc", "brier", "concordance", "r2", "mae")
-_FOLDS_MARGIN = 1.0  # since the folds share their training patients; see benchmarks/outcomes.py
+_BY_RANKS = ("auc", "concordance")  # their differences need no allowance for the folds; see benchmarks/outcomes.py
 _NONE = (np.nan, np.nan)
 
 
@@ -106,6 +106,6 @@ def difference_of(base: Scores, full: Scores) -> AddedValue:
     differences, intervals = {}, {}
     for name in (name for name in _COMPARED if name in base._errors and name in full._errors):
         differences[name] = difference = getattr(full, name) - getattr(base, name)
-        reach = _FOLDS_MARGIN * margin(full._errors[name] - base._errors[name])
+        reach = margin(full._errors[name] - base._errors[name], None if name in _BY_RANKS else abs(difference))
         intervals[name] = difference - reach, difference + reach
     return AddedValue(base, full, differences, intervals)

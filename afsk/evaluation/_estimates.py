@@ -60,7 +60,9 @@ def _last_coefficient(
             errors = _by_patient(design @ inverse[-1] * (event - chances), patients)
             reach = margin(errors, coefficients[-1] if folded else None)
             value = float(coefficients[-1])
-            return Estimate(value, (value - reach, value + reach), errors)
+            # Folds pull the slope of a model that has learnt little far below its true one.
+            highest = max(value, 1) if folded and value < reach else value
+            return Estimate(value, (value - reach, highest + reach), errors)
     return Estimate()
 
 

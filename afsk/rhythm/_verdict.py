@@ -13,7 +13,7 @@ from afsk.rhythm._model import AF, NOISE, RHYTHMS, likeliest, shipped_model
 
 Array = NDArray[np.float64]
 
-SHORTEST_S = 8.0
+SHORTEST_S = 6.5  # so that ECGs of nominally 7 s count
 _EPISODE_S = 30.0  # of AF make an episode, by clinical convention
 _LEAST_COVERED = 0.5  # the share of a span that its intervals must fill
 _EDGES_S = 1.5  # what is lost before the first beat and after the last

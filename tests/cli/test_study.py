@@ -27,7 +27,8 @@ def labels(afsk, monkeypatch):
 def test_from_unannotated_holters_to_predictions(afsk, monkeypatch, tmp_path):
     (tmp_path / "empty").mkdir()
     monkeypatch.chdir(tmp_path / "empty")
-    simulate, commands, python, *_ = re.findall(r"^```\w+\n(.*?)^```", MANUAL.read_text("utf-8"), re.S | re.M)
+    text = MANUAL.read_text("utf-8").partition("## From Holters to a model")[2]
+    simulate, commands, python, *_ = re.findall(r"^```\w+\n(.*?)^```", text, re.S | re.M)
     exec(simulate, names := {})
     assert read_record("holters/h0").rhythms == ()
     said = {words[1]: afsk(*words[1:]) for words in map(shlex.split, commands.splitlines())}

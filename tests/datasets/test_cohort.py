@@ -18,8 +18,8 @@ def load(tmp_path, monkeypatch):
     """Two simulated recordings of 100 s, whose value is a hundredth of the time."""
     monkeypatch.chdir(tmp_path)
     Path("data").mkdir()
-    for name in "ab":
-        write_record(Record(np.arange(10_000) / 1e4, 100, leads=["II"]), f"data/{name}.hea")
+    for name, offset in {"a": 0, "b": 1e-9}.items():  # copies would get a warning
+        write_record(Record(np.arange(10_000) / 1e4 + offset, 100, leads=["II"]), f"data/{name}.hea")
 
     def load(text, **options):
         Path("data/labels.csv").write_text(text)

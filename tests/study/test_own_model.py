@@ -202,8 +202,8 @@ def test_cut_foreign_and_newer_files(file, tmp_path):
         bad.write_bytes(foreign)
         with pytest.raises(ValueError, match="no afsk model file"):
             load_model(bad)
-    with pytest.raises(ValueError, match=r"format version 2, from afsk 9.*update afsk"):
-        load_model(rewritten(file, bad, format_version=2, afsk_version="9"))
+    with pytest.raises(ValueError, match=r"format version 3, from afsk 9.*update afsk"):
+        load_model(rewritten(file, bad, format_version=3, afsk_version="9"))
 
 
 @pytest.mark.filterwarnings("error::afsk.exceptions.AfskWarning")
