@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import as_beats, as_lead_names, as_rate, as_signal, blame, blaming, record_label, resolve_span
+from afsk._core import as_beats, as_lead_names, as_rate, as_signal, blame, blaming, later, record_label, resolve_span
 
 __all__ = ["Gap", "LeadFWaves", "LeadQuality", "Record", "Rhythm", "as_records"]
 
@@ -118,10 +118,13 @@ class Record:
     beat_fit : array of shape (n_leads, n_beats), optional
         Correlation of each beat with its template, NaN in a gap. `LeadQuality.qa` is its mean.
     metadata : mapping, optional
-        Plain values that describe the recording, such as "age", "sex" and "comments". None of our steps reads them.
+        Plain values that describe the recording, such as "age", "sex", "comments" and "start_time". None of our steps
+        reads them.
     f_waves : sequence of LeadFWaves, optional
         One per lead, as `QRSTCanceller` judges them from all leads. They are dropped when the samples, gaps or beats
         change, unless they are `filtered`, and the next step that needs them judges them again.
+    beat_labels : array of shape (n_beats,), optional
+        Each beat's annotated label, as in WFDB: "N", "V", "A" and so on.
 
     Examples
     --------
@@ -142,6 +145,7 @@ class Record:
     beat_fit: NDArray[np.float64] | None
     metadata: Mapping[str, Any]
     f_waves: tuple[LeadFWaves, ...] | None
+    beat_labels: NDArray[np.str_] | None
 
     def __init__(
         self,
@@ -159,6 +163,7 @@ class Record:
         beat_fit: ArrayLike | None = None,
         metadata: Mapping[str, Any] | None = None,
         f_waves: Iterable[LeadFWaves] | None = None,
+        beat_labels: ArrayLike | None = None,
     ) -> None:
         with blaming(record_label(name)):
             if isinstance(signal, _Shared):
@@ -182,6 +187,7 @@ class Record:
                 beat_fit=None if beat_fit is None else _frozen(np.array(beat_fit, dtype=np.float64)),
                 metadata=MappingProxyType(dict(sorted((metadata or {}).items()))),
                 f_waves=None if f_waves is None else tuple(f_waves),
+                beat_labels=None if beat_labels is None else _frozen(np.array(beat_labels, dtype=str)),
             )
             self._check_parts_agree()
 
@@ -191,6 +197,8 @@ class Record:
                 raise ValueError(f"{name} has {len(each)} entries for {self.n_leads} leads")
         if self.beat_fit is not None and self.beat_fit.shape != (self.n_leads, *np.asarray(self.beat_times).shape):
             raise ValueError(f"beat_fit has shape {self.beat_fit.shape}; give one value for each lead and beat")
+        if self.beat_labels is not None and self.beat_labels.shape != np.shape(self.beat_times):  # type: ignore[arg-type]
+            raise ValueError("beat_labels needs one label for each of beat_times")
         for gap in self.gaps:
             if not (0 <= gap.lead < max(self.n_leads, 1) and 0 <= gap.start <= gap.end):
                 raise ValueError(f"a gap needs a lead of this record, and seconds from its start in order, not {gap}")
@@ -224,6 +232,11 @@ class Record:
         return float(max([0.0, *last_beat, *(rhythm.end for rhythm in self.rhythms)]))
 
     @property
+    def start_time(self) -> str | None:
+        """The clock time of the first sample, such as "2024-03-01 22:15:00", or "22:15:00" if no date is known."""
+        return self.metadata.get("start_time")
+
+    @property
     def usable(self) -> NDArray[np.bool_]:
         """Mask of shape (n_leads, n_times): False for missing samples and within gaps."""
         mask = np.isfinite(self.signal)
@@ -235,7 +248,11 @@ class Record:
         """Return a copy with some of the constructor's arguments changed."""
         arguments: dict[str, Any] = self._arguments() | {"signal": _Shared(self.signal) if self.has_signal else None}
         if "beat_times" in changes:
-            arguments |= {"beat_classes": None, "beat_fit": self._fit_at(changes["beat_times"])}
+            arguments |= {
+                "beat_classes": None,
+                "beat_fit": self._at(changes["beat_times"], self.beat_fit, np.nan),
+                "beat_labels": self._at(changes["beat_times"], self.beat_labels, "N"),
+            }
         if "signal" in changes and "leads" in changes:  # its rows may be other leads now
             arguments["beat_fit"] = arguments["f_waves"] = None
         is_same = _DECIDE_QUALITY.isdisjoint(changes)
@@ -246,13 +263,13 @@ class Record:
         arguments["quality"] = None
         return with_quality(Record(**arguments | changes))
 
-    def _fit_at(self, beat_times: ArrayLike | None) -> NDArray[np.float64] | None:
-        """The fit of the cancelled beats at these times; NaN where none was cancelled."""
-        if self.beat_fit is None or self.beat_times is None or beat_times is None or not len(self.beat_times):
+    def _at(self, beat_times: ArrayLike | None, values: NDArray[Any] | None, otherwise: Any) -> NDArray[Any] | None:
+        """The values of its beats at these times, and `otherwise` where it has none."""
+        if values is None or self.beat_times is None or beat_times is None or not len(self.beat_times):
             return None
         times = np.ravel(beat_times)
         nearest = np.searchsorted((self.beat_times[1:] + self.beat_times[:-1]) / 2, times)
-        return np.where(np.abs(self.beat_times[nearest] - times) <= _SAME_BEAT_S, self.beat_fit[:, nearest], np.nan)
+        return np.where(np.abs(self.beat_times[nearest] - times) <= _SAME_BEAT_S, values[..., nearest], otherwise)
 
     def pick(self, leads: int | str | Sequence[int | str]) -> Record:
         """Return a record of some leads, given by index or by name in any letter case."""
@@ -299,7 +316,13 @@ class Record:
                 if span.start < end and span.end > begin
             ]
 
-        return self.replace(signal=signal, gaps=clipped(self.gaps), rhythms=clipped(self.rhythms), **beats)
+        return self.replace(
+            signal=signal,
+            gaps=clipped(self.gaps),
+            rhythms=clipped(self.rhythms),
+            metadata=later(self.metadata, begin),
+            **beats,
+        )
 
     @cached_property
     def _fingerprint(self) -> bytes:
@@ -363,7 +386,7 @@ class Record:
 
 _FIELDS = tuple(field.name for field in fields(Record))
 _SAME_BEAT_S = 0.1  # marks of one beat may lie anywhere on its QRS
-_PER_BEAT = ("beat_times", "beat_classes", "beat_fit")
+_PER_BEAT = ("beat_times", "beat_classes", "beat_fit", "beat_labels")
 _DECIDE_QUALITY = {"signal", "fs", "gaps", *_PER_BEAT}
 
 

@@ -5,6 +5,7 @@ The parts are `effects` and `scores`. A number after the part's name is the seed
 
 import sys
 import warnings
+from importlib import import_module
 from itertools import product
 
 import numpy as np
@@ -134,8 +135,12 @@ def simulate(one, settings, seed, n_cohorts=N_COHORTS):
     return pd.DataFrame(rows).T.rename_axis(["patients", "records", "ratio per SD", "outcome"])
 
 
-if __name__ == "__main__":
+def main(parts):
     settings = [(*size, effect, kind) for kind, size, effect in product(KINDS, [(177, 1), (60, 3)], [0, np.log(2)])]
     for name, one in {"effects": one_effect, "scores": one_score}.items():
-        if name in sys.argv[1:2] or not sys.argv[1:]:
-            print(simulate(one, settings, int([*sys.argv[2:], 0][0])).round(1).to_string(na_rep=""), flush=True)
+        if name in parts[:1] or not parts:
+            print(simulate(one, settings, int([*parts[1:], 0][0])).round(1).to_string(na_rep=""), flush=True)
+
+
+if __name__ == "__main__":
+    import_module("benchmarks.outcomes").main(sys.argv[1:])  # by its name, which the workers can import

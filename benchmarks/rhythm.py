@@ -1,30 +1,34 @@
 """How well AF is told from other rhythms, by models that were fitted without the records they are scored on.
 
 The settings were chosen on two thirds of the 2017 challenge's records, and on every second patient of the other
-databases. The rest is called "unseen". Name parts to run only those: strips, holters, measures.
+databases. The rest is called "unseen". Name parts to run only those: strips, hospital, ectopy, holters,
+ measures.
 """
 
 import sys
 import warnings
 from contextlib import AbstractContextManager
 from functools import cache
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import f1_score
+from sklearn.metrics import f1_score, roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
 from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, RhythmFeatures, RRFeatures
 from afsk.datasets import load_aftdb, selected_headers
 from afsk.pipelines import rhythm_pipeline
-from afsk.prediction import find_episodes, predict_rhythm, predict_termination, screen
-from afsk.rhythm._data import challenge_strips, holters, resting_strips, stretches_of
+from afsk.prediction import find_episodes, predict_rhythm, predict_termination, screen, sliding_predictions
+from afsk.rhythm._data import challenge_strips, holters, hospital_strips, resting_strips, stretches_of
 from afsk.rhythm._episodes import seconds_in
 from afsk.rhythm._fit import all_training_rows, fit_rhythm_parameters
+from afsk.rhythm._flutter_fit import fit_flutter, flutter_rows
 from afsk.rhythm._model import RhythmModel
 
 FOLDS = 6  # of LUDB and of the Holters without a signal; the other Holters' patients are left out one by one
+ECTOPIC = ("106", "119", "208", "215", "223")
 training_rows = cache(all_training_rows)
 
 
@@ -95,6 +99,44 @@ def strips() -> pd.Series:
             "aftdb, with a termination probability": _share(predict_termination(aftdb)["probability"].notna()),
         }
     )
+
+
+def hospital() -> pd.DataFrame:
+    """12-lead ECGs, which the networks never saw, with the flutter model fitted without each fold of their patients."""
+    strips, rows, tables = list(hospital_strips()), flutter_rows(), []
+    for fold in range(FOLDS):
+        own = strips[fold::FOLDS]
+        fitted = fit_flutter(rows[~rows["patient"].isin([strip.patient for strip in own])])
+        for seconds in (10, 7.3):
+            with patch("afsk.rhythm._flutter.shipped_flutter", lambda fitted=fitted: fitted):
+                table = predict_rhythm([strip.record.crop(0, seconds) for strip in own])
+            labels = [strip.record.rhythms[0].name for strip in own]
+            tables.append(table.assign(seconds=seconds, label=labels, unseen=fold % 2 == 1))
+    each, figures = pd.concat(tables), {}
+    for seconds, unseen_only in product((10, 7.3), (False, True)):
+        part = each[(each["seconds"] == seconds) & (each["unseen"] | (not unseen_only))]
+        atrial = part[part["label"].isin(["AF", "flutter"])]
+        figures[f"{seconds} s{', unseen' * unseen_only}"] = {
+            **{f"{name} called AF": _share(own["rhythm"] == "AF") for name, own in part.groupby("label")},
+            **{
+                f"{name} called flutter": _share(own["flutter_probability"] > 0.5)
+                for name, own in part.groupby("label")
+            },
+            "AUC, flutter against AF": round(
+                roc_auc_score(atrial["label"] == "flutter", atrial["flutter_probability"]), 3
+            ),
+        }
+    return pd.DataFrame(figures)
+
+
+def ectopy() -> pd.DataFrame:
+    """The minutes of Holters without AF, but with many ventricular beats, each by a model fitted without it."""
+    counts = {}
+    for holter in (holter for holter in holters("mitdb") if holter.patient in ECTOPIC):
+        with using(model_without_patient("mitdb", holter.patient)):
+            minutes = sliding_predictions(holter.record.replace(beat_times=None))
+        counts[holter.patient] = {**minutes["rhythm"].value_counts(), "probabilities": minutes["probability"].count()}
+    return pd.DataFrame(counts).T
 
 
 def holter_times(database: str) -> pd.DataFrame:
@@ -169,7 +211,7 @@ def measures() -> pd.Series:
     ).round(3)
 
 
-PARTS = {"strips": strips, "holters": episodes, "measures": measures}
+PARTS = {"strips": strips, "hospital": hospital, "ectopy": ectopy, "holters": episodes, "measures": measures}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -1,6 +1,7 @@
 """Which leads of a record's atrial signal show f-waves."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from afsk._analysis._gaps import Scan, scan
 from afsk.ecg import TRUSTED_QUALITY, derivation, find_f_waves
@@ -54,6 +55,12 @@ def best_lead(atrial: Record) -> int:
     if (trusted := (quality >= TRUSTED_QUALITY) & (shares > 0)).any():
         shares *= trusted
     return int(np.where(shares >= _NEARLY_AS_WHOLE * shares.max(), quality, -1).argmax())
+
+
+def steadiest_lead(qualities: ArrayLike) -> int:
+    """The lead that shows f-waves most often, and then best, from each one's quality in some parts of a recording."""
+    known = np.nan_to_num(qualities)
+    return int(((known >= TRUSTED_QUALITY) + known).sum(axis=0).argmax())
 
 
 def _derived(atrial: Record, whole: Scan) -> list[int]:

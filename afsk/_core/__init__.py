@@ -15,6 +15,7 @@ from afsk._core._arrays import (
     runs,
 )
 from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range
+from afsk._core._clock import clock_after, date_and_time, later
 from afsk._core._errors import TOO_LARGE, blame, blaming, cause_of, record_label
 from afsk._core._files import Content, sha256, write_file, write_files
 from afsk._core._jit import kernel

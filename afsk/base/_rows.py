@@ -1,6 +1,6 @@
 """Tables with a row for each record. A bad record gives a row that says so, never an exception."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -33,6 +33,10 @@ class RowMaker:
     def row(self, record: Record) -> Row:
         """The row of a record that has been read."""
         return guarded(self.fill, record, self.refusal)
+
+    def along(self, windows: Callable[[], Iterable[Record]]) -> "RowMaker":
+        """The maker for all the windows of one recording, of which `windows` gives a sample."""
+        return self
 
     def finished(self, table: pd.DataFrame) -> pd.DataFrame:
         """What `as_table` made of all the rows, with anything that concerns the whole."""
@@ -81,3 +85,10 @@ def as_table(rows: Sequence[Row], leading: Sequence[str]) -> pd.DataFrame:
     ]
     columns = dict.fromkeys([*leading, *(name for row in rows for name in row if name not in ("note", PARTS)), "note"])
     return pd.DataFrame(rows, index=places, columns=list(columns))
+
+
+def with_timestamps(table: pd.DataFrame) -> pd.DataFrame:
+    """A `start_time` that has dates becomes pandas' timestamps. Times of day alone stay text."""
+    if table["start_time"].astype(str).str.contains("-").any():
+        table["start_time"] = pd.to_datetime(table["start_time"], format="ISO8601")
+    return table

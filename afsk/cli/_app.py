@@ -11,7 +11,20 @@ from typing import Annotated, Any
 import typer
 
 from afsk import __version__
-from afsk.cli._options import BATCH, READING, STUDY, DataHome, Labels, Out, Paths, Step, Window, command, not_negative
+from afsk.cli._options import (
+    BATCH,
+    READING,
+    REVIEW,
+    STUDY,
+    DataHome,
+    Labels,
+    Out,
+    Paths,
+    Step,
+    Window,
+    command,
+    not_negative,
+)
 from afsk.cli._print import finish, show_predictions, show_table, wrote
 
 app = typer.Typer(
@@ -68,7 +81,7 @@ def demo(
     run_demo(save)
 
 
-@command(app, BATCH)
+@command(app, BATCH | REVIEW)
 def features(
     paths: Paths,
     out: Out = None,
@@ -92,7 +105,7 @@ def features(
     return finish(table)
 
 
-@command(app, BATCH)
+@command(app, BATCH | REVIEW)
 def predict(
     paths: Paths,
     out: Out = None,
@@ -125,7 +138,7 @@ def predict(
     return finish(table)
 
 
-@command(app, BATCH)
+@command(app, BATCH | REVIEW)
 def episodes(
     paths: Paths,
     out: Out = None,
@@ -164,7 +177,7 @@ def extract(
     return finish(table)
 
 
-@command(app, BATCH)
+@command(app, BATCH | REVIEW)
 def cohort(
     paths: Paths,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="LABELS.csv", help="The label table to write.")],
@@ -247,7 +260,7 @@ def train(
     return finish(evaluation.table)
 
 
-@command(app, READING)
+@command(app, READING | REVIEW)
 def report(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A recording.")],
     out: Annotated[

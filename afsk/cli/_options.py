@@ -95,6 +95,15 @@ BATCH = READING | {
         bool, True, "Whether to go on from an interrupted run with the same --out.", "--resume/--restart"
     ),
 }
+REVIEW = {
+    "rhythms": _option(
+        Path | None,
+        None,
+        "Follow a reviewer's marks: WFDB annotations, EDF+, the corrected episode table, or a folder of them.",
+        metavar="FILE",
+        exists=True,
+    )
+}
 STUDY = {
     "pipeline": _option(
         str | None,

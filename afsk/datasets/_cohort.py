@@ -137,7 +137,8 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bun
     )
     marks = sheet.column("model_labelled")
     outcome = ("time", "event") if sheet.column("label") is None else ("label",)
-    used = {patient_column, marks, *sheet.span_columns(), *map(sheet.column, ("record", *outcome))}
+    ours = (place for place, name in enumerate(sheet.header) if marks is not None and name in ("marks", "clock_time"))
+    used = {patient_column, marks, *ours, *sheet.span_columns(), *map(sheet.column, ("record", *outcome))}
     return Bunch(
         records=records,
         target=_target(sheet, labels),

@@ -23,10 +23,11 @@ def folders_under(home: Path, database: Database) -> list[Path]:
     return list(dict.fromkeys(inside if database.numbered else [*inside, home]))
 
 
-def parse_sums(manifest: bytes) -> dict[str, str]:
-    """The checksum of each file in a list of sums."""
+def parse_sums(manifest: bytes, place: str = MANIFEST) -> dict[str, str]:
+    """The checksum of each file in a list of sums, by its path from the top. The list lies at `place`."""
     lines = re.findall(r"^([0-9a-f]{64}) [ *]?(?:\./)?(\S+)\s*?$", manifest.decode(errors="replace"), re.MULTILINE)
-    return {file: checksum for checksum, file in lines}
+    folder = place[: place.rfind("/") + 1]
+    return {folder + file.removeprefix(folder): checksum for checksum, file in lines}
 
 
 def record_names(files: Iterable[str], database: Database) -> list[str]:
@@ -47,8 +48,8 @@ class Copy:
 
     @cached_property
     def sums(self) -> dict[str, str]:
-        manifest = self.folder / MANIFEST
-        return parse_sums(manifest.read_bytes()) if manifest.is_file() else {}
+        places = (place for place in self._database.manifests if (self.folder / place).is_file())
+        return next((parse_sums((self.folder / place).read_bytes(), place) for place in places), {})
 
     @cached_property
     def _listing(self) -> dict[str, set[str]]:

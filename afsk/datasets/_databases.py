@@ -15,13 +15,14 @@ class Database(NamedTuple):
 
     name: str  # of its folder on the user's disk
     address: str  # under PhysioNet's files/
-    n_records: int
+    n_records: int  # unless its list of sums is at hand, and says otherwise
     record_pattern: str
     extensions: tuple[str, ...]  # of the files that we read for each record
     subfolders: tuple[str, ...] = ("",)
     other_names: tuple[str, ...] = ()
     # A joint digest of the sums of some files, with those files. It vouches for the server's list of sums.
     pins: Mapping[str, list[str]] = MappingProxyType({})
+    manifests: tuple[str, ...] = ("SHA256SUMS.txt",)  # where the list of sums may be
 
     @property
     def numbered(self) -> bool:
@@ -52,8 +53,17 @@ CINC2017 = Database(
     8528,
     r"A\d{5}",
     ("hea", "mat"),
-    ("training", *(f"training/A{thousand:02d}" for thousand in range(9))),
+    ("training", *(f"training/A{thousand:02d}" for thousand in range(9)), ""),
+    manifests=("SHA256SUMS.txt", "training/SHA256SUMS", "training/SHA256SUMS.txt"),
+)
+CHAPMAN = Database(
+    "chapman",
+    "ecg-arrhythmia/1.0.0",
+    45152,
+    r"JS\d{5}",
+    ("hea", "mat"),
+    tuple(f"WFDBRecords/01/01{k}" for k in range(10)),
 )
 CPSC2021 = Database(
-    "cpsc2021", "cpsc2021/1.0.0", 1436, r"data_\d+_\d+", ("hea", "dat", "atr"), ("Training_set_I", "Training_set_II")
+    "cpsc2021", "cpsc2021/1.0.0", 1425, r"data_\d+_\d+", ("hea", "dat", "atr"), ("Training_set_I", "Training_set_II")
 )

@@ -14,6 +14,7 @@ _AF = frozenset({"AFIB", "AF"})
 _SINUS = frozenset({"N", "NSR", "SR", "SBR"})
 _NOT_YET_OVER = _AF | {"AFL"}
 _LONGEST_PAUSE_S = 10.0  # Longer without a beat, the signal was lost, and the rhythm is not known.
+_SAME_ENDING_S, _ROUNDING_S = 30.0, 1e-3
 
 Tally = Counter[tuple[str, str]]  # by class and rule; the class is "" for a rule about whole recordings
 
@@ -37,11 +38,16 @@ class _Stretch(NamedTuple):
 
 
 def segments(
-    rhythms: Sequence[Rhythm], beat_times: NDArray[np.float64] | None, rules: Rules, tally: Tally
+    rhythms: Sequence[Rhythm],
+    beat_times: NDArray[np.float64] | None,
+    rules: Rules,
+    tally: Tally,
+    endings: Sequence[float] = (),
 ) -> list[tuple[float, str]]:
-    """The start and the label of each segment, in order of time."""
+    """The start and the label of each segment, in order of time. `endings` are manual marks of where AF ends."""
     merged = _merged(rhythms)
-    episodes = list(_stretches(merged, _AF, beat_times, rules.min_sinus))
+    found = _stretches(merged, _AF, beat_times, rules.min_sinus)
+    episodes = [part for episode in found for part in _ended(episode, beat_times, endings)]
     tally["", "recordings with no AF"] += not episodes
     starts = _before_terminations(episodes, rules, tally)
     for label, names, followed_by in (("N", _AF, rules.min_sustained), ("AF", _AF, 0), ("sinus", _SINUS, 0)):
@@ -77,6 +83,23 @@ def _stretches(
                 start = after
         if start < end:
             yield _Stretch(start, end, _no_termination(rhythms, index, min_sinus))
+
+
+def _ended(episode: _Stretch, beats: NDArray[np.float64] | None, endings: Sequence[float]) -> Iterator[_Stretch]:
+    """A rhythm's mark comes some time after AF has ended, so a manual mark counts, or else the last beat.
+
+    A manual mark long before the end shows that AF stopped there, if only briefly.
+    """
+    start, end, no_termination = episode
+    for mark in (mark for mark in endings if episode.start < mark <= end + _LONGEST_PAUSE_S):
+        if mark >= end - _SAME_ENDING_S:
+            yield _Stretch(start, min(mark, end), no_termination)
+            return
+        yield _Stretch(start, mark, "are marked as ended where the rhythm's labels go on")
+        start = mark
+    if no_termination is None and beats is not None and (count := np.searchsorted(beats, end + _ROUNDING_S)):
+        end = min(max(float(beats[count - 1]), start), end)
+    yield _Stretch(start, end, no_termination)
 
 
 def _no_termination(rhythms: Sequence[Rhythm], index: int, min_sinus: float) -> str | None:

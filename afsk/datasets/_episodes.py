@@ -3,15 +3,17 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from afsk._core import Advice, check_choice, record_label, warn
+from afsk._core import Advice, blaming, check_choice, record_label, warn
 from afsk.datasets._episode_rules import S_ENDS_AFTER_S, Rules, Tally, segments
-from afsk.io import FileRecord, Opened, find_records, open_source
+from afsk.io import MARKS, FileRecord, Opened, find_records, open_source, termination_marks
 from afsk.record import Record, RecordList, Rhythm
 
 _Holter = Record | str | os.PathLike[str]
@@ -46,7 +48,8 @@ def cut_episodes(
     """Cut labelled segments from long recordings, by their rhythm annotations or by detected episodes.
 
     After an N segment, AF goes on for at least an hour. It terminates one minute after an S segment,
-    and at the end of a T segment. Only a change from AF straight to sinus rhythm is a termination: the
+    and at the end of a T segment: on the manual mark T of a .qrs file where there is one, and else on the
+    last beat of the AF. Only a change from AF straight to sinus rhythm is a termination: the
     end of the recording is none, nor is a change to flutter or any other rhythm. Segments lie wholly
     in one rhythm, do not overlap, and avoid stretches of over 10 s without a beat. Where a class gets
     little, a warning says which rule removed how much.
@@ -76,7 +79,7 @@ def cut_episodes(
     return_X_y : bool
         Return ``(records, target)`` instead of the Bunch.
     **read_options
-        `fs`, `leads`, `units` and `annotations` for the paths, as for `read_record`.
+        `fs`, `leads`, `units` and `annotations` for the paths, as for `read_record`, and a reviewer's `rhythms`.
 
     Returns
     -------
@@ -92,8 +95,8 @@ def cut_episodes(
     >>> rhythms = [Rhythm(0, 3700, "AFIB"), Rhythm(3700, 4000, "N")]
     >>> holter = Record(None, 128, name="h1", beat_times=np.arange(0, 4000, 0.7), rhythms=rhythms)
     >>> cohort = cut_episodes(holter)
-    >>> cohort.target.tolist(), cohort.starts.tolist()
-    (['N', 'S', 'T'], [0.0, 3580.0, 3640.0])
+    >>> cohort.target.tolist(), cohort.starts.round(1).tolist()
+    (['N', 'S', 'T'], [0.0, 3579.5, 3639.5])
     """
     rules = _checked(Rules(_wanted(classes, task), duration, max_per_class, min_sinus, min_sustained))
     if detector is not None and not callable(detector):
@@ -109,7 +112,7 @@ def cut_episodes(
             n_recordings += 1
             by_model, group = not holter.annotations.rhythms, holter.name if patient is None else patient
             episodes = detector(source, **options) if by_model and detector else None
-            for start, label in _segments_of(holter, episodes, rules, tally):
+            for start, label in _segments_of(holter, episodes, rules, tally, _endings(source, holter)):
                 record = holter.cut(start, start + duration).replace(name=f"{holter.name}@{start:.0f}s")
                 records.append(
                     record.replace(metadata={**record.metadata, "model_labelled": True}) if by_model else record
@@ -148,16 +151,34 @@ def _open(entry: _Holter, row: int, read_options: dict[str, Any]) -> Iterator[tu
     if isinstance(entry, FileRecord):
         read_options, entry = entry.options | read_options, entry.path
     if isinstance(entry, Record):
-        yield open_source(entry)._replace(name=entry.name or f"recording{row}"), entry, {}
+        opened = open_source(entry, rhythms=read_options.get("rhythms"))
+        yield opened._replace(name=entry.name or f"recording{row}"), entry, {}
         return
     for path in find_records(entry):
         yield open_source(path, **read_options), path, read_options
 
 
-def _segments_of(holter: Opened, episodes: Any, rules: Rules, tally: Tally) -> list[tuple[float, str]]:
-    beat_times, rhythms = holter.annotations
+def _endings(source: Any, holter: Opened) -> list[float]:
+    """The manual marks beside a WFDB record, unless a reviewer's have replaced its own."""
+    if (
+        isinstance(source, Path)
+        and source.suffix == ".hea"
+        and holter.annotations.rhythms
+        and MARKS not in holter.metadata
+    ):
+        with suppress(FileNotFoundError), blaming(record_label(holter.name)):
+            return termination_marks(source.with_suffix(".qrs"), holter.fs)
+    return []
+
+
+def _segments_of(
+    holter: Opened, episodes: Any, rules: Rules, tally: Tally, endings: list[float]
+) -> list[tuple[float, str]]:
+    beat_times, rhythms, _ = holter.annotations
     if rhythms or episodes is not None:
-        return segments(rhythms or _detected_rhythms(episodes, "sinus" in rules.classes), beat_times, rules, tally)
+        return segments(
+            rhythms or _detected_rhythms(episodes, "sinus" in rules.classes), beat_times, rules, tally, endings
+        )
     tally["", "recordings with no rhythm annotations"] += 1
     warn(
         f"{record_label(holter.name)}: it has no rhythm annotations, so nothing is cut from it; "

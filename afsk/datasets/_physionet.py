@@ -2,9 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
 
@@ -58,11 +58,28 @@ class Store:
 
     def published(self) -> list[str]:
         """The name of every record."""
-        for copy in self._copies.values():
-            if len(names := record_names(self._index(copy.sums), self.database)) == self.database.n_records:
-                return names
+        if names := self._listed():
+            return names
         with self._explaining():
             return record_names(self._paths, self.database)
+
+    def count(self, left_out: Collection[str] = ()) -> int:
+        """How many records there are besides these, without asking the server."""
+        return len(set(self._listed()) - set(left_out)) or self.database.n_records - len(left_out)
+
+    def with_file(self, names: Iterable[str], extension: str) -> list[str]:
+        """Those of the records for which a list of sums on disk has such a file."""
+        files = {file for copy in self._copies.values() for file in self._index(copy.sums)}
+        return [name for name in names if f"{name}.{extension}" in files]
+
+    def lists(self, file: str) -> bool:
+        """Whether the server has a file of this name."""
+        with self._explaining():
+            return file in self._paths
+
+    def _listed(self) -> list[str]:
+        """The records in the longest list of sums on disk."""
+        return max((record_names(self._index(copy.sums), self.database) for copy in self._copies.values()), key=len)
 
     def size(self, names: Iterable[str], extensions: Sequence[str] | None = None) -> float | None:
         """About how many bytes `fetch` would download, or None if the server does not tell."""
@@ -102,10 +119,14 @@ class Store:
 
     @cached_property
     def _sums(self) -> dict[str, str]:
-        return parse_sums(self._server.read(MANIFEST, self._is_manifest))
+        *earlier, last = self.database.manifests
+        for place in earlier:
+            with suppress(FileNotFoundError):
+                return parse_sums(self._server.read(place, partial(self._is_manifest, place)), place)
+        return parse_sums(self._server.read(last, partial(self._is_manifest, last)), last)
 
-    def _is_manifest(self, content: bytes) -> bool:
-        sums = parse_sums(content)
+    def _is_manifest(self, place: str, content: bytes) -> bool:
+        sums = parse_sums(content, place)
         pinned = all(joint_digest(sums, files) == digest for digest, files in self.database.pins.items())
         return pinned and bool(record_names(self._index(sums), self.database))
 

@@ -123,7 +123,7 @@ class Server:
         response.close()
         cause = f"the server answers {status} ({response.reason}) for {file}"
         if status not in _BUSY:
-            raise OSError(cause)
+            raise (FileNotFoundError if status == HTTPStatus.NOT_FOUND else OSError)(cause)
         asked = response.headers.get("Retry-After", "")
         raise _PassingError(cause, min(float(asked), _LONGEST_WAIT_S) if asked.isdecimal() else 0.0)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import median_filter
 
 from afsk._core import as_rate, as_signal, kernel, read_only
 from afsk.ecg._gaps import bridged_with_mask
@@ -12,8 +13,9 @@ from afsk.ecg._selection import select_beats
 LOWEST_BEAT_FS = 64.0
 _FADED = 0.05  # with this share of the best lead's energy, the usual lead does not show a beat
 _OTHER_POLARITY = 2.0  # a tip that points the other way must be this much larger
-_TIP_REACH_S = 0.06  # half a wide QRS
-_BASELINE_S = 0.1  # just outside the QRS
+_TIP_REACH_S, _PACED_REACH_S = 0.06, 0.11  # half a wide QRS, and that with the spike before it
+_BASELINE_S = 0.04  # further out
+_LOWEST_FS_FOR_SPIKES, _SPIKE_SHARE, _PACED_SHARE = 200.0, 0.3, 0.05
 _HALF_MAINS_CYCLE_S = 0.009  # a mean over one cycle keeps hum from moving the tip
 
 
@@ -67,10 +69,32 @@ def _main_deflections(
     """Move each beat to its tip, in one lead and polarity wherever possible, so that intervals do not jitter."""
     usual = quantile(strength.T, 0.5).argmax()
     leads = np.where(strength[:, usual] > _FADED * strength.max(axis=1), usual, strength.argmax(axis=1))
+    tips, sizes = _tips(x, leads, centres, fs, _TIP_REACH_S)
+    width = 2 * int(_HALF_MAINS_CYCLE_S * fs) + 3
+    if fs >= _LOWEST_FS_FOR_SPIKES and _are_spikes(x, leads, tips, sizes, width).mean() > _PACED_SHARE:
+        used, leads = np.unique(leads, return_inverse=True)
+        without_spikes = read_only(np.array([median_filter(x[lead], width) for lead in used]))
+        tips, _ = _tips(without_spikes, leads, centres, fs, _PACED_REACH_S)
+    return tips
+
+
+def _tips(
+    x: NDArray[np.float64], leads: NDArray[np.int64], centres: NDArray[np.int64], fs: float, reach_s: float
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """Each beat's tip, and its height over the baseline, which is negative for one that points down."""
     tips, sizes = np.empty((2, len(centres)), dtype=np.int64), np.empty((2, len(centres)))
-    _find_tips(x, leads, centres, fs, tips, sizes)
+    _find_tips(x, leads, centres, fs, reach_s, tips, sizes)
     side = int(quantile(sizes[1] - sizes[0], 0.5) > 0)
-    return np.where(sizes[1 - side] > _OTHER_POLARITY * sizes[side], tips[1 - side], tips[side])
+    is_down = (sizes[1 - side] > _OTHER_POLARITY * sizes[side]) != side
+    return np.where(is_down, tips[1], tips[0]), np.where(is_down, -sizes[1], sizes[0])
+
+
+def _are_spikes(
+    x: NDArray[np.float64], leads: NDArray[np.int64], tips: NDArray[np.int64], sizes: NDArray[np.float64], width: int
+) -> NDArray[np.bool_]:
+    """A pacemaker's spike is so narrow that the mean around it stands far out from the median."""
+    around = x[leads[:, None], (tips[:, None] + np.arange(width) - width // 2).clip(0, x.shape[1] - 1)]
+    return (around.mean(axis=1) - quantile(around, 0.5)) * np.sign(sizes) > _SPIKE_SHARE * abs(sizes)
 
 
 @kernel()
@@ -79,12 +103,13 @@ def _find_tips(
     leads: NDArray[np.int64],
     centres: NDArray[np.int64],
     fs: float,
+    reach_s: float,
     tips: NDArray[np.int64],
     sizes: NDArray[np.float64],
 ) -> None:
     """Fill in the place and size of the highest (row 0) and the lowest (row 1) point near each centre."""
     last = x.shape[1] - 1
-    reach, half, far = int(_TIP_REACH_S * fs), int(_HALF_MAINS_CYCLE_S * fs), int(_BASELINE_S * fs)
+    reach, half, far = int(reach_s * fs), int(_HALF_MAINS_CYCLE_S * fs), int((reach_s + _BASELINE_S) * fs + 1e-9)
     for k in range(len(centres)):
         row, centre = x[leads[k]], min(centres[k], last)
         baseline = (row[max(centre - far, 0)] + row[min(centre + far, last)]) / 2

@@ -20,7 +20,7 @@ _LONGEST_SPAN_S = 65.0  # a minute, and what recorders add to it
 class RhythmFeatures(FeatureExtractor):
     """What tells AF from other rhythms and from noise: irregular beats, no P wave, f-waves, and a readable signal.
 
-    It takes raw ECG of 10 s or more, an atrial signal, or beats alone. The record's own beats are used, and
+    It takes raw ECG of 7 s or more, an atrial signal, or beats alone. The record's own beats are used, and
     detected if it has none. The leads are pooled, so the columns are the same for any number of them, and none
     depends on gain or polarity. A record of over a minute gives the median of its minutes.
 

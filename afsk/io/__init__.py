@@ -1,5 +1,6 @@
 """Reading and writing files, in many formats."""
 
+from afsk.io._annotations import AF_NAMES
 from afsk.io._channels import millivolts_per
 from afsk.io._deferred import (
     DeferredRecord,
@@ -17,9 +18,10 @@ from afsk.io._labels import LabelTable, Patient, labels_of, read_labels
 from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, check_not_input, check_output
 from afsk.io._reader import RecordInfo, read_record, record_info
 from afsk.io._recording import Recording
+from afsk.io._reviews import MARKS, review_files
 from afsk.io._sheet import NOT_GIVEN, Sheet, has_columns, read_sheet
-from afsk.io._wfdb import write_rhythms
-from afsk.io._windows import Opened, iter_windows, open_source
+from afsk.io._wfdb import termination_marks, write_rhythms
+from afsk.io._windows import READ_AHEAD_VALUES, Opened, iter_windows, open_source, window_spans
 from afsk.io._writer import record_contents, target_files, write_record
 
 __all__ = [

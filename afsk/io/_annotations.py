@@ -2,37 +2,75 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from afsk.record import Rhythm
+from afsk.record import Record, Rhythm
 
+AF_NAMES = ("AFIB", "AF")
 Mark = tuple[float, str]  # A time in seconds, and a note: "(AFIB" opens a rhythm and ")" closes one.
 
 
 class Annotations(NamedTuple):
-    """Beat times in seconds, if any are marked, and rhythms in order."""
+    """Beat times in seconds, if any are marked, rhythms in order, and the beats' labels unless all are "N"."""
 
     beat_times: NDArray[np.float64] | None = None
     rhythms: tuple[Rhythm, ...] = ()
+    beat_labels: NDArray[np.str_] | None = None
 
     def between(self, begin: float, end: float) -> Annotations:
         """The part from `begin` up to `end`, with times counted from `begin`."""
-        beats = self.beat_times
+        beats, labels = self.beat_times, self.beat_labels
         if beats is not None:
-            beats = beats[slice(*np.searchsorted(beats, [begin, end]))] - begin
+            inside = slice(*np.searchsorted(beats, [begin, end]))
+            beats, labels = beats[inside] - begin, None if labels is None else labels[inside]
         first = bisect_right(self.rhythms, begin, key=lambda rhythm: rhythm.end)
         last = bisect_left(self.rhythms, end, key=lambda rhythm: rhythm.start)
         rhythms = tuple(
             Rhythm(max(rhythm.start, begin) - begin, min(rhythm.end, end) - begin, rhythm.name)
             for rhythm in self.rhythms[first:last]
         )
-        return Annotations(beats, rhythms)
+        return Annotations(beats, rhythms, labels)
+
+
+def with_beats(times: ArrayLike, labels: ArrayLike, rhythms: tuple[Rhythm, ...]) -> Annotations:
+    """Annotations from beats in any order, of which some may be marked twice."""
+    beats, first = np.unique(np.asarray(times, dtype=np.float64), return_index=True)
+    names, beats.flags.writeable = np.asarray(labels, dtype=str)[first], False
+    return Annotations(beats if len(beats) else None, rhythms, names if (names != "N").any() else None)
+
+
+def labelled_beats(record: Record, last: float) -> list[tuple[float, str]]:
+    """Each beat's time, which is at most `last`, and its label."""
+    times = [] if record.beat_times is None else np.minimum(record.beat_times, last).tolist()
+    return list(
+        zip(times, ["N"] * len(times) if record.beat_labels is None else record.beat_labels.tolist(), strict=True)
+    )
+
+
+def timed_rhythms(events: Iterable[tuple[float, float, str]], finish: float, bare: bool = False) -> tuple[Rhythm, ...]:
+    """From (time, duration, text). After one with a duration, the rhythm before it goes on.
+
+    Unlike a rhythm's mark, a remark in brackets closes them. With `bare`, "AF" and the like count without a bracket.
+    """
+    named = (
+        (time, length, f"({text.upper()}" if bare and text.upper() in (*AF_NAMES, "AFL", "N") else text)
+        for time, length, text in events
+    )
+    marks: list[Mark] = []
+    for time, length, text in sorted(named, key=lambda event: event[0]):
+        if re.fullmatch(r"\([^()]+|\)", text):
+            resumed = marks[-1][1] if marks else ")"
+            while marks and marks[-1][0] > max(time, 0):  # the end of one that this cuts short
+                marks.pop()
+            marks += [(max(time, 0.0), text), *[(max(time + length, 0.0), resumed)] * (length > 0)]
+    return rhythms_between(marks, finish)
 
 
 def rhythms_between(marks: Iterable[Mark], finish: float) -> tuple[Rhythm, ...]:

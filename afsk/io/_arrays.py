@@ -4,14 +4,15 @@ import math
 import re
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import Content
-from afsk.io._annotations import Annotations, rhythm_marks, rhythms_between
+from afsk._core import Content, clock_after
+from afsk.io._annotations import Annotations, rhythm_marks, rhythms_between, with_beats
 from afsk.io._beat_lists import Beats, as_beats, hold_beats, names_beats
 from afsk.io._channels import is_ecg_name
 from afsk.io._metadata import describe
@@ -44,7 +45,10 @@ class _ArraySource(LoadedSource):
         fs = agreed_rate(options.fs, self._stated_rates())
         age, sex, units = self._take("age", "iuf", 1), self._take("sex|gender", "U", 1), self._take("units?", "U")
         names, metadata = self._take(_LEADS, "U"), describe(next(iter(age), None), next(iter(sex), None))
-        beats = np.unique(self._take("beat_times", "iuf")) if "beat_times" in variables else None
+        with suppress(ValueError, IndexError):
+            metadata["start_time"] = clock_after(self._take("start_time", "U", 1)[0], 0)
+        times, labels = self._take("beat_times", "iuf"), self._take("beat_labels", "U")
+        beats, _, beat_labels = with_beats(times, labels if len(labels) == len(times) else ["N"] * len(times), ())
         marks = list(zip(self._take("rhythm_times", "iuf"), self._take("rhythm_notes", "U"), strict=False))
 
         series = self._series(names)
@@ -60,7 +64,9 @@ class _ArraySource(LoadedSource):
             for (channel, values), unit in zip(series, each, strict=True)
         ]
         super().__init__(signals, (), metadata)
-        self.annotations = Annotations(beats, rhythms_between(marks, max((time for time, _ in marks), default=0)))
+        self.annotations = Annotations(
+            beats, rhythms_between(marks, max((time for time, _ in marks), default=0)), beat_labels
+        )
         if listed:
             hold_beats(self, listed, options._replace(fs=fs))
 
@@ -206,6 +212,10 @@ def write_matlab(record: Record, path: Path) -> dict[Path, Content]:
         variables |= {"signal": record.signal, "leads": np.array(record.leads, dtype=object), "units": "mV"}
     if record.beat_times is not None:
         variables["beat_times"] = record.beat_times
+    if record.beat_labels is not None:
+        variables["beat_labels"] = record.beat_labels.astype(object)
+    if record.start_time:
+        variables["start_time"] = str(record.start_time)
     if marks := rhythm_marks(record.rhythms):
         times, notes = zip(*marks, strict=True)
         variables |= {"rhythm_times": np.array(times), "rhythm_notes": np.array(notes, dtype=object)}

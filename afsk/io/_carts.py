@@ -45,7 +45,7 @@ class _CartSource(LoadedSource):
         if any("start_sample" in lead.annotations for lead in ecg.leads):
             notes.append("its leads were not all recorded at the same time; each is NaN outside its own")
             signals = [(c, np.pad(values, (0, length - len(values)), constant_values=np.nan)) for c, values in signals]
-        super().__init__(signals, notes, describe(ecg.patient.age, ecg.patient.sex))
+        super().__init__(signals, notes, describe(ecg.patient.age, ecg.patient.sex, start=ecg.recording.date))
         self.left_out += ["median beats"] * bool(ecg.median_beats)
 
     def _parse(self, path: Path) -> tuple[Any, list[str]]:

@@ -3,7 +3,7 @@
 import io
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,7 @@ class DicomSource(LoadedSource):
             for strip in strips
             if strip is not best
         ]
-        super().__init__(best, notes, describe(_age(data), str(data.get("PatientSex", ""))))
+        super().__init__(best, notes, describe(_age(data), str(data.get("PatientSex", "")), start=_start(data)))
         self.left_out += ["median beats"] * (len(strips) < len(groups))
 
 
@@ -112,6 +112,12 @@ def _name(about: Any) -> tuple[str, bool | None]:
     code = _LEAD_CODE.fullmatch(str(source.get("CodeValue", "")))
     meaning = re.sub(r"^Lead ", "", str(source.get("CodeMeaning") or about.get("ChannelLabel") or ""))
     return (_LEADS.get(int(code[1]), meaning), True) if code else (meaning, None)
+
+
+def _start(data: Any) -> datetime | None:
+    with suppress(ValueError):
+        return datetime.strptime(str(data.get("AcquisitionDateTime", ""))[:14], "%Y%m%d%H%M%S")
+    return None
 
 
 def _age(data: Any) -> float | None:

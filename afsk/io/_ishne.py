@@ -6,7 +6,7 @@ They are read here, since ecgdatakit loads a whole day at once and takes a cut f
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date
+from datetime import date, datetime, time
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +62,10 @@ class IshneSource(Source):
 
 def _patient(head: bytes) -> dict[str, object]:
     sex, _, *days = struct.unpack_from("<8h", head, 128)  # The dates of birth and of recording, each day first
-    age = None
+    age = start = None
     with suppress(ValueError):
         age = years_between(date(*days[2::-1]), date(*days[:2:-1]))
-    return describe(age, {1: "M", 2: "F"}.get(sex))
+    with suppress(ValueError):
+        start = time(*struct.unpack_from("<3h", head, 150))
+        start = datetime.combine(date(*days[:2:-1]), start)  # type: ignore[assignment]
+    return describe(age, {1: "M", 2: "F"}.get(sex), start=start)

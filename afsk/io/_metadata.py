@@ -1,11 +1,13 @@
-"""What is kept of a file's header: age, sex and comments, and nothing that says who the patient is."""
+"""What is kept of a file's header: age, sex, comments and the start time, and nothing that says who the patient is."""
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime, time
 from itertools import pairwise
 from numbers import Real
 from typing import Any
+
+from afsk._core import clock_after
 
 _OLDEST = 130
 _SEXES = {"m": "M", "male": "M", "man": "M", "f": "F", "female": "F", "woman": "F"}
@@ -60,8 +62,13 @@ def years_between(born: date, day: date) -> int:
     return day.year - born.year - ((day.month, day.day) < (born.month, born.day))
 
 
-def describe(age: float | None = None, sex: str | None = None, comments: Iterable[str] = ()) -> dict[str, Any]:
-    """A record's metadata. Age and sex are looked for in the comments if they are not given."""
+def describe(
+    age: float | None = None, sex: str | None = None, comments: Iterable[str] = (), start: Any = None
+) -> dict[str, Any]:
+    """A record's metadata. Age and sex are looked for in the comments if they are not given.
+
+    A `start` of midnight on no day is what files hold in place of none.
+    """
     lines = [line.strip() for line in comments if line.strip()]
     text = "\n".join(lines)
     if opening := _MIT_BIH.match(text):
@@ -77,6 +84,8 @@ def describe(age: float | None = None, sex: str | None = None, comments: Iterabl
         metadata["sex"] = known
     if kept := _harmless(lines):
         metadata["comments"] = kept
+    if isinstance(start, datetime | time) and start != time():
+        metadata["start_time"] = clock_after(start.replace(tzinfo=None).isoformat(), 0)
     return metadata
 
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import TOO_LARGE, as_rate, blaming, record_label, resolve_span, warn
+from afsk._core import TOO_LARGE, as_rate, blaming, later, record_label, resolve_span, warn
 from afsk.io._annotations import Annotations
 from afsk.io._channels import Leads, choose_channels, millivolts_per
 from afsk.io._formats import WFDB, identify, load
+from afsk.io._reviews import MARKS, reviewed
 from afsk.io._source import (
     COUNTS,
     MAX_RATE_HZ,
@@ -33,7 +34,8 @@ _NO_GAIN = "converter counts without a gain, so its amplitudes are not in mV; me
 class Recording:
     """The chosen leads and the annotations of a file. Positions are sample numbers at `fs`.
 
-    `whole` says that all of it will be read at once, which spares text a second parsing.
+    `whole` says that all of it will be read at once, which spares text a second parsing. `rhythms` are a
+    reviewer's marks, which replace the file's own.
     """
 
     def __init__(
@@ -44,6 +46,7 @@ class Recording:
         units: str | None = None,
         annotations: str | None = "auto",
         *,
+        rhythms: Any = None,
         whole: bool = False,
     ) -> None:
         self.name = Path(path).stem
@@ -68,6 +71,9 @@ class Recording:
             if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
                 raise ValueError(f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out")
             check_duration(self.n_times / self.fs)
+            if review := reviewed(rhythms, self.name, self.fs, self.n_times / self.fs):
+                self.annotations = self.annotations._replace(rhythms=review.rhythms)
+                self.metadata = {**self.metadata, MARKS: review.whose}
 
     @contextmanager
     def _naming_errors(self) -> Iterator[None]:
@@ -87,9 +93,9 @@ class Recording:
         if leads is not None:
             fault = next((channel.fault for channel in self.source.channels if channel.fault), None)
             raise ValueError(fault or "it holds beats and no signal; leave out leads=")
-        beats, rhythms = self.annotations
+        beats, rhythms, _ = self.annotations
         beats = np.empty(0) if beats is None else beats
-        self.annotations, self.fs = Annotations(beats, rhythms), clock.fs
+        self.annotations, self.fs = self.annotations._replace(beat_times=beats), clock.fs
         end = max([*beats[-1:] + 1 / self.fs, *(rhythm.end for rhythm in rhythms[-1:])])
         check_duration(end)
         self.n_times = clock.n_times or round(end * self.fs)
@@ -135,13 +141,17 @@ class Recording:
 
     def read(self, first: int, last: int, read_ahead: int = 0) -> Record:
         """Cut out a record. `read_ahead` more samples are kept for the next call."""
-        beats, rhythms = self.annotations.between(first / self.fs, last / self.fs)
+        beats, rhythms, labels = self.annotations.between(first / self.fs, last / self.fs)
         if beats is not None:
             beats = np.minimum(beats, (last - first) / self.fs)
-        about: dict[str, Any] = {"leads": self.leads, "name": self.name, "metadata": self.metadata}
+        about: dict[str, Any] = {
+            "leads": self.leads,
+            "name": self.name,
+            "metadata": later(self.metadata, first / self.fs),
+        }
         with self._naming_errors():
             signal = self._samples(first, last, read_ahead) if self.rows else None
-            return Record(signal, self.fs, beat_times=beats, rhythms=rhythms, **about)
+            return Record(signal, self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
 
     def _samples(self, first: int, last: int, read_ahead: int) -> NDArray[np.float64]:
         if not self._block_start <= first < last <= self._block_start + self._block.shape[1]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from afsk._core import blame, warn
 from afsk.exceptions import RecordError
 from afsk.io._decoding import LEGACY_ENCODING, detect_encoding
+from afsk.io._source import parsing
 
 _MAX_BYTES = 2**26
 _MAX_TITLE_LINES = 50
@@ -31,6 +32,8 @@ _ROLES = {
 _HEADINGS = {
     "record": "a record (or path, file) column",
     "label": "a label (or class, target) column, or time and event",
+    "start": "a start_s column",
+    "stop": "an end_s column",
 }
 NOT_GIVEN = frozenset({"", "nan", "na", "<na>", "n/a", "#n/a", ".", "null", "-", "?"})
 
@@ -76,8 +79,10 @@ class Sheet(NamedTuple):
         return cells
 
 
-def read_sheet(source: Any, roles: Sequence[str] = ("record", "label"), kind: str = "label table") -> Sheet:
-    """Read a text file or a DataFrame that has a column for each of `roles`."""
+def read_sheet(
+    source: Any, roles: Sequence[str] = ("record", "label"), kind: str = "label table", empty: bool = False
+) -> Sheet:
+    """Read a text file, a workbook or a DataFrame that has a column for each of `roles`. It may be `empty`."""
     is_frame = hasattr(source, "to_csv")
     file = Path("table") if is_frame else Path(source).expanduser()
     title = kind if is_frame else f"{kind} {file.name!r}"
@@ -86,7 +91,7 @@ def read_sheet(source: Any, roles: Sequence[str] = ("record", "label"), kind: st
         rows = dict(_body(header, lines))
     except (ValueError, csv.Error) as error:
         raise blame(title, str(error)) from error
-    if not rows:
+    if not (rows or empty):
         raise blame(title, "it lists no recordings; add one line for each")
     places = [f"row {line - 2}" if is_frame else f"line {line}" for line in rows]
     return Sheet(title, file.parent, header, list(rows.values()), places)
@@ -98,6 +103,13 @@ def _decode(file: Path, title: str) -> str:
     if file.stat().st_size > _MAX_BYTES:
         raise ValueError(f"it exceeds the limit of {_MAX_BYTES >> 20} MiB; check that it is the table of labels")
     raw = file.read_bytes()
+    if file.suffix.lower() == ".xlsx":
+        import pandas as pd
+
+        with parsing("Excel"):
+            return pd.read_excel(io.BytesIO(raw), header=None, dtype=str, keep_default_na=False).to_csv(
+                index=False, header=False
+            )
     encoding = detect_encoding(raw)
     if encoding == LEGACY_ENCODING:
         warn(f"{title}: it is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8")
@@ -133,7 +145,9 @@ def _find_header(text: str, roles: Sequence[str]) -> tuple[list[str], Iterator[t
             if line > _MAX_TITLE_LINES:
                 break
     headings = " and ".join(_HEADINGS[role] for role in roles)
-    raise ValueError(f"no line names {headings}; start it with a line such as {','.join(roles)},patient")
+    raise ValueError(
+        f"no line names {headings}; start it with a line such as {','.join(roles)}" + ",patient" * ("label" in roles)
+    )
 
 
 def _body(header: list[str], rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:

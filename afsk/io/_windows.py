@@ -1,17 +1,18 @@
 """Long recordings, window by window."""
 
-from collections.abc import Callable, Iterator
-from itertools import count
+from collections.abc import Callable, Iterator, Mapping
+from itertools import count, takewhile
 from os import PathLike
 from typing import Any, NamedTuple
 
 from afsk._core import blaming, check_positive, record_label, resolve_span
 from afsk.io._annotations import Annotations
 from afsk.io._recording import Recording
+from afsk.io._reviews import MARKS, reviewed
 from afsk.io._source import PathArgument
 from afsk.record import Record
 
-_READ_AHEAD_VALUES = 2**20  # Opening a file costs about as much as decoding this many samples.
+READ_AHEAD_VALUES = 2**20  # Opening a file costs about as much as decoding this many samples.
 
 
 def iter_windows(
@@ -45,13 +46,8 @@ def iter_windows(
     >>> [(start, piece.duration) for start, piece in iter_windows(holter, 60, step=45)]
     [(0.0, 60.0), (45.0, 60.0), (90.0, 60.0)]
     """
-    step = window if step is None else step
-    for name, seconds in (("window", window), ("step", step)):
-        check_positive(f"{name}, in seconds,", seconds)
-    whole = open_source(source, **read_options, ahead=_READ_AHEAD_VALUES)
-    fs = whole.fs
-    spans = _spans(round(whole.start * fs), round(whole.stop * fs), window * fs, step * fs)
-    return ((first / fs, whole.cut(first / fs, last / fs)) for first, last in spans)
+    whole = open_source(source, **read_options, ahead=READ_AHEAD_VALUES)
+    return ((start, whole.cut(start, stop)) for start, stop in window_spans(whole, window, step))
 
 
 class Opened(NamedTuple):
@@ -64,6 +60,7 @@ class Opened(NamedTuple):
     stop: float
     annotations: Annotations
     cut: Callable[[float, float], Record]
+    metadata: Mapping[str, Any]
 
 
 def open_source(
@@ -77,12 +74,15 @@ def open_source(
         def cut(begin: float, end: float) -> Record:
             return file.read(round(begin * fs), round(end * fs), ahead // max(len(file.rows), 1))
 
-        return Opened(file.name, fs, len(file.rows), first / fs, last / fs, file.annotations, cut)
+        return Opened(file.name, fs, len(file.rows), first / fs, last / fs, file.annotations, cut, file.metadata)
     if not isinstance(source, Record):
         raise TypeError(
             f"give one path or one Record, not {type(source).__name__}; for samples, use Record(signal, fs)"
         )
     record = source if (leads := options.pop("leads", None)) is None else source.pick(leads)
+    with blaming(record_label(record.name)):
+        if review := reviewed(options.pop("rhythms", None), record.name, record.fs, record.duration):
+            record = record.replace(rhythms=review.rhythms, metadata={**record.metadata, MARKS: review.whose})
     if given := [name for name, value in options.items() if value not in (None, "auto")]:
         raise TypeError(f"{given} do not apply to a Record, which is already read; leave them out")
     with blaming(record_label(record.name)):
@@ -90,17 +90,22 @@ def open_source(
             raise ValueError(record.failure)
         span = resolve_span(start, stop, record.duration, record.fs if record.has_signal else None)
     return Opened(
-        record.name, record.fs, record.n_leads, *span, Annotations(record.beat_times, record.rhythms), record.crop
+        record.name,
+        record.fs,
+        record.n_leads,
+        *span,
+        Annotations(record.beat_times, record.rhythms),
+        record.crop,
+        record.metadata,
     )
 
 
-def _spans(first: int, last: int, window: float, step: float) -> Iterator[tuple[int, int]]:
-    """Windows of one length, all in samples. Each start is rounded on its own, so they do not drift."""
-    if min(window, step) < 1:
+def window_spans(whole: Opened, window: float, step: float | None) -> list[tuple[float, float]]:
+    """Windows of one length, on the samples. Each start is rounded on its own, so they do not drift."""
+    fs, step = whole.fs, window if step is None else step
+    if min(check_positive("window, in seconds,", window), check_positive("step, in seconds,", step)) * fs < 1:
         raise ValueError("window and step must each span at least one sample; they are in seconds")
-    length = min(round(window), last - first)
-    for index in count():
-        begin = first + round(index * step)
-        if begin + length > last:
-            return
-        yield begin, begin + length
+    first, last = round(whole.start * fs), round(whole.stop * fs)
+    length = min(round(window * fs), last - first)
+    starts = takewhile(lambda begin: begin + length <= last, (first + round(k * (step * fs)) for k in count()))
+    return [(begin / fs, (begin + length) / fs) for begin in starts]

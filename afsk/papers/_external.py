@@ -105,7 +105,7 @@ class _Walk:
         if to_fetch:
             size = size_text(store.size(to_fetch))
             say(f"To download into {store.folder}: the signals of {len(to_fetch):,} recordings, {size}.")
-        result = ExternalTest(source.title, source.database.n_records - len(source.left_out))
+        result = ExternalTest(source.title, store.count(source.left_out))
         for number, name in enumerate(self._names, 1):
             if name in to_fetch:
                 store.fetch([name], whole=True, show=self._show)
@@ -119,6 +119,9 @@ class _Walk:
 
     def _signals_to_fetch(self) -> list[str]:
         headers = self._store.fetch(self._names, _LABELS, whole=True, show=self._show)
+        self._store.fetch(
+            self._store.with_file(self._names, "qrs"), ["qrs"], whole=True, show=self._show
+        )  # manual marks
         wanted = []
         for name, header in zip(self._names, headers, strict=True):
             self._show(f"{self._source.database.name}: reading the labels of {name}")

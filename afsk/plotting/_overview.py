@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from afsk._analysis import beat_runs
-from afsk._core import runs
+from afsk._core import clock_after, date_and_time, runs
 from afsk.plotting._style import BLUE, GREEN, GREY, ORANGE, RED, axes, finish
 from afsk.record import Record
 
 _RHYTHM_COLOURS = {"AF": RED, "other": ORANGE, "sinus": GREEN, "noise": GREY}
 _LEAST_RR_RANGE_MS = 400  # so that a regular rhythm does not look irregular
-_MOST_MINUTES = 180
+_MOST_TICKS = 12
+_TICKS_S = 60 * np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 10_080])
 
 
 def plot_rr(record: Record, *, ax: Axes | None = None) -> Axes:
@@ -39,29 +40,51 @@ def plot_rr(record: Record, *, ax: Axes | None = None) -> Axes:
 def draw_rhythms(course: Any, episodes: Any, ax: Axes) -> None:
     """One lane for each rhythm of a survey's course. AF is drawn from its episodes, so that the shortest shows."""
     edges = np.append(course["start_s"], course["end_s"].iloc[-1])
-    unit = _time_axis(ax, course, "")
     for lane, (rhythm, colour) in enumerate(_RHYTHM_COLOURS.items()):
         spans = episodes[["start_s", "end_s"]].to_numpy() if rhythm == "AF" else edges[runs(course["rhythm"] == rhythm)]
-        bars = [(start / unit, (end - start) / unit) for start, end in spans]
+        bars = [(start, end - start) for start, end in spans]
         ax.broken_barh(bars, (-lane - 0.4, 0.8), color=colour, linewidth=0.5)
     ax.set_yticks(-np.arange(len(_RHYTHM_COLOURS)), list(_RHYTHM_COLOURS))
     ax.set_ylim(0.5 - len(_RHYTHM_COLOURS), 0.5)
 
 
-def draw_trend(course: Any, column: str, label: str, span: tuple[float, float], ax: Axes) -> None:
-    """One column of a survey's course, in the colours of its rhythms, on an axis that covers at least `span`."""
-    unit = _time_axis(ax, course, label)
+def draw_heart_rate(course: Any, ax: Axes) -> None:
+    """That of a survey's course, in the colours of its rhythms."""
     for rhythm, part in course[course["rhythm"] != "noise"].groupby("rhythm"):
-        middles = (part["start_s"] + part["end_s"]) / 2 / unit
-        ax.plot(middles, part[column], ".", color=_RHYTHM_COLOURS[rhythm], markersize=6 if len(course) < 300 else 2)
+        middles = (part["start_s"] + part["end_s"]) / 2
+        ax.plot(
+            middles, part["heart_rate"], ".", color=_RHYTHM_COLOURS[rhythm], markersize=6 if len(course) < 300 else 2
+        )
+    _cover(ax, "Heart rate (/min)", (40, 140))
+
+
+def draw_trend(trend: Any, episodes: Any, column: str, label: str, span: tuple[float, float], ax: Axes) -> None:
+    """One column of a survey's trend, on an axis that covers at least `span`. No line joins two episodes."""
+    bars = episodes[["start_s", "duration_s"]].to_numpy().tolist()
+    ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), color=RED, alpha=0.08, linewidth=0)
+    for _, part in trend.groupby("episode"):
+        ax.plot(part["time_s"], part[column], ".-", color=RED, linewidth=0.6, markersize=6 if len(trend) < 100 else 3)
+    _cover(ax, label, span)
+
+
+def _cover(ax: Axes, label: str, span: tuple[float, float]) -> None:
     low, high = ax.get_ylim()
-    ax.set_ylim(min(low, span[0]), max(high, span[1]))
+    ax.set(ylim=(min(max(low, 0), span[0]), max(high, span[1])), ylabel=label)
 
 
-def _time_axis(ax: Axes, course: Any, label: str) -> float:
-    """Return the seconds in its unit."""
-    end = course["end_s"].iloc[-1]
-    unit, name = (60, "min") if end <= 60 * _MOST_MINUTES else (3600, "h")
-    ax.set_xlim(course["start_s"].iloc[0] / unit, end / unit)
-    finish(ax, f"Time ({name})", label)
-    return unit
+def time_axis(ax: Axes, start: float, end: float, start_time: str | None) -> None:
+    """Label an axis in seconds with round times: by the clock if the recording has one, or else from its beginning."""
+    step = _TICKS_S[min(_TICKS_S.searchsorted((end - start) / _MOST_TICKS), len(_TICKS_S) - 1)]
+    begin = date_and_time(start_time or "00:00")[1]
+    offset = 3600 * begin.hour + 60 * begin.minute + begin.second + begin.microsecond / 1e6
+    ticks = np.arange(np.ceil((start + offset) / step) * step, end + offset, step) - offset
+    if start_time:
+        labels = [
+            str(clock_after(start_time, tick))[-8:-3] if step < 86_400 else str(clock_after(start_time, tick))[:10]
+            for tick in ticks
+        ]
+    else:
+        labels = [f"{tick // 3600:.0f}:{tick % 3600 / 60:02.0f}" for tick in ticks]
+    ax.set(xlim=(start, end))
+    ax.set_xticks(ticks, labels)
+    finish(ax, "Clock time" if start_time else "Time (h:min)", ax.get_ylabel())

@@ -6,10 +6,14 @@ import sys
 from typing import Any
 
 from afsk._core import write_file
-from afsk.rhythm import RHYTHM_FILE, refit_rhythm
+from afsk.rhythm import FLUTTER_FILE, RHYTHM_FILE, refit_flutter, refit_rhythm
 from afsk.termination import PARAMETER_FILE, fit_parameters
 
-_MODELS = {"termination": (PARAMETER_FILE, fit_parameters), "rhythm": (RHYTHM_FILE, refit_rhythm)}
+_MODELS = {
+    "termination": (PARAMETER_FILE, fit_parameters),
+    "rhythm": (RHYTHM_FILE, refit_rhythm),
+    "flutter": (FLUTTER_FILE, refit_flutter),
+}
 
 
 def format_parameters(parameters: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ from afsk.record import Record
 from afsk.report import _html as html
 from afsk.report._terms import ATRIAL_FEATURES, RR_FEATURES
 from afsk.report._whole import clock
-from afsk.rhythm import SHORTEST_S
+from afsk.rhythm import SHORTEST_S, is_flutter
 from afsk.tables import examine
 from afsk.termination import shipped_parameters
 
@@ -31,10 +31,11 @@ def minute_parts(record: Record, begin: float, is_part: bool) -> list[str]:
     is_af, end, with_beats = features.get("rhythm") == "AF", begin + record.duration, atrial or record
     about = f"{record.n_leads} lead{'s' * (record.n_leads > 1)} at {record.fs:g} Hz" * record.has_signal
     beats = "" if with_beats.beat_times is None else f"; {len(with_beats.beat_times)} beats"
+    since = f", from {record.start_time}" * bool(record.start_time)
     parts = [
         html.heading(f"The minute from {clock(begin)}") * is_part,
         html.paragraph(
-            f"Seconds {begin:g} to {end:g}; {about or 'no signal'}{beats}."
+            f"Seconds {begin:g} to {end:g}{since}; {about or 'no signal'}{beats}."
             + f" Times below count from second {begin:g}." * (begin > 0),
             "small",
         ),
@@ -78,7 +79,8 @@ def _answer(features: Row, answer: Row, seconds: float) -> list[str]:
     if "rhythm" in features:
         p = features["af_probability"]
         chance = "under 0.01" if p < 0.01 else "over 0.99" if p > 0.99 else f"{p:.2f}"
-        rhythm = f"Rhythm: {_RHYTHMS[features['rhythm']]} (probability of AF {chance}). "
+        name = "atrial flutter" if is_flutter(features) else _RHYTHMS[features["rhythm"]]
+        rhythm = f"Rhythm: {name} (probability of AF {chance}). "
     if answer["status"] != "ok":
         return [html.paragraph(f"{rhythm}No prediction: {answer['note']}.", "answer declined")]
     learnt = shipped_parameters()

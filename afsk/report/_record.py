@@ -7,7 +7,7 @@ from typing import Any
 
 from afsk._core import ParameterError, collect_notices, progress
 from afsk.exceptions import RecordError
-from afsk.io import read_record, record_info, source_files
+from afsk.io import open_source, record_info, review_files, source_files
 from afsk.report import _html as html
 from afsk.report._minute import minute_parts
 from afsk.report._terms import terms_parts
@@ -22,6 +22,7 @@ def record_report(
     out: str | PathLike[str] | None = None,
     *,
     start: float | None = None,
+    rhythms: Any = None,
     verbose: bool = False,
     **read_options: Any,
 ) -> Path:
@@ -34,6 +35,8 @@ def record_report(
         By default <record>.html in the current folder, which replaces only an earlier page about this recording.
     start : float, optional
         The second at which the minute starts; by default it is the last.
+    rhythms : path or DataFrame, optional
+        A reviewer's marks, as for `afsk.prediction.find_episodes`.
     verbose : bool
         Show progress on stderr.
     **read_options
@@ -44,15 +47,22 @@ def record_report(
     with progress(verbose) as show, collect_notices() as notices:
         show(f"analysing {path}")
         reading, duration = _opened(path, read_options)
-        if (page := html.checked(out or f"{path.stem}.html", [path])).suffix.lower() not in ("", ".html", ".htm"):
+        if (page := html.checked(out or f"{path.stem}.html", [path, *review_files(rhythms)])).suffix.lower() not in (
+            "",
+            ".html",
+            ".htm",
+        ):
             raise ParameterError(f"a report is an HTML page, so {page.name} needs the extension .html")
         if start is not None and start >= duration:
             raise ParameterError(f"the start, {start:g}, lies past the end of {path}, at {duration:g} s")
         begin = max(duration - _MINUTE_S, 0) if start is None else start
-        minute = read_record(path, start=begin, stop=min(begin + _MINUTE_S, duration), **reading)
+        reading = reading | {"rhythms": rhythms}
+        minute = open_source(path, **reading).cut(begin, min(begin + _MINUTE_S, duration))
         parts = [html.heading(minute.name, 1)]
-        if is_long := duration > _LONG_S:
-            parts += whole_parts(survey(path, advance=lambda end: show(f"{path}: {end / 60:.0f} min"), **reading))
+        if is_long := duration > _LONG_S or rhythms is not None:
+            parts += whole_parts(
+                survey(path, advance=lambda end: show(f"{path}: {end / 60:.0f} min"), closely=True, **reading)
+            )
         parts += [*minute_parts(minute, begin, is_long), *terms_parts(is_long)]
     source = None if out else str(source_files(path)[0].resolve())
     return html.write_page(page, f"{minute.name}: afsk report", parts, map(str, notices), source)

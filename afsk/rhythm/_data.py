@@ -16,6 +16,9 @@ HOLTERS = ("mitdb", "cpsc2021", "ltafdb-annotations")
 _CHALLENGE_LABELS = {"A": "AF", "N": "sinus", "O": "other", "~": "noise"}
 _ANNOTATED_LABELS = {"AFIB": "AF", "AFL": "flutter", "N": "sinus", "SBR": "sinus"}
 _LUDB_LABELS = {"Atrial fibrillation": "AF", "Sinus": "sinus"}
+_SNOMED_LABELS = {"164890007": "flutter", "164889003": "AF"} | dict.fromkeys(
+    ("426177001", "426783006", "427084000"), "sinus"
+)
 _NOISE_S = 900.0  # the first half of each recording
 _ECTOPIC_SYMBOLS = list("AaJSVrFejnE")
 
@@ -45,6 +48,15 @@ def resting_strips() -> Iterator[Labelled]:
         text = header.read_text(encoding="utf-8")
         label = next((label for name, label in _LUDB_LABELS.items() if f"Rhythm: {name}" in text), "other")
         yield _strip("ludb", header, label)
+
+
+def hospital_strips() -> Iterator[Labelled]:
+    """The 12-lead ECGs of Zheng et al. 2020, with their diagnoses as they are. Some flutters are doubtful."""
+    for header in selected_headers("chapman"):
+        text = header.read_text(encoding="utf-8")
+        yield _strip(
+            "chapman", header, next((label for code, label in _SNOMED_LABELS.items() if code in text), "other")
+        )
 
 
 def _strip(database: str, header: Path, label: str) -> Labelled:

@@ -1,7 +1,6 @@
 """The episodes of AF in a long recording, its AF burden, and the course of its rhythm."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,48 +9,58 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._core import collect_notices, one_blas_thread, record_label, runs, undefined, warn
-from afsk.base import apply_to
+from afsk._core import clock_after, one_blas_thread, record_label, runs, undefined, warn
+from afsk.base import stamp, with_timestamps
 from afsk.ecg import window_sums
-from afsk.features import AtrialFeatures
-from afsk.io import Opened, open_source, write_rhythms
-from afsk.preprocessing import QRSTCanceller
+from afsk.io import AF_NAMES, MARKS, Opened, open_source, write_rhythms
 from afsk.record import Record, Rhythm
 from afsk.rhythm._borders import af_cells, episode_spans
 from afsk.rhythm._model import AF, NOISE, RHYTHMS
 from afsk.rhythm._scan import Cells, scan_cells
+from afsk.rhythm._trend import measured_minutes
 
 Array = NDArray[np.float64]
 Source = str | PathLike[str] | Record
 
-EPISODE_COLUMNS = ("start_s", "end_s", "duration_s", "af_probability", "heart_rate", "atrial_frequency")
-# Cancelling all of a day's AF would take several times as long as finding it.
-_PIECE_S, _PIECE_EVERY_S, _MOST_PIECES = 60.0, 300.0, 100
+EPISODE_COLUMNS = (
+    "start_s",
+    "end_s",
+    "duration_s",
+    "af_probability",
+    "heart_rate",
+    "atrial_frequency",
+    "start_time",
+    "marks",
+)
 _LEANING = np.log(1.4)  # The network for signals leans this far towards AF, which suits strips but not hours.
 _COURSE_CELLS = 6
 _MUCH_UNREADABLE = 0.25
-_CANCEL, _FREQUENCY = QRSTCanceller(cache=False), AtrialFeatures("atrial_frequency", min_quality=0, cache=False)
 
 
 class Survey(NamedTuple):
     """What one pass through a recording finds.
 
     `episodes` is the table of `find_episodes`. `course` has a row for each 30 s: start_s, end_s, rhythm,
-    af_probability, heart_rate and, in AF, the atrial_frequency of the nearest minute that was measured.
+    af_probability and heart_rate. `trend` has a row for each minute of AF that was measured: its middle `time_s`, the
+    number of its `episode`, atrial_frequency, f_wave_amplitude_mv, and the organization_index of one `lead`.
     `rhythms` cover the recording with "AFIB", "NOISE" and "N", which stands for all else.
     """
 
     episodes: pd.DataFrame
     course: pd.DataFrame
+    trend: pd.DataFrame
     rhythms: list[Rhythm]
     fs: float
 
 
-def find_episodes(source: Source, *, write_to: str | PathLike[str] | None = None, **read_options: Any) -> pd.DataFrame:
+def find_episodes(
+    source: Source, *, write_to: str | PathLike[str] | None = None, rhythms: Any = None, **read_options: Any
+) -> pd.DataFrame:
     """Find the episodes of AF in a recording of any length, reading a file in pieces. This is no diagnosis.
 
     The model of `predict_rhythm` judges every 5 s. Up to 30 s of noise does not end an episode, and episodes of
-    under 15 s are mostly missed. The recording's own beats are used if it has any; its rhythm annotations never are.
+    under 15 s are mostly missed. The recording's own beats are used if it has any; its rhythm annotations only if
+    they are given as `rhythms`.
 
     Parameters
     ----------
@@ -59,6 +68,9 @@ def find_episodes(source: Source, *, write_to: str | PathLike[str] | None = None
         ECG with any number of leads, or beats alone.
     write_to : path, optional
         A new WFDB annotation file, such as ``"out/h1.af"``, for the rhythms "AFIB", "NOISE" and "N" (all else).
+    rhythms : path or DataFrame, optional
+        A reviewer's marks, which the episodes and the burden then follow: a WFDB annotation file, an EDF+ file, this
+        table as corrected in a spreadsheet, or a folder with such a file named after each recording.
     **read_options
         As for `afsk.read_record`. A Record takes `leads`, `start` and `stop`.
 
@@ -67,8 +79,9 @@ def find_episodes(source: Source, *, write_to: str | PathLike[str] | None = None
     DataFrame
         One row for each episode: `start_s` and `end_s` (at a beat, in seconds from the recording's beginning),
         `duration_s`, and the means of `af_probability`, `heart_rate` (a minute) and `atrial_frequency` (Hz; from
-        one minute in every five, 100 at most, and NaN for beats alone).
-        Its ``attrs`` hold "af_burden" (the share of readable time in AF), "unreadable_share", "duration_s", and
+        one minute in every five, 100 at most, and NaN for beats alone or without f-waves). `start_time` is the clock
+        time, if the recording has one, and `marks` is "model" or the name of the reviewer's file.
+        Its ``attrs`` hold "af_burden" (the share of readable time in AF), "unreadable_share", "duration_s", "marks",
         the start and the end of each stretch that is "unreadable" outside the episodes, or in an "other" rhythm
         than AF and sinus (to the nearest 30 s).
 
@@ -82,10 +95,10 @@ def find_episodes(source: Source, *, write_to: str | PathLike[str] | None = None
     """
     if write_to is not None:
         _check_new_file(Path(write_to).expanduser())
-    found = survey(source, **read_options)
+    found = survey(source, rhythms=rhythms, **read_options)
     if write_to is not None:
         write_rhythms(Path(write_to).expanduser(), found.rhythms, found.fs)
-    return found.episodes
+    return with_timestamps(found.episodes)
 
 
 def _check_new_file(file: Path) -> None:
@@ -96,15 +109,20 @@ def _check_new_file(file: Path) -> None:
         raise FileNotFoundError(f"there is no folder {file.parent} to write {file.name} in; make it first")
 
 
-def survey(source: Source, *, advance: Callable[[float], None] = lambda end: None, **read_options: Any) -> Survey:
-    """Go through a recording. `advance` is told how many seconds are done."""
+def survey(
+    source: Source, *, advance: Callable[[float], None] = lambda end: None, closely: bool = False, **read_options: Any
+) -> Survey:
+    """Go through a recording. `advance` is told how many seconds are done. `closely` measures more of the AF."""
     holter = open_source(source, **read_options)
     with one_blas_thread:
         cells = scan_cells(holter, advance)
         log_odds, unreadable = _evidence(cells.probabilities)
-        is_af = af_cells(log_odds - (_LEANING if holter.n_leads else 0), unreadable)
-        spans = episode_spans(is_af, unreadable, cells.edges, cells.times, cells.traits)
-        pieces = [_atrial_frequencies(holter, cells.times, *span) for span in spans]
+        if MARKS in holter.metadata:
+            spans, is_af, unreadable = _as_marked(holter, cells.edges, unreadable)
+        else:
+            is_af = af_cells(log_odds - (_LEANING if holter.n_leads else 0), unreadable)
+            spans = episode_spans(is_af, unreadable, cells.edges, cells.times, cells.traits)
+        trend = measured_minutes(holter, cells.times, spans, closely)
     noise = cells.edges[runs(unreadable)]
     lost, duration = float(np.diff(noise).sum()), holter.stop - holter.start
     label = record_label(holter.name)
@@ -115,7 +133,7 @@ def survey(source: Source, *, advance: Callable[[float], None] = lambda end: Non
         if lost > _MUCH_UNREADABLE * duration:
             warn(f"{label}: {lost / duration:.0%} of it is unreadable, and AF there is not counted")
     rhythms = _rhythms(holter, spans, cells.edges[runs(unreadable & ~is_af)])
-    episodes, course = _table(cells, unreadable, spans, pieces), _course(cells, unreadable, spans, pieces)
+    episodes, course = _table(holter, cells, unreadable, spans, trend), _course(cells, unreadable, spans)
     other = np.append(course["start_s"], holter.stop)[runs((course["rhythm"] == "other").to_numpy())]
     episodes.attrs = {
         "af_burden": burden,
@@ -123,8 +141,23 @@ def survey(source: Source, *, advance: Callable[[float], None] = lambda end: Non
         "duration_s": duration,
         "unreadable": tuple((start, end) for start, end, name in rhythms if name == "NOISE"),
         "other": tuple(map(tuple, other.tolist())),
+        "marks": holter.metadata.get(MARKS, "model"),
+        "start_time": holter.metadata.get("start_time"),
     }
-    return Survey(episodes, course, rhythms, holter.fs)
+    return Survey(stamp(episodes), course, trend, rhythms, holter.fs)
+
+
+def _as_marked(
+    holter: Opened, edges: Array, unreadable: NDArray[np.bool_]
+) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
+    """The reviewer's episodes, the cells in them, and the cells that the model or the reviewer cannot read."""
+    af, noise = (
+        np.array([rhythm[:2] for rhythm in holter.annotations.rhythms if rhythm.name in names]).reshape(-1, 2)
+        for names in (AF_NAMES, ("NOISE",))
+    )
+    af, middles = af.clip(holter.start, holter.stop), (edges[:-1] + edges[1:]) / 2
+    is_af, is_noise = (np.searchsorted(spans.ravel(), middles) % 2 == 1 for spans in (af, noise))
+    return af[af[:, 1] > af[:, 0]], is_af, unreadable | is_noise
 
 
 def seconds_in(stretches: Array, spans: Array) -> Array:
@@ -139,20 +172,6 @@ def _evidence(probabilities: Array) -> tuple[Array, NDArray[np.bool_]]:
     readable = 1 - probabilities[..., NOISE]
     log_odds = np.log((probabilities[..., AF] + 1e-6) / (np.maximum(readable - probabilities[..., AF], 0) + 1e-6))
     return (log_odds * readable).mean(axis=1), readable[:, 0] <= 0.5
-
-
-def _atrial_frequencies(holter: Opened, times: Array, start: float, end: float) -> Array:
-    """Rows of (time, atrial frequency) for minutes spread evenly over an episode, as far as they can be measured."""
-    count = min(int(np.ceil((end - start) / _PIECE_EVERY_S)), _MOST_PIECES) if holter.n_leads else 0
-    half, measured = min(_PIECE_S, end - start) / 2, []
-    for middle in start + (np.arange(count) + 0.5) * (end - start) / max(count, 1):
-        piece = holter.cut(max(middle - half, 0), min(middle + half, holter.stop))
-        beats = times[slice(*np.searchsorted(times, [middle - half, middle + half]))] - (middle - half)
-        with collect_notices(), suppress(ValueError):
-            if piece.beat_fit is None:
-                piece = apply_to(_CANCEL, piece.replace(beat_times=beats[beats < piece.duration]))
-            measured.append((middle, apply_to(_FREQUENCY, piece)[0]))
-    return np.array([row for row in measured if np.isfinite(row[1])]).reshape(-1, 2)
 
 
 def _means(cells: Cells, unreadable: NDArray[np.bool_], spans: Array) -> dict[str, Array]:
@@ -170,31 +189,30 @@ def _means(cells: Cells, unreadable: NDArray[np.bool_], spans: Array) -> dict[st
         }
 
 
-def _table(cells: Cells, unreadable: NDArray[np.bool_], spans: Array, pieces: list[Array]) -> pd.DataFrame:
-    frequency = np.array([piece[:, 1].mean() if len(piece) else np.nan for piece in pieces])
-    columns = (*spans.T, np.diff(spans)[:, 0], *_means(cells, unreadable, spans).values(), frequency)
+def _table(
+    holter: Opened, cells: Cells, unreadable: NDArray[np.bool_], spans: Array, trend: pd.DataFrame
+) -> pd.DataFrame:
+    frequency = trend.groupby("episode")["atrial_frequency"].mean().reindex(range(len(spans))).to_numpy(float)
+    clock = [clock_after(holter.metadata.get("start_time"), start) for start in spans[:, 0]]
+    means, marks = _means(cells, unreadable, spans).values(), [holter.metadata.get(MARKS, "model")] * len(spans)
+    columns = (*spans.T, np.diff(spans)[:, 0], *means, frequency, clock, marks)
     return pd.DataFrame(dict(zip(EPISODE_COLUMNS, columns, strict=True)))
 
 
-def _course(cells: Cells, unreadable: NDArray[np.bool_], episodes: Array, pieces: list[Array]) -> pd.DataFrame:
+def _course(cells: Cells, unreadable: NDArray[np.bool_], episodes: Array) -> pd.DataFrame:
     firsts = np.arange(0, len(unreadable), _COURSE_CELLS)
     edges = np.append(cells.edges[firsts], cells.edges[-1])
-    spans, middles = np.column_stack([edges[:-1], edges[1:]]), (edges[:-1] + edges[1:]) / 2
+    spans = np.column_stack([edges[:-1], edges[1:]])
     in_af = seconds_in(episodes, spans) > np.diff(edges) / 2
     in_noise = seconds_in(cells.edges[runs(unreadable)], spans) > np.diff(edges) / 2
     votes = np.add.reduceat(cells.probabilities.sum(axis=1), firsts)
     otherwise = np.where(votes[:, RHYTHMS.index("sinus")] > votes[:, RHYTHMS.index("other")], "sinus", "other")
-    frequency = np.full(len(spans), np.nan)
-    for (first, last), piece in zip(np.searchsorted(middles, episodes), pieces, strict=True):
-        if len(piece):
-            frequency[first:last] = piece[np.searchsorted((piece[:-1, 0] + piece[1:, 0]) / 2, middles[first:last]), 1]
     return pd.DataFrame(
         {
             "start_s": spans[:, 0],
             "end_s": spans[:, 1],
             "rhythm": np.select([in_noise, in_af], ["noise", "AF"], otherwise),
             **_means(cells, unreadable, spans),
-            "atrial_frequency": np.where(in_af & ~in_noise, frequency, np.nan),
         }
     )
 

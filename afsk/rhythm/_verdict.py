@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from afsk._core import warn
 from afsk.ecg import FEWEST_INTERVALS, rhythm_rows, window_sums
 from afsk.features import describe_beats, minutes
 from afsk.record import Record
+from afsk.rhythm._flutter import flutter_features, flutter_probability
 from afsk.rhythm._model import AF, NOISE, RHYTHMS, likeliest, shipped_model
 
 Array = NDArray[np.float64]
@@ -19,6 +21,8 @@ _LEAST_COVERED = 0.5  # the share of a span that its intervals must fill
 _EDGES_S = 1.5  # what is lost before the first beat and after the last
 _ENDING_S = 15.0  # the termination model reads a minute's end as if it were AF
 _MOST_NOISE = 0.15  # Measuring f-waves needs a cleaner signal than telling the rhythm does.
+_FEW_A_MINUTE, _NEARBY_BEATS = 2, 7
+_PREMATURE, _OTHER_SHAPE = 0.87, 25.0  # of the usual interval, and in per cent of misfit
 _NOISY_AF = "the signal is unusable: it looks like AF, but is too noisy to measure"
 _REASONS = {
     "sinus": "this does not look like AF but like sinus rhythm",
@@ -33,6 +37,8 @@ class Verdict(NamedTuple):
     rhythm: str
     af_probability: float
     reason: str | None
+    flutter_probability: float = np.nan
+    flutter_frequency: float = np.nan  # the atrial rate in Hz, only where it is flutter
 
 
 def judge_rhythm(record: Record, atrial: Record | None = None) -> Verdict:
@@ -50,8 +56,34 @@ def judge_rhythm(record: Record, atrial: Record | None = None) -> Verdict:
         covered = np.nansum(series["rr"])
         cause = f"beats show in {covered:.3g} s of {record.duration:.3g}, and the rest is flat, missing or noise"
         return Verdict(rhythm, 0.0, f"the signal is unusable: {cause}")
+    flutter = rate = np.nan
+    if record.has_signal and record.quality is None and record.beat_fit is None:
+        features, rate = flutter_features(record, series, mean[0])
+        flutter = flutter_probability(features) * (1 - mean[0, NOISE])
+    af = float(np.fmin(mean[0, AF], 1 - flutter))
+    if flutter > 0.5:
+        return Verdict("other", af, f"this does not look like AF but like {flutter_text(rate)}", flutter, rate)
+    if rhythm == "other" and len(spans) == 1 and _is_sinus_but_for_a_few(series, spans):
+        rhythm = "sinus"
     doubt = _NOISY_AF if mean[0, NOISE] > _MOST_NOISE else None
-    return Verdict(rhythm, float(mean[0, AF]), (atrial and _too_little_signal(atrial)) or _REASONS.get(rhythm, doubt))
+    return Verdict(rhythm, af, (atrial and _too_little_signal(atrial)) or _REASONS.get(rhythm, doubt), flutter)
+
+
+def flutter_text(frequency: float) -> str:
+    """Flutter with its atrial rate."""
+    return f"atrial flutter at {60 * frequency:.0f} a minute"
+
+
+def _is_sinus_but_for_a_few(series: dict[str, Array], span: Array) -> bool:
+    """Whether a minute has one or two premature beats, and is sinus rhythm without them and their neighbours."""
+    rr = series["rr"]
+    usual = median_filter(np.nan_to_num(rr, nan=np.nanmedian(rr)), _NEARBY_BEATS)
+    is_odd = (rr < _PREMATURE * usual) | (series.get("qrs_oddness", 0 * usual) > _OTHER_SHAPE)
+    if not 0 < is_odd.sum() <= round(_FEW_A_MINUTE * np.ptp(span) / 60 - 0.25):
+        return False
+    kept = ~maximum_filter1d(is_odd, _NEARBY_BEATS, origin=1)
+    rest = {name: values[kept] for name, values in series.items()}
+    return bool(likeliest(shipped_model().probabilities(rhythm_rows(rest, span)))[0] == "sinus")
 
 
 def screen(atrial: Record) -> str | None:

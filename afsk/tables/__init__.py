@@ -4,6 +4,8 @@ Each takes files and folders, and returns a table. A file that fails does not st
 ``attrs["failures"]`` has the cause for each such path, and ``attrs["n_files"]`` counts all. The ``**options`` are
 `fs`, `leads`, `units` and `annotations`, as for `afsk.read_record`, and:
 
+rhythms : path
+    A reviewer's marks, as for `afsk.prediction.find_episodes`.
 n_jobs : int
     The number of processes.
 scheduler : str

@@ -9,7 +9,7 @@ import pandas as pd
 
 from afsk._core import ParameterError
 from afsk.base import Row, RowMaker, as_table, stamp
-from afsk.io import FileRecord, iter_windows
+from afsk.io import FileRecord
 from afsk.study import TrainedPrediction, load_model, read_covariates
 from afsk.tables._features import AllFeatures
 from afsk.tables._runner import Batch, File, Paths, as_path, as_paths, recordings, run_batch, say_how_far, with_failures
@@ -105,7 +105,7 @@ def _rows(maker: RowMaker, reading: dict[str, Any], sliding: _Sliding, n_jobs: i
     if sliding[0] is None:
         return [maker.row(maker.read(FileRecord(path, reading)))]
     rows = []
-    for row in window_rows(maker, iter_windows(path, sliding[0], sliding[1], **reading), n_jobs or 1):
+    for row in window_rows(maker, path, sliding[0], sliding[1], n_jobs or 1, reading):
         rows.append(row)
         say_how_far(f"{path}: {row['end_s'] / 60:.0f} min")
     return rows

@@ -11,12 +11,12 @@ import pandas as pd
 
 from afsk._core import Advice, ParameterError, collect_notices, repeat
 from afsk.datasets import cut_episodes
-from afsk.io import LABEL_TABLE
+from afsk.io import LABEL_TABLE, MARKS
 from afsk.rhythm import find_episodes
 from afsk.tables._runner import Batch, File, Paths, as_paths, recordings, run_batch, with_failures
 from afsk.tables._write import write_table
 
-_COLUMNS = ("record", "start", "stop", "label", "patient", "model_labelled")
+_COLUMNS = ("record", "start", "stop", "label", "patient", "model_labelled", "marks", "clock_time")
 _RULES = ("task", "classes", "duration", "min_sustained", "min_sinus", "max_per_class")
 
 
@@ -41,7 +41,9 @@ def batch_cohort(paths: Paths, out: File, **options: Any) -> pd.DataFrame:
             segments, counts = done.value or ((), {})
             path = _seen_from(out.parent, file)
             patient = file.stem if names[file.stem] == 1 else path
-            rows += [(path, start, start + rules["duration"], label, patient, mark) for start, label, mark in segments]
+            rows += [
+                (path, start, start + rules["duration"], label, patient, *rest) for start, label, *rest in segments
+            ]
             removed.update(counts)
         table = pd.DataFrame(rows, columns=_COLUMNS)
         batch.say(_summary(table, len(files), removed))
@@ -54,7 +56,12 @@ def _segments(rules: dict[str, Any], reading: dict[str, Any], file: Path) -> tup
     with collect_notices() as notices:
         found = cut_episodes(file, detector=find_episodes, **rules, **reading)
     repeat(notice for notice in notices if notice.category is not Advice)  # which is about a cohort, not a file
-    segments = zip(found.starts.tolist(), found.target.tolist(), found.model_labelled.tolist(), strict=True)
+    marks = [
+        "model" if by_model else record.metadata.get(MARKS, "annotations")
+        for record, by_model in zip(found.records, found.model_labelled, strict=True)
+    ]
+    columns = (column.tolist() for column in (found.starts, found.target, found.model_labelled))
+    segments = zip(*columns, marks, [record.start_time for record in found.records], strict=True)
     return list(segments), {f"{label or 'all'}: {rule}": count for (label, rule), count in found.removed.items()}
 
 
@@ -73,6 +80,8 @@ def _summary(table: pd.DataFrame, n_files: int, removed: Counter[str]) -> str:
         lines += ["Removed:", *(f"  {rule}: {count}" for rule, count in sorted(removed.items()))]
     if by_model := table["model_labelled"].sum():
         lines.append(f"{by_model} are model-labelled: they rest on detected episodes, which nobody has checked")
+    if reviewed := sorted(set(table["marks"]) - {"model", "annotations"}):
+        lines.append(f"The labels follow the marks of {', '.join(reviewed)}")
     if len(table):
         lines.append("Each recording counts as a patient; correct the patient column where one has several")
     return "\n".join(lines)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from afsk._core import ParameterError
-from afsk.base import Row, as_table
+from afsk.base import Row, as_table, stamp
 from afsk.io import check_not_input, write_rhythms
 from afsk.rhythm import EPISODE_COLUMNS, survey
 from afsk.tables._runner import Batch, Done, File, Paths, as_path, recordings, run_batch, say_how_far, with_failures
@@ -29,7 +29,8 @@ def batch_episodes(
     targets = None if annotate is None else _annotation_files(files, Path(annotate).expanduser(), batch.reading)
     with run_batch(partial(_survey, batch.reading), files, batch, out, "episodes", targets) as results:
         rows = [row for file, done in zip(files, results, strict=True) for row in _rows(file, done)]
-        write_table(table := as_table(rows, ["record", "path", "status", *EPISODE_COLUMNS, *_OF_RECORDING]), out)
+        table = as_table(rows, ["record", "path", "status", *EPISODE_COLUMNS, *_OF_RECORDING])
+        write_table(stamp(table, **batch.reading), out)
     for file, done in zip(files, results, strict=True):
         if done.failure is None:
             batch.say(f"{file}: {_summary(**done.value)}")
@@ -53,7 +54,7 @@ def _survey(reading: dict[str, Any], file: Path, target: Path | None = None) -> 
     found = survey(file, advance=lambda end: say_how_far(f"{file}: {end / 60:.0f} min"), **reading)
     if target is not None:
         write_rhythms(target, found.rhythms, found.fs, source=str(file.resolve()))
-    whole = {name: found.episodes.attrs[name] for name in (*_OF_RECORDING, "duration_s")}
+    whole = {name: found.episodes.attrs[name] for name in (*_OF_RECORDING, "duration_s", "marks")}
     return {"episodes": found.episodes.to_dict("records"), **whole}
 
 
@@ -61,14 +62,14 @@ def _rows(file: Path, done: Done) -> list[Row]:
     about = {"record": file.stem, "path": str(file), "note": "; ".join(filter(None, [done.failure, *done.notes]))}
     if done.failure is not None:
         return [about | {"status": "failed"}]
-    about |= {name: done.value[name] for name in _OF_RECORDING}
+    about |= {name: done.value[name] for name in (*_OF_RECORDING, "marks")}
     without = {"status": "unreadable" if done.value["unreadable_share"] == 1 else "no AF found"}
     return [about | {"status": "ok"} | row for row in done.value["episodes"] or [without]]
 
 
-def _summary(episodes: list[Row], af_burden: float, unreadable_share: float, duration_s: float) -> str:
+def _summary(episodes: list[Row], af_burden: float, unreadable_share: float, duration_s: float, marks: str) -> str:
     burden = "unknown" if unreadable_share == 1 else f"{af_burden:.1%}"
     return (
         f"{len(episodes)} episode{'s' * (len(episodes) != 1)} in {duration_s / 60:.1f} min, "
-        f"AF burden {burden}, unreadable {unreadable_share:.1%}"
+        f"AF burden {burden}, unreadable {unreadable_share:.1%}" + f", by the marks of {marks}" * (marks != "model")
     )

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import make_pipeline, make_union
 
-from afsk._analysis import beat_runs, best_lead, independent_leads, usable_seconds
+from afsk._analysis import beat_runs, independent_leads, usable_seconds
 from afsk._core import check_choice, collect_notices, repeat, warn
-from afsk.base import PARTS, Row, RowMaker, apply_to, by_record, guarded, uncached
+from afsk.base import PARTS, Row, apply_to, by_record, guarded, uncached
 from afsk.exceptions import UntrustedValueWarning
 from afsk.features import (
     AtrialFeatures,
@@ -27,9 +27,9 @@ from afsk.features import (
 from afsk.measures import DIPOLE
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
-from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, note_rhythm
+from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
 from afsk.tables._summary import summary
-from afsk.termination import QUALITY_COLUMNS, ShippedPrediction, note_f_waves, take_lead
+from afsk.termination import QUALITY_COLUMNS, OfOneLead, ShippedPrediction, note_f_waves, take_lead
 
 _CANCEL = QRSTCanceller(cache=False)
 
@@ -59,7 +59,8 @@ def feature_table(
     DataFrame
         Indexed by the record's name. `status` is "ok" or "failed", and `note` gives the cause and any
         warnings. `rhythm` and `af_probability` are as from `predict_rhythm`; outside AF, or with an
-        `f_wave_quality` under 0.5, the atrial measures describe no f-waves, and `note` says so.
+        `f_wave_quality` under 0.5, the atrial measures describe no f-waves, and `note` says so. In flutter
+        they are NaN, but for `atrial_frequency`.
         A record of beats alone gets the RR and rhythm columns. ``attrs["summary"]`` says how many records and leads
         were usable, and why the others were not.
     """
@@ -82,12 +83,12 @@ class _Families:
         return short
 
 
-class AllFeatures(RowMaker):
+class AllFeatures(OfOneLead):
     """Every family with its defaults: on all leads, on one, and on its main atrial wave."""
 
     def __init__(self, lead: int | str | None = None, per_lead: bool = False) -> None:
         check_choice("per_lead", per_lead, (False, True))
-        self._lead, self._per_lead = lead, per_lead and lead is None
+        self.lead, self._per_lead = lead, per_lead and lead is None
         canceller = {name: getattr(_CANCEL, name) for name in ("method", "highpass", "lowpass", "mains", "joint")}
         self.settings = canceller | {"lead": "each" if self._per_lead else "clearest" if lead is None else lead}
         wave = make_union(
@@ -129,9 +130,7 @@ class AllFeatures(RowMaker):
             fills = (partial(self._fill_lead, row, short, lead) for lead in range(atrial.n_leads))
             row[PARTS] = [guarded(fill, atrial, self.refusal) for fill in fills]
         else:
-            self._fill_lead(
-                row, short, best_lead(atrial) if self._lead is None else atrial._lead_index(self._lead), atrial, row
-            )
+            self._fill_lead(row, short, self.lead_of(atrial), atrial, row)
 
     def _fill_rr(self, record: Record, row: Row) -> list[str]:
         return self._rr.fill(record, sum(len(run) - 1 for run in beat_runs(record)), row)
@@ -139,7 +138,13 @@ class AllFeatures(RowMaker):
     def _fill_lead(self, whole: Row, short: list[str], index: int, atrial: Record, row: Row) -> None:
         lead = take_lead(atrial, index, row)
         short = short + self._one_lead.fill(lead, usable_seconds(lead)[0], row)
-        note_f_waves(whole | row, self._lead is None and not self._per_lead)
+        if is_flutter(whole):  # its waves go with the beats, so only remains of them are left to measure
+            atrial_columns = self._all_leads.columns + self._one_lead.columns + self._spatial.columns
+            row.update(
+                dict.fromkeys(atrial_columns, np.nan), atrial_frequency=whole["flutter_frequency"], f_wave_quality=0.0
+            )
+            return _note_short([name for name in short if name in self._rr.columns])
+        note_f_waves(whole | row, self.lead is None and not self._per_lead)
         _note_short(short)
 
 

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from afsk._core import TOO_LARGE, ParameterError, collect_notices, progress, say, warn
-from afsk.io import find_records
+from afsk.io import check_not_input, find_records, review_files
 from afsk.tables._cluster import on_cluster
 from afsk.tables._journal import Journal
 from afsk.tables._write import check_table_output, is_our_table
@@ -35,7 +35,7 @@ class Batch:
         verbose: bool = False,
         **reading: Any,
     ) -> None:
-        if unknown := reading.keys() - {"fs", "leads", "units", "annotations"}:
+        if unknown := reading.keys() - {"fs", "leads", "units", "annotations", "rhythms"}:
             raise TypeError(f"there is no option {unknown.pop()!r}; see help(afsk.tables)")
         if scheduler is not None and n_jobs not in (None, 1):
             raise ParameterError("the scheduler's workers do the files, so leave out the number of jobs")
@@ -91,7 +91,9 @@ def run_batch(
     the files and how they are read, by its repr) takes it from there. Work that writes a file gets its target too.
     """
     tasks = [(file, targets[row]) if targets else (file,) for row, file in enumerate(files)]
-    with Journal(out, (settings, batch.reading), tasks, batch.reading.get("annotations") or "auto") as journal:
+    marks = [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]
+    check_not_input(filter(None, [out, *(targets or ())]), [file for file, _ in marks])
+    with Journal(out, (settings, batch.reading, marks), tasks, batch.reading.get("annotations") or "auto") as journal:
         earlier = journal.earlier() if batch.resume else {}
         done = {row: Done(*entry) for row, entry in earlier.items() if not targets or targets[row].exists()}
         if done:

@@ -1,6 +1,6 @@
 """Tables with a row for each window of a long recording."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from os import PathLike
 from typing import Any
@@ -13,8 +13,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from afsk._core import own_jobs
-from afsk.base import Row, RowMaker, as_table, learns_nothing, settings_of, uncached
-from afsk.io import iter_windows
+from afsk.base import Row, RowMaker, as_table, learns_nothing, settings_of, uncached, with_timestamps
+from afsk.io import MARKS, READ_AHEAD_VALUES, open_source, window_spans
 from afsk.record import Record
 from afsk.rhythm import VERDICT_COLUMNS, note_rhythm
 from afsk.tables._features import AllFeatures
@@ -22,6 +22,7 @@ from afsk.termination import ShippedPrediction
 
 Source = str | PathLike[str] | Record
 _BATCH = 16
+_SAMPLED, _SAMPLED_S = 12, 30.0  # windows, and the seconds of each, choose a recording's lead
 
 
 def sliding_features(
@@ -30,6 +31,7 @@ def sliding_features(
     *,
     window: float = 60.0,
     step: float | None = None,
+    rhythms: Any = None,
     n_jobs: int | None = None,
     **read_options: Any,
 ) -> pd.DataFrame:
@@ -39,9 +41,12 @@ def sliding_features(
     ----------
     source : path or Record
     transformer : transformer, optional
-        Takes raw records to features; fitted, unless all its steps are ours. By default, as `feature_table`.
+        Takes raw records to features; fitted, unless all its steps are ours. By default, as `feature_table`, but
+        with one lead throughout: the one that shows f-waves most often in a sample of the windows.
     window, step : float
         In seconds; `step` is `window` by default. A remainder shorter than `window` is left out.
+    rhythms : path or DataFrame, optional
+        A reviewer's marks, as for `find_episodes`. They decide which windows are AF.
     n_jobs : int, optional
         Number of windows to work on at once.
     **read_options
@@ -50,11 +55,11 @@ def sliding_features(
     Returns
     -------
     DataFrame
-        Indexed by `start_s`, with `end_s`, `status`, `rhythm`, `af_probability` and `note`. A window that fails
-        has NaN features.
+        Indexed by `start_s`, with `end_s`, `status`, `rhythm`, `af_probability`, the clock's `start_time`, whose
+        `marks` the rhythm follows, and `note`. A window that fails has NaN features.
     """
     maker: RowMaker = AllFeatures() if transformer is None else _OwnFeatures(transformer)
-    return _by_window(maker, iter_windows(source, window, step, **read_options), n_jobs)
+    return _by_window(maker, source, window, step, n_jobs, read_options | {"rhythms": rhythms})
 
 
 def sliding_predictions(
@@ -63,6 +68,7 @@ def sliding_predictions(
     *,
     window: float = 60.0,
     step: float | None = None,
+    rhythms: Any = None,
     n_jobs: int | None = None,
     **read_options: Any,
 ) -> pd.DataFrame:
@@ -70,18 +76,24 @@ def sliding_predictions(
 
     Parameters
     ----------
-    source, window, step, n_jobs, **read_options
+    source, window, step, rhythms, n_jobs, **read_options
         As for `sliding_features`.
     model : fitted classifier, optional
         Takes raw records, and is asked about every window. By default, as `predict_termination`.
     """
     maker: RowMaker = ShippedPrediction() if model is None else _OwnPrediction(model)
-    return _by_window(maker, iter_windows(source, window, step, **read_options), n_jobs)
+    return _by_window(maker, source, window, step, n_jobs, read_options | {"rhythms": rhythms})
 
 
-def window_rows(maker: RowMaker, windows: Iterable[tuple[float, Record]], n_jobs: int | None) -> Iterator[Row]:
+def window_rows(
+    maker: RowMaker, source: Source, window: float, step: float | None, n_jobs: int | None, reading: dict[str, Any]
+) -> Iterator[Row]:
     """Windows are drawn as they are needed, so only a few are in memory at a time."""
-    stream = iter(windows)
+    opened = open_source(source, **reading, ahead=READ_AHEAD_VALUES)
+    spans = window_spans(opened, window, step)
+    sample = spans[len(spans) // (2 * _SAMPLED) :: -(-len(spans) // _SAMPLED)] if len(spans) > 1 else []
+    maker = maker.along(lambda: (opened.cut(start, min(stop, start + _SAMPLED_S)) for start, stop in sample))
+    stream = ((start, opened.cut(start, stop)) for start, stop in spans)
     batches = iter(lambda: list(islice(stream, _BATCH)), [])
     work = (delayed(_batch_rows)(maker, batch) for batch in batches)
     for rows in Parallel(own_jobs(n_jobs), return_as="generator")(work):
@@ -89,12 +101,21 @@ def window_rows(maker: RowMaker, windows: Iterable[tuple[float, Record]], n_jobs
 
 
 def _batch_rows(maker: RowMaker, batch: Sequence[tuple[float, Record]]) -> list[Row]:
-    return [{"start_s": start, "end_s": start + record.duration, **maker(record)} for start, record in batch]
+    return [
+        {
+            "start_s": start,
+            "end_s": start + part.duration,
+            "start_time": part.start_time,
+            "marks": part.metadata.get(MARKS, "model"),
+        }
+        | maker(part)
+        for start, part in batch
+    ]
 
 
-def _by_window(maker: RowMaker, windows: Iterable[tuple[float, Record]], n_jobs: int | None) -> pd.DataFrame:
-    rows = list(window_rows(maker, windows, n_jobs))
-    return maker.finished(as_table(rows, ["start_s", "end_s", "status", *maker.columns])).set_index("start_s")
+def _by_window(maker: RowMaker, source: Source, *options: Any) -> pd.DataFrame:
+    table = as_table(list(window_rows(maker, source, *options)), ["start_s", "end_s", "status", *maker.columns])
+    return with_timestamps(maker.finished(table)).set_index("start_s")
 
 
 class _OwnFeatures(RowMaker):

@@ -2,4 +2,11 @@
 
 from afsk.termination._cautious import CautiousLogisticRegression
 from afsk.termination._model import PARAMETER_FILE, fit_parameters, load_termination_model, shipped_parameters
-from afsk.termination._table import QUALITY_COLUMNS, ShippedPrediction, note_f_waves, predict_termination, take_lead
+from afsk.termination._table import (
+    QUALITY_COLUMNS,
+    OfOneLead,
+    ShippedPrediction,
+    note_f_waves,
+    predict_termination,
+    take_lead,
+)

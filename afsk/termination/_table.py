@@ -1,17 +1,21 @@
 """The shipped model's answer for each record."""
 
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._analysis import best_lead, f_waves
-from afsk._core import distinct_names, warn
+from afsk._analysis import best_lead, f_waves, steadiest_lead
+from afsk._core import collect_notices, distinct_names, warn
 from afsk.base import Row, RowMaker, apply_to, by_record, uncached
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.features import SpectralFeatures
 from afsk.io import with_defaults
+from afsk.preprocessing import QRSTCanceller
 from afsk.record import LeadQuality, Record
 from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
 from afsk.termination._model import load_termination_model, shipped_parameters
@@ -48,7 +52,25 @@ def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None =
     return by_record(ShippedPrediction(), X, fs, n_jobs)
 
 
-class ShippedPrediction(RowMaker):
+class OfOneLead(RowMaker):
+    """Some columns are of the `lead`: by default each record's clearest, and along a recording always the same."""
+
+    lead: int | str | None = None
+
+    def along(self, windows: Callable[[], Iterable[Record]]) -> RowMaker:
+        qualities, steady = [], copy(self)
+        for window in windows() if self.lead is None else ():
+            with collect_notices(), suppress(ValueError):
+                if window.n_leads > 1:
+                    qualities.append([lead.quality for lead in f_waves(apply_to(QRSTCanceller(), window))])
+        steady.lead = steadiest_lead(qualities) if qualities else self.lead
+        return steady
+
+    def lead_of(self, atrial: Record) -> int:
+        return best_lead(atrial) if self.lead is None else atrial._lead_index(self.lead)
+
+
+class ShippedPrediction(OfOneLead):
     """The shipped model's answer for a record's last minute, if that looks like usable AF."""
 
     refusal = "declined"
@@ -78,16 +100,16 @@ class ShippedPrediction(RowMaker):
 
     def answer(self, minute: Record, atrial: Record, row: Row) -> None:
         """Fill the row from a minute and its atrial signal, or raise ValueError with the reason to decline."""
-        lead = take_lead(atrial, best_lead(atrial), row)
+        lead = take_lead(atrial, self.lead_of(atrial), row)
         if reason := fill_rhythm(minute, atrial, row):
             raise ValueError(reason)
         features = apply_to(self._model["features"], atrial)
         if np.isnan(features).any():
             raise ValueError("the signal is unusable: a feature of the model is undefined")
         row.update(zip(self._learnt["features"], features, strict=True))
-        row["dominant_frequency"] = apply_to(_PEAK, lead)[0]
+        row["dominant_frequency"] = apply_to(_PEAK, lead)[0] if row["usable"] else np.nan
         self._check_familiar(features)
-        note_f_waves(row)
+        note_f_waves(row, self.lead is None)
         (probability,) = self._model["classify"]._second_class(
             [(features - self._learnt["mean"]) / self._learnt["scale"]]
         )

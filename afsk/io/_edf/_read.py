@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from datetime import date, datetime
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,13 +13,15 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.io._annotations import Annotations, rhythms_between
+from afsk.io._annotations import timed_rhythms, with_beats
 from afsk.io._metadata import describe, years_between
 from afsk.io._source import Channel, Options, Source, check_channel_count, check_duration, parsing
 
-# The texts of the annotations that we act on. MISSING is followed by the number of a signal.
+# The texts of the annotations that we act on. BEAT may be followed by a label, and MISSING is by a signal's number.
 BEAT, MISSING, END = "QRS", "Missing signal ", "Recording ends"
 
+_LABELLED_BEAT = re.compile(rf"{BEAT}( \S)?")
+_NO_DATE = date(1985, 1, 1)  # what EDF holds in place of one
 _FIELD_BYTES = 256  # The general header is this long, and so is each signal's.
 _BLOCK_COUNT = slice(236, 244)
 _BYTES_AT_ONCE = 2**23
@@ -111,10 +114,15 @@ class EdfSource(Source):
     def _follow(self, events: Sequence[tuple[float, float, str]], end: float) -> float:
         """Take beats, rhythms and missing stretches from the annotations, and return the recording's length."""
         end = min([end, *(time for time, _, text in events if text == END and time > self._starts[-1])])
-        beats = np.unique([time for time, _, text in events if text == BEAT and 0 <= time < end])
-        # Unlike a rhythm's mark, a remark in brackets closes them.
-        marks = [(max(time, 0.0), text) for time, _, text in events if re.fullmatch(r"\([^()]+|\)", text)]
-        self.annotations = Annotations(beats if len(beats) else None, rhythms_between(marks, end))
+        beats = [
+            (time, text[len(BEAT) + 1 :] or "N")
+            for time, _, text in events
+            if _LABELLED_BEAT.fullmatch(text) and 0 <= time < end
+        ]
+        marks = [text for _, _, text in events if re.fullmatch(r"\([^()]+|\)", text)]
+        self.annotations = with_beats(
+            [time for time, _ in beats], [label for _, label in beats], timed_rhythms(events, end)
+        )
         self._missing = [event for event in events if event[2].startswith(MISSING)]
         if len(events) > len(beats) + len(marks) + len(self._missing) + any(event[2] == END for event in events):
             self.left_out.append("annotations")
@@ -180,11 +188,14 @@ def _describe(signal: Any, row: int) -> Channel:
 
 def _patient(edf: Any) -> dict[str, Any]:
     """Only EDF+ gives these fields a form; in plain EDF they are free text."""
-    age = sex = None
+    age = sex = start = None
+    with suppress(ValueError, LookupError):
+        start = edf.starttime
+        start = start if edf.startdate == _NO_DATE else datetime.combine(edf.startdate, start)
     with suppress(ValueError, LookupError):
         sex = edf.patient.sex if edf.reserved[3:4] == "+" else None
         age = years_between(edf.patient.birthdate, edf.recording.startdate)
-    return describe(age, sex)
+    return describe(age, sex, start=start)
 
 
 def _recode(field: str) -> str:

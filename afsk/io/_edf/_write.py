@@ -2,18 +2,20 @@
 
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import edfio
 import numpy as np
 
-from afsk._core import Content, runs
-from afsk.io._annotations import rhythm_marks
+from afsk._core import Content, date_and_time, runs
+from afsk.io._annotations import labelled_beats, rhythm_marks
 from afsk.io._edf._read import BEAT, END, MISSING
 from afsk.record import Record
 
 _LABEL_LENGTH = 16
 _NUMBER_LENGTH = 8
 _LONGEST_BLOCK_S = 60
+_YEARS = range(1985, 2085)
 
 
 def write_edf(record: Record, path: Path) -> dict[Path, Content]:
@@ -21,8 +23,11 @@ def write_edf(record: Record, path: Path) -> dict[Path, Content]:
         raise ValueError("EDF needs a signal; write beats alone as WFDB, CSV or MATLAB")
     per_block, block_s = _block(record.fs, record.n_times)
     padding, fs = -record.n_times % per_block, per_block / block_s
-    beats = [] if record.beat_times is None else np.minimum(record.beat_times, (record.n_times - 1) / fs).tolist()
-    marks = [*rhythm_marks(record.rhythms), *((time, BEAT) for time in beats)]
+    beats = labelled_beats(record, (record.n_times - 1) / fs)
+    marks = [
+        *rhythm_marks(record.rhythms),
+        *((time, BEAT if label == "N" else f"{BEAT} {label}") for time, label in beats),
+    ]
     events = [edfio.EdfAnnotation(time, None, text) for time, text in marks]
     if padding:
         events.append(edfio.EdfAnnotation(record.n_times / fs, None, END))
@@ -38,7 +43,12 @@ def write_edf(record: Record, path: Path) -> dict[Path, Content]:
         signals.append(edfio.EdfSignal(values, fs, label=name, physical_dimension="mV", physical_range=limits))
     sex = record.metadata.get("sex")
     patient = edfio.Patient(sex=sex if sex in ("F", "M") else "X")
-    return {path: edfio.Edf(signals, patient=patient, data_record_duration=block_s, annotations=events).write}
+    day, clock = date_and_time(record.start_time) if record.start_time else (None, None)
+    when: dict[str, Any] = {
+        "recording": edfio.Recording(startdate=day if day and day.year in _YEARS else None),
+        "starttime": clock,
+    }
+    return {path: edfio.Edf(signals, patient=patient, **when, data_record_duration=block_s, annotations=events).write}
 
 
 def _block(fs: float, n_times: int) -> tuple[int, float]:

@@ -6,6 +6,6 @@ It also takes three to four times as long for a short record. benchmarks/librari
 """
 
 from afsk.io._wfdb._header import named_files
-from afsk.io._wfdb._marks import write_rhythms
+from afsk.io._wfdb._marks import read_annotations, termination_marks, write_rhythms
 from afsk.io._wfdb._record import WfdbSource, record_files
 from afsk.io._wfdb._write import write_wfdb

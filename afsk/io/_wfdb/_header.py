@@ -2,6 +2,8 @@
 
 import math
 import re
+from contextlib import suppress
+from datetime import datetime, time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,6 +53,7 @@ class Header(NamedTuple):
     segments: list[tuple[str, int]]
     comments: list[str]
     notes: list[str]
+    start: datetime | time | None
 
 
 def read_header(path: Path) -> Header:
@@ -76,7 +79,18 @@ def read_header(path: Path) -> Header:
         notes.append(f"its header states no sampling rate, which in WFDB means {_DEFAULT_RATE:g} Hz")
     if len(lines) > count + 1:
         notes.append(f"its header announces {count} {kind}, so {len(lines) - count - 1} further lines are ignored")
-    return Header(fs, int(first["length"] or 0), signals, segments, comments, notes)
+    return Header(fs, int(first["length"] or 0), signals, segments, comments, notes, _start(first["start"] or ""))
+
+
+def _start(text: str) -> datetime | time | None:
+    """A time such as 13:5 has no hour, and the date 0/0/0 is none."""
+    with suppress(ValueError, IndexError):
+        *_, hour, minute, second = [0.0, 0.0, *map(float, text.split()[0].split(":"))]
+        clock = time(int(hour), int(minute), int(second), round(second % 1 * 1e6))
+        with suppress(ValueError, IndexError):
+            return datetime.combine(datetime.strptime(text.split()[1], "%d/%m/%Y"), clock)
+        return clock
+    return None
 
 
 def named_files(path: Path) -> list[Path]:

@@ -7,15 +7,17 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from afsk._core import as_rate, write_file
-from afsk.io._annotations import Annotations, Mark, rhythm_marks, rhythms_between
+from afsk.io._annotations import Annotations, Mark, rhythm_marks, rhythms_between, with_beats
 from afsk.record import Rhythm
 
 AUTOMATIC = ("atr", "qrs")
 
 _BEATS = dict(zip([*range(1, 14), 25, 30, 34, 35, 38, 41], "NLRaVFJASEj/QB?enfr", strict=True))
-_NORMAL_BEAT, _COMMENT, _RHYTHM_CHANGE, _SKIP, _TEXT = 1, 22, 28, 59, 63
+_CODES = {symbol: code for code, symbol in _BEATS.items()}
+_TERMINATION, _COMMENT, _RHYTHM_CHANGE, _SKIP, _TEXT = 19, 22, 28, 59, 63
 _LARGEST_VALUE = 2**10 - 1
 _MAX_BYTES = 2**26  # 62 days of beats take a quarter of this.
 _RESOLUTION = re.compile(r"## time resolution:? *(\d+\.?\d*(?:[eE][-+]?\d+)?)")
@@ -31,7 +33,7 @@ def annotation_files(header: Path, extension: str | None) -> list[Path]:
 
 def read_annotations(files: Iterable[Path], frame_rate: float, duration: float) -> Annotations:
     """Some databases keep their rhythms in one file and their beats in the next. `duration` is 0 if not known."""
-    beats, rhythms = Annotations()
+    beats, rhythms, labels = Annotations()
     for file in files:
         if not file.is_file():
             raise ValueError(f'it has no annotation file {file.name}; use annotations="auto" or None')
@@ -43,8 +45,15 @@ def read_annotations(files: Iterable[Path], frame_rate: float, duration: float) 
                 raise ValueError(
                     f"{file.name}, which annotations=None would skip, is damaged or not WFDB ({error}); copy it again"
                 ) from None
-            beats, rhythms = found.beat_times, rhythms or found.rhythms
-    return Annotations(beats, rhythms)
+            beats, rhythms, labels = found.beat_times, rhythms or found.rhythms, found.beat_labels
+    return Annotations(beats, rhythms, labels)
+
+
+def termination_marks(file: Path, frame_rate: float) -> list[float]:
+    """The times of the marks "T", with which the Long-Term AF Database's .qrs files show by hand where AF ends."""
+    samples, codes, notes = _decode(file.read_bytes())
+    rate = _resolution(text for index, text in notes.items() if samples[index] == 0) or frame_rate
+    return [sample / rate for sample, code in zip(samples, codes, strict=True) if code == _TERMINATION]
 
 
 @lru_cache(maxsize=8)
@@ -56,15 +65,15 @@ def _parse(file: Path, modified: int, size: int, frame_rate: float, duration: fl
     on_top = [text for index, text in notes.items() if samples[index] == 0 and codes[index] == _COMMENT]
     rate = _resolution(on_top) or frame_rate
     times = np.array(samples) / rate
-    beats = np.unique(times[np.isin(codes, _beat_codes(on_top)) & (times >= 0)])
-    beats.flags.writeable = False
+    labels = _beat_symbols(on_top)[codes]
+    is_beat = (labels != "") & (times >= 0)
     changes = [
         (max(float(times[index]), 0.0), text)
         for index, text in notes.items()
         if codes[index] == _RHYTHM_CHANGE or text == ")"
     ]
     finish = duration or float(times.max(initial=0)) + 1 / rate
-    return Annotations(beats if len(beats) else None, rhythms_between(changes, finish))
+    return with_beats(times[is_beat], labels[is_beat], rhythms_between(changes, finish))
 
 
 def _decode(content: bytes) -> tuple[list[int], list[int], dict[int, str]]:
@@ -105,17 +114,21 @@ def _resolution(notes: Iterable[str]) -> float | None:
     return as_rate(rates.pop()) if rates else None
 
 
-def _beat_codes(notes: list[str]) -> list[int]:
-    """The standard codes of beats, as changed by any definitions in the file."""
+def _beat_symbols(notes: list[str]) -> NDArray[np.str_]:
+    """The label of each code that is a beat's, as changed by any definitions in the file."""
     symbols = dict(_BEATS)
     if "## annotation type definitions" in notes:
         symbols |= {int(match[1]): match[2] for note in notes if (match := _DEFINITION.fullmatch(note))}
-    return [code for code, symbol in symbols.items() if symbol in _BEATS.values()]
+    return np.array([symbols[code] if symbols.get(code) in _CODES else "" for code in range(_SKIP)])
 
 
-def encode_annotations(marks: Iterable[Mark], fs: float) -> bytes:
-    """An annotation file. A mark without text is a beat, and any other a change of rhythm."""
-    entries = [(round(time * fs), _RHYTHM_CHANGE if text else _NORMAL_BEAT, text) for time, text in marks]
+def encode_annotations(marks: Iterable[Mark], fs: float, beats: Iterable[Mark] = ()) -> bytes:
+    """An annotation file of changes of rhythm, and of beats with their labels."""
+    entries = [(round(time * fs), _RHYTHM_CHANGE, text) for time, text in marks]
+    for time, label in beats:
+        if label not in _CODES:
+            raise ValueError(f"WFDB has no beat label {label!r}; use one of {''.join(_CODES)}")
+        entries.append((round(time * fs), _CODES[label], ""))
     entries.sort(key=lambda entry: entry[0])
     return b"".join(_encode([(0, _COMMENT, f"## time resolution: {fs:.12g}"), *entries])) + b"\0\0"
 

@@ -74,7 +74,9 @@ class WfdbSource(Source):
 
     def __init__(self, path: Path, options: Options) -> None:
         self._main = main = _Segment(path)
-        super().__init__(main.channels, main.header.notes, describe(comments=main.header.comments))
+        super().__init__(
+            main.channels, main.header.notes, describe(comments=main.header.comments, start=main.header.start)
+        )
         self._segments, fs = main.header.segments, main.header.fs
         n_frames = sum(length for _, length in self._segments) or main.n_frames
         check_duration(n_frames / fs)

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from afsk._core import Content
-from afsk.io._annotations import rhythm_marks
+from afsk._core import Content, date_and_time
+from afsk.io._annotations import labelled_beats, rhythm_marks
 from afsk.io._metadata import describe
 from afsk.io._wfdb._marks import encode_annotations
 from afsk.record import Record
@@ -22,6 +22,9 @@ def write_wfdb(record: Record, header: Path) -> dict[Path, Content]:
         raise ValueError(f"the name of a WFDB record has only letters, digits, - and _; rename {header.stem!r}")
     n_frames = record.n_times or round(record.duration * record.fs) + 1
     lines = [f"{header.stem} {record.n_leads} {np.format_float_positional(record.fs, trim='-')} {n_frames}"]
+    if record.start_time:
+        day, clock = date_and_time(record.start_time)
+        lines[0] += f" {clock.isoformat()}" + (f" {day.day:02}/{day.month:02}/{day.year:04}" if day else "")
     digits = np.empty((record.n_times, record.n_leads), dtype="<i4")
     for name, lead, column in zip(record.leads, record.signal, digits.T, strict=True):
         # With a power of ten, values of a few decimals come back exactly.
@@ -36,7 +39,7 @@ def write_wfdb(record: Record, header: Path) -> dict[Path, Content]:
     files: dict[Path, Content] = {header: ("\n".join(lines) + "\n").encode()}
     if record.has_signal:
         files[header.with_suffix(".dat")] = digits.tofile
-    beats = [] if record.beat_times is None else np.minimum(record.beat_times, (n_frames - 1) / record.fs).tolist()
-    if marks := [*rhythm_marks(record.rhythms), *((time, "") for time in beats)]:
-        files[header.with_suffix(".atr")] = encode_annotations(marks, record.fs)
+    marks, beats = rhythm_marks(record.rhythms), labelled_beats(record, (n_frames - 1) / record.fs)
+    if marks or beats:
+        files[header.with_suffix(".atr")] = encode_annotations(marks, record.fs, beats)
     return files

@@ -1,0 +1,54 @@
+"""What tells flutter in an ECG that still has its beats, since with fixed conduction it is cancelled with them.
+
+Flutter is one circuit, so its waves keep their phase for seconds and make lines in the spectrum, where f-waves make a
+hill.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import irfft, rfft
+
+from afsk.ecg._filters import Band, band_pass
+from afsk.ecg._resample import resample
+
+_Floats = NDArray[np.float64]
+
+FLUTTER_COLUMNS = ("log_line_share", "near_likeness", "far_likeness", "rate")
+FLUTTER_WINDOW_S = 10.0
+_FS, _N_FFT = 64.0, 2048
+_BAND = Band(2.5, 20.0, high_order=4)
+_QRS = np.arange(-4, 6)  # samples around a beat
+_RATES_HZ = (3.0, 6.0)
+_BINS = np.arange(*(round(rate * _N_FFT / _FS) for rate in _RATES_HZ))
+_HARMONICS = np.arange(1, 4)
+_MOST_SIZE = 2.5  # times a lead's median, so that T waves and bursts have little say
+
+
+def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Floats) -> _Floats:
+    """The `FLUTTER_COLUMNS` of up to `FLUTTER_WINDOW_S` of a bridged ECG, with at least three beats, in seconds.
+
+    In the lead where each is highest, they are the share of the power between the beats that lies in lines at the rate
+    and its harmonics, and the correlation of the waves with those 1 to 2 and 4 to 8 cycles later.
+    """
+    slow = resample(x, fs, _FS)
+    seen = usable.take(np.rint(np.arange(slow.shape[1]) * (fs / _FS)).astype(int), axis=1, mode="clip")
+    between = np.ones(slow.shape[1], dtype=bool)
+    between[(np.rint(beats * _FS).astype(int)[:, None] + _QRS).clip(0, len(between) - 1)] = False
+    if not (is_live := (seen & between).sum(axis=1) > 2 * _FS).any():
+        return np.full(len(FLUTTER_COLUMNS), np.nan)
+    slow, seen, places = slow[is_live], seen[is_live] & between, np.flatnonzero(between)
+    waves = band_pass([np.interp(np.arange(len(lead)), places, lead[places]) for lead in slow], _FS, _BAND)
+    usual = np.array([np.median(abs(lead[own])) for lead, own in zip(waves, seen, strict=True)])[:, None] + 1e-300
+    waves = np.clip(waves / usual, -_MOST_SIZE, _MOST_SIZE) * seen
+    power, energy = abs(rfft(waves, _N_FFT)) ** 2, np.square(waves).sum(axis=1, keepdims=True) + 1e-300
+    shares = 2 * power / (energy * seen.sum(axis=1, keepdims=True))  # 1 for a sine
+    lines = shares[:, np.outer(_HARMONICS, _BINS)]
+    merits = lines[:, 0] + np.minimum(lines[:, 1:].sum(axis=1), 2 * lines[:, 0])
+    best = np.square(merits).sum(axis=0).argmax()
+    rate = _BINS[best] * _FS / _N_FFT
+    pairs = irfft(abs(rfft(seen, _N_FFT)) ** 2)
+    likeness = irfft(power) / np.maximum(pairs, 0.1 * pairs[:, :1]) * pairs[:, :1] / energy
+    cycles = likeness[:, np.rint(np.arange(1, 9) * _FS / rate).astype(int)]
+    return np.array(
+        [np.log(merits[:, best].max()), cycles[:, :2].mean(axis=1).max(), cycles[:, 3:].mean(axis=1).max(), rate]
+    )
