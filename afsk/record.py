@@ -14,9 +14,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import as_beats, as_lead_names, as_rate, as_signal, blame, blaming, later, record_label, resolve_span
+from afsk._core import (
+    as_beats,
+    as_lead_names,
+    as_rate,
+    as_signal,
+    blame,
+    blaming,
+    derivable,
+    doubt_of_array,
+    is_named,
+    later,
+    record_label,
+    resolve_span,
+    rows_called,
+    warn,
+)
 
-__all__ = ["Gap", "LeadFWaves", "LeadQuality", "Record", "Rhythm", "as_records"]
+__all__ = ["Gap", "LeadFWaves", "LeadQuality", "Record", "Rhythm", "as_array", "as_records"]
 
 
 class Gap(NamedTuple):
@@ -83,7 +98,7 @@ class LeadFWaves(NamedTuple):
 
 
 class _Shared(NamedTuple):
-    """Samples that another record holds: checked and read-only already, so they need no copy."""
+    """Samples that are checked and read-only already, so they need no copy."""
 
     samples: NDArray[np.float64]
 
@@ -166,6 +181,7 @@ class Record:
         beat_labels: ArrayLike | None = None,
     ) -> None:
         with blaming(record_label(name)):
+            is_given = not isinstance(signal, _Shared)
             if isinstance(signal, _Shared):
                 samples = signal.samples
             else:
@@ -190,6 +206,8 @@ class Record:
                 beat_labels=None if beat_labels is None else _frozen(np.array(beat_labels, dtype=str)),
             )
             self._check_parts_agree()
+        if is_given and (doubt := doubt_of_array(samples, self.fs)):
+            warn(doubt, about=record_label(name))
 
     def _check_parts_agree(self) -> None:
         for name, each in (("quality", self.quality), ("f_waves", self.f_waves)):
@@ -259,9 +277,9 @@ class Record:
         if not is_same and self.f_waves and not self.f_waves[0].filtered:
             arguments["f_waves"] = None
         if self.quality is None or "quality" in changes or is_same:
-            return Record(**arguments | changes)
+            return made(**arguments | changes)
         arguments["quality"] = None
-        return with_quality(Record(**arguments | changes))
+        return with_quality(made(**arguments | changes))
 
     def _at(self, beat_times: ArrayLike | None, values: NDArray[Any] | None, otherwise: Any) -> NDArray[Any] | None:
         """The values of its beats at these times, and `otherwise` where it has none."""
@@ -272,8 +290,13 @@ class Record:
         return np.where(np.abs(self.beat_times[nearest] - times) <= _SAME_BEAT_S, values[..., nearest], otherwise)
 
     def pick(self, leads: int | str | Sequence[int | str]) -> Record:
-        """Return a record of some leads, given by index or by name in any letter case."""
+        """Return a record of some leads, given by index or by name in any letter case or usual spelling.
+
+        A limb lead that it lacks is derived from two others.
+        """
         wanted = [leads] if isinstance(leads, str | int | np.integer) else leads
+        if (whole := self._with_limb_leads(wanted)) is not self:
+            return whole.pick([lead if isinstance(lead, str) else self._lead_index(lead) for lead in wanted])
         rows = [self._lead_index(lead) for lead in wanted]
         return self.replace(
             signal=self.signal[rows],
@@ -284,9 +307,23 @@ class Record:
             f_waves=None if self.f_waves is None else [self.f_waves[row] for row in rows],
         )
 
+    def _with_limb_leads(self, wanted: Iterable[object]) -> Record:
+        """The record with those of these leads added that it lacks, and that follow from its limb leads."""
+        names, pair, weights = derivable(self.leads, wanted)
+        if not names:
+            return self
+        gaps = [g._replace(lead=self.n_leads + k) for k in range(len(names)) for g in self.gaps if g.lead in pair]
+        fit = (
+            None
+            if self.beat_fit is None
+            else np.vstack([self.beat_fit, *[self.beat_fit[pair].mean(axis=0)] * len(names)])
+        )
+        signal = np.vstack([self.signal, weights @ self.signal[pair]])
+        return self.replace(signal=signal, leads=[*self.leads, *names], gaps=[*self.gaps, *gaps], beat_fit=fit)
+
     def _lead_index(self, lead: int | str) -> int:
         if isinstance(lead, str):
-            rows = [row for row, name in enumerate(self.leads) if name.casefold() == lead.casefold()]
+            rows = rows_called(self.leads, lead)
             if len(rows) == 1:
                 return rows[0]
             if rows:
@@ -323,6 +360,30 @@ class Record:
             metadata=later(self.metadata, begin),
             **beats,
         )
+
+    @staticmethod
+    def from_frame(
+        frame: Any, fs: float | None = None, *, leads: Any = None, units: str | None = None, name: str | None = None
+    ) -> Record:
+        """Make a record of a DataFrame with a column for each lead. The arguments are those of `afsk.read_record`.
+
+        As in a CSV file, a time column or index gives the rate, a name such as "II (uV)" the unit, and only the ECG's
+        columns are taken. What `to_frame` put in ``attrs`` comes back.
+        """
+        return _handoffs().from_frame(frame, fs, leads, units, name)
+
+    def to_frame(self) -> Any:
+        """Return a DataFrame in mV, indexed by `time_s`, with NaN in gaps. Beats and rhythms are in its ``attrs``."""
+        return _handoffs().to_frame(self)
+
+    @staticmethod
+    def from_mne(raw: Any, *, leads: Any = None, name: str | None = None) -> Record:
+        """Make a record of an MNE Raw's ECG channels, or of `leads`. What is marked as bad becomes NaN."""
+        return _handoffs().from_mne(raw, leads, name)
+
+    def to_mne(self) -> Any:
+        """Return an MNE Raw in volts. Beats are the annotations "QRS" or "QRS V", and rhythms such as "(AFIB"."""
+        return _handoffs().to_mne(self)
 
     @cached_property
     def _fingerprint(self) -> bytes:
@@ -415,7 +476,7 @@ class RecordList(list[Record]):
         return part
 
 
-def as_records(X: Any, fs: float | None = None) -> list[Record]:
+def as_records(X: Any, fs: float | None = None, *, lead_names: Sequence[str] | None = None) -> list[Record]:
     """Turn any input that a transformer accepts into a list of records.
 
     Parameters
@@ -425,6 +486,8 @@ def as_records(X: Any, fs: float | None = None) -> list[Record]:
         have shape (n_leads, n_times) or (n_times,).
     fs : float, optional
         Sampling rate in Hz of the arrays, and of the files. There is no default. Records keep their own.
+    lead_names : sequence of str, optional
+        A name for each lead of the arrays.
 
     Examples
     --------
@@ -433,7 +496,38 @@ def as_records(X: Any, fs: float | None = None) -> list[Record]:
     """
     from afsk.base import as_items  # it was released under this module's name, and it reads files
 
-    return RecordList(item._loaded() for item in as_items(X, fs))
+    records = (item._loaded() for item in as_items(X, fs))
+    return RecordList(records if lead_names is None else (record.replace(leads=lead_names) for record in records))
+
+
+def as_array(records: Iterable[Record]) -> NDArray[np.float64]:
+    """Stack records of one rate and length as (n_records, n_leads, n_times), in mV, with NaN in their gaps.
+
+    The leads come in the order of the first record's. `as_records` goes the other way.
+
+    Examples
+    --------
+    >>> as_array(as_records(np.zeros((3, 2, 256)), fs=128, lead_names=["II", "V1"])).shape
+    (3, 2, 256)
+    """
+    if not (items := as_records(records)):
+        raise ValueError("there are no records to stack")
+    first, rows = items[0], []
+    for row, record in enumerate(items):
+        record = record.pick(first.leads) if is_named(first.leads) and record.leads != first.leads else record
+        if (record.signal.shape, record.fs) != (first.signal.shape, first.fs) or not record.has_signal:
+            cause = f"its samples are {record.signal.shape} at {record.fs:g} Hz, and the first's {first.signal.shape}"
+            raise blame(record_label(record.name, row), f"{cause} at {first.fs:g} Hz; use Crop and Resampler first")
+        rows.append(np.where(record.usable, record.signal, np.nan))
+    return np.array(rows)
+
+
+def made(signal: Any, **arguments: Any) -> Record:
+    """A record of samples that a step or a reader has made, whose size is then no sign of a wrong unit."""
+    if signal is not None and not isinstance(signal, _Shared):
+        with blaming(record_label(arguments["name"])):
+            signal = _Shared(_frozen(as_signal(signal).copy()))
+    return Record(signal, **arguments)
 
 
 def with_quality(atrial: Record) -> Record:
@@ -459,6 +553,12 @@ def with_quality(atrial: Record) -> Record:
 def gap_samples(gap: Gap, fs: float) -> slice:
     """The samples of its lead that a gap covers."""
     return slice(round(gap.start * fs), None if gap.end == np.inf else round(gap.end * fs))
+
+
+def _handoffs() -> Any:
+    from afsk import io  # here, as these methods share the readers' handling of names, units and rates
+
+    return io.handoffs()
 
 
 def _frozen(array: NDArray[Any]) -> NDArray[Any]:

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from afsk._analysis._beats import complete_beats, with_beatless_gaps
 from afsk._analysis._f_waves import before_filter, is_narrow, judge_f_waves
 from afsk._analysis._gaps import Scan, scan
-from afsk._core import warn
-from afsk.ecg import bridge_leads, cancel_beats, derivation, remove_mains
+from afsk._core import standard_names, warn
+from afsk.ecg import LOWEST_BEAT_FS, SMOOTHEST_ECG, bridge_leads, cancel_beats, derivation, remove_mains, sharpness
 from afsk.record import Gap, Record, with_quality
 
 _WIDE_HZ = (0.5, 40.0)  # the filters under which f-waves are judged, if a step's own leave too little
@@ -26,6 +26,8 @@ def atrial_signal(
     ecg = scan(record)
     if not ecg.usable.any():
         raise ValueError("the signal is flat or missing throughout, so it has no beats; check the electrodes")
+    if joint:
+        ecg = ecg.with_gaps(_other_signals(record.leads, ecg))
     # Limb leads that follow from two others hold nothing new. They are made again from the result, which so keeps
     # Einthoven's law, and is the same whether or not they were stored.
     limbs = derivation(record.leads, ecg.signal, ecg.usable, ecg.fs) if joint and method == "adaptive" else None
@@ -52,6 +54,19 @@ def atrial_signal(
     atrial, usable = with_quality(atrial), atrial.usable
     whole = Scan(bridge_leads(atrial.signal, usable), usable, atrial.fs, gaps)
     return atrial.replace(f_waves=judge_f_waves(atrial, whole))
+
+
+def _other_signals(leads: tuple[str, ...], ecg: Scan) -> list[Gap]:
+    """A gap over each channel that is not named as a standard lead, and is as smooth as a pressure beside an ECG."""
+    if len(leads) < 2 or all(names := standard_names(leads)) or ecg.fs < LOWEST_BEAT_FS:
+        return []
+    sharp = sharpness(ecg.signal, ecg.usable, ecg.fs)
+    others = [
+        lead for lead, own in enumerate(sharp) if not names[lead] and 0 < own < min(SMOOTHEST_ECG, sharp.max() / 10)
+    ]
+    for lead in others:
+        warn(f"{leads[lead]} does not look like an ECG")
+    return [Gap(lead, 0.0, ecg.signal.shape[1] / ecg.fs, "noise") for lead in others]
 
 
 def _report_gaps(ecg: Scan, leads: tuple[str, ...]) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._analysis._gaps import scan
-from afsk._core import is_named, runs
-from afsk.ecg import LIMB_LEADS, Band, band_pass, derivation, resample
+from afsk._core import LIMB_LEADS, folded, is_named, runs
+from afsk.ecg import Band, band_pass, derivation, resample
 from afsk.measures import Stretches, split_at_gaps
 from afsk.record import Record
 
@@ -43,7 +43,7 @@ def independent_leads(atrial: Record) -> tuple[list[int], list[int]]:
 
     Two limb leads give the other four, so they are I and II unless one of those is unusable.
     """
-    whole, names = scan(atrial, clipping=False), [name.casefold() for name in atrial.leads]
+    whole, names = scan(atrial, clipping=False), folded(atrial.leads)
     if not is_named(atrial.leads) and atrial.n_leads == 12:  # an array, which may be in the standard order
         standard = [*LIMB_LEADS, *names[len(LIMB_LEADS) :]]
         names = standard if derivation(standard, whole.signal, whole.usable, whole.fs) else names

@@ -3,13 +3,8 @@
 from afsk._core._arrays import (
     MOST_ECG_LEADS,
     as_beats,
-    as_lead_names,
     as_rate,
     as_signal,
-    distinct_names,
-    folded,
-    is_named,
-    positions,
     read_only,
     resolve_span,
     runs,
@@ -19,9 +14,23 @@ from afsk._core._clock import clock_after, date_and_time, later
 from afsk._core._errors import TOO_LARGE, blame, blaming, cause_of, record_label
 from afsk._core._files import Content, sha256, write_file, write_files
 from afsk._core._jit import kernel
+from afsk._core._leads import (
+    LIMB_LEADS,
+    STANDARD_LEADS,
+    as_lead_names,
+    derivable,
+    distinct_names,
+    folded,
+    is_named,
+    positions,
+    rows_called,
+    standard_name,
+    standard_names,
+)
 from afsk._core._notices import Advice, Notice, collect_notices, doubt, is_collecting, repeat, undefined, warn
 from afsk._core._outcomes import are_measurements, as_survival, event_class
 from afsk._core._pickles import LoadsOldPickles
 from afsk._core._progress import progress, say
 from afsk._core._threads import one_blas_thread
+from afsk._core._units import NO_GAIN, doubt_of_array, doubt_of_units
 from afsk._core._workers import own_jobs

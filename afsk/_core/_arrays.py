@@ -1,7 +1,5 @@
 """Signals, rates, beats and spans, in the one form that the rest of afsk expects."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -62,36 +60,6 @@ def resolve_span(start: float | None, stop: float | None, duration: float, fs: f
     if not begin < end:
         raise ValueError(f"nothing lies between start={start} and stop={stop}; choose times within its {duration:g} s")
     return begin, end
-
-
-def as_lead_names(leads: Sequence[str] | None, n_leads: int) -> tuple[str, ...]:
-    """One name for each lead, which is its position unless names are given."""
-    if leads is None:
-        return positions(n_leads)
-    names = (leads,) if isinstance(leads, str) else tuple(str(lead) for lead in leads)
-    if len(names) != n_leads:
-        raise ValueError(f"{len(names)} lead names for {n_leads} leads; give one name per row of the signal")
-    return names
-
-
-def positions(n_leads: int) -> tuple[str, ...]:
-    """The names of leads that have none."""
-    return tuple(f"lead{row}" for row in range(n_leads))
-
-
-def folded(leads: Sequence[str]) -> list[str]:
-    """Lead names as they are compared: in any letter case."""
-    return [lead.casefold() for lead in leads]
-
-
-def is_named(leads: Sequence[str]) -> bool:
-    """Whether the names tell the leads apart."""
-    return len(set(folded(leads))) == len(leads) and tuple(leads) != positions(len(leads))
-
-
-def distinct_names(leads: Sequence[str]) -> list[str]:
-    """Lead names for a reader: with each one's index, if any are the same."""
-    return list(leads) if len(set(leads)) == len(leads) else [f"{name} ({row})" for row, name in enumerate(leads)]
 
 
 def as_beats(

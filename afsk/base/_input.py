@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from afsk._core import MOST_ECG_LEADS, as_rate, as_signal, blame, blaming, record_label
+from afsk._core import MOST_ECG_LEADS, as_rate, as_signal, blame, blaming, record_label, warn
 from afsk.io import FileRecord, file_record
 from afsk.record import Record, RecordList
 
 _WIDEST_TABLE = 100  # fewer columns than this are features rather than samples
+_FEWEST_SAMPLES, _MOST_SAMPLES, _PIECE = 600, 10_000, 20
+_SPIKY, _TOGETHER = 3.0, 0.5
 _TABLE_HINT = (
     "; if X is the table of an earlier feature step, put the two side by side with make_union, not one after the other"
 )
@@ -55,7 +57,25 @@ def _rows(X: Any) -> Sequence[Any]:
             f"X has shape {array.shape}, which reads as {len(array)} records of {array.shape[1]} samples; "
             f"for one recording with time down the rows, transpose it and pass [X.T]{_TABLE_HINT}"
         )
+    if _beat_together(array):
+        warn(
+            f"X has shape {array.shape} and is taken for {len(array)} records of one lead, but its rows beat together; "
+            "for one recording of several leads, pass [X]"
+        )
     return list(array)
+
+
+def _beat_together(rows: np.ndarray) -> bool:
+    """Whether different rows change fastest at the same times, as the leads of one ECG do."""
+    if not 1 < len(rows) <= MOST_ECG_LEADS or rows.shape[1] < _FEWEST_SAMPLES or rows.dtype.kind not in "iuf":
+        return False
+    changes = np.diff(
+        np.nan_to_num(np.asarray(rows[:, : min(rows.shape[1], _MOST_SAMPLES) // _PIECE * _PIECE + 1], dtype=float))
+    )
+    energy = np.square(changes[:, : changes.shape[1] // _PIECE * _PIECE]).reshape(len(rows), -1, _PIECE).sum(axis=2)
+    if not np.all(energy.max(axis=1) > _SPIKY * np.median(energy, axis=1)):
+        return False
+    return bool(np.median(np.corrcoef(np.sqrt(energy))[np.triu_indices(len(rows), 1)]) > _TOGETHER)
 
 
 def _could_be_features(X: Any, first_row: Any) -> bool:

@@ -77,6 +77,8 @@ def _option(kind: Any, default: Any, text: str, *flags: str, **settings: Any) ->
 READING = {
     "fs": _option(float | None, None, "Sampling rate of files that state none.", metavar="HZ", callback=positive),
     "leads": _option(str | None, None, "Channels by name, or by index from 0. Default: all ECG.", metavar="A,B"),
+    "lead_names": _option(str | None, None, "Names for all the channels of files that have none.", metavar="A,B"),
+    "axes": _option(str | None, None, "The axes of an archive's array, such as records,times,leads.", metavar="A,B,C"),
     "units": _option(str | None, None, "V, mV or uV, overriding what the files state.", metavar="UNIT", callback=_unit),
     "annotations": _option(
         str | None,
@@ -145,7 +147,7 @@ def command(app: typer.Typer, shared: dict[str, tuple[Any, Any]] | None = None) 
         @wraps(function)
         def run(debug: bool, **given: Any) -> None:
             if shared:
-                given.update(leads=_leads(given["leads"]), verbose=True)
+                given.update(leads=_leads(given["leads"]), lead_names=_leads(given["lead_names"]), verbose=True)
                 if (end := given.pop("annotations")) is not None:  # the default differs between commands
                     given["annotations"] = None if end.lower() == "none" else end.removeprefix(".")
             raise typer.Exit(function(**given) or 0)

@@ -20,6 +20,7 @@ from afsk.io import (
     FileRecord,
     Patient,
     Sheet,
+    exists,
     file_identity,
     has_columns,
     labels_of,
@@ -48,6 +49,8 @@ def load_cohort(
     leads: int | str | Sequence[int | str] | None = None,
     units: str | None = None,
     annotations: str | None = "auto",
+    lead_names: Sequence[str] | None = None,
+    axes: str | None = None,
 ) -> Bunch:
     r"""Load your own cohort from a table. Records stay files until they are used, so it can be larger than memory.
 
@@ -62,7 +65,7 @@ def load_cohort(
     patient : str or False, optional
         The name of the patients' column, or False for none. By default it is the one called patient or subject,
         or else group, with a warning if it seems to hold the arms of a study.
-    fs, leads, units, annotations
+    fs, leads, units, annotations, lead_names, axes
         As for `afsk.read_record`.
 
     Returns
@@ -94,8 +97,12 @@ def load_cohort(
     (['a@0s', 'a@6s'], 4.0, ['record', 'age'])
     """
     sheet = read_sheet(label_table)
-    cohort = cohort_of(sheet, patient, {"fs": fs, "leads": leads, "units": units, "annotations": annotations})
-    if missing := [row for row, path in enumerate(cohort.paths) if not path.is_file()]:
+    cohort = cohort_of(
+        sheet,
+        patient,
+        {"fs": fs, "leads": leads, "units": units, "annotations": annotations, "lead_names": lead_names, "axes": axes},
+    )
+    if missing := [row for row, path in enumerate(cohort.paths) if not exists(path)]:
         raise FileNotFoundError(
             f"{sheet.title}: {sheet.places[missing[0]]}: there is no recording {cohort.paths[missing[0]]} "
             f"({len(missing)} of {len(cohort.paths)} are missing); paths count from {sheet.folder.absolute()}"
@@ -107,7 +114,7 @@ def load_cohort(
 def _doubt_copies(sheet: Sheet, paths: Sequence[Path], groups: NDArray[np.str_] | None) -> None:
     """Files of two patients whose samples begin and end alike. A study also compares the signals that it reads."""
     first: dict[bytes, int] = {}
-    for row, path in enumerate(paths):
+    for row, path in (pair for pair in enumerate(paths) if pair[1].is_file()):
         files = [Path(state[0]) for state in file_identity(path, None)]
         with (
             suppress(OSError, ValueError),
@@ -138,7 +145,13 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bun
     marks = sheet.column("model_labelled")
     outcome = ("time", "event") if sheet.column("label") is None else ("label",)
     ours = (place for place, name in enumerate(sheet.header) if marks is not None and name in ("marks", "clock_time"))
-    used = {patient_column, marks, *ours, *sheet.span_columns(), *map(sheet.column, ("record", *outcome))}
+    used = {
+        patient_column,
+        marks,
+        *ours,
+        *sheet.span_columns(),
+        *map(sheet.column, ("record", *outcome, *["member"] * paths[0].parent.is_file())),
+    }
     return Bunch(
         records=records,
         target=_target(sheet, labels),

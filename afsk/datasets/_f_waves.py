@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import Bunch, check_random_state
 
-from afsk._core import check_positive
-from afsk.ecg import LIMB_LEADS
+from afsk._core import LIMB_LEADS, check_positive, folded
 from afsk.record import Record
 
 # The independent leads and their usual sizes. V1 lies over the right atrium, and V6 furthest from it.
@@ -77,9 +76,9 @@ def _mixing(record: Record) -> NDArray[np.float64]:
     """The matrix that takes the independent leads to the record's."""
     rows = dict(zip(_SIZES, np.eye(len(_SIZES)), strict=True))
     rows |= {name: first * rows["i"] + second * rows["ii"] for name, (first, second) in LIMB_LEADS.items()}
-    if not record.has_signal or any(name.casefold() not in rows for name in record.leads):
+    if not record.has_signal or any(name not in rows for name in folded(record.leads)):
         raise ValueError(f"f-waves can be added to standard leads, such as II and V1, not to {list(record.leads)}")
-    return np.array([rows[name.casefold()] for name in record.leads])
+    return np.array([rows[name] for name in folded(record.leads)])
 
 
 def _by_lead(name: str, given: float | Mapping[str, float] | None, usual: dict[str, float]) -> NDArray[np.float64]:

@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch, check_random_state
 
-from afsk._core import check_positive
+from afsk._core import LIMB_LEADS, STANDARD_LEADS, check_positive
 from afsk.datasets._f_waves import add_f_waves
 from afsk.datasets._simulator import make_af_cohort
-from afsk.ecg import LIMB_LEADS
 from afsk.record import RecordList
 
-_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 _FREQUENCY_HZ, _AGE = (6.2, 0.8), (66.0, 9.0)  # mean and SD
 _AGE_HAZARD_RATIO = 1.6  # per SD
 _MEAN_DAYS, _FOLLOW_UP_DAYS = 550.0, (200, 500)
@@ -53,7 +51,7 @@ def make_outcome_cohort(
         beats.records, frequencies, 0.015 * random.lognormal(0, 0.6, n_patients), strict=True
     ):
         signal = np.concatenate([np.array([*LIMB_LEADS.values()]) @ record.signal[:2], record.signal[2:]])
-        ecg = record.replace(signal=signal, leads=_LEADS)
+        ecg = record.replace(signal=signal, leads=STANDARD_LEADS)
         records.append(add_f_waves(ecg, frequency=frequency, amplitude=amplitude, random_state=random).record)
     recurs = random.exponential(_MEAN_DAYS * np.exp(-effect * rate - np.log(_AGE_HAZARD_RATIO) * age))
     leaves = random.uniform(*_FOLLOW_UP_DAYS, n_patients)

@@ -9,9 +9,9 @@ from afsk.ecg._f_waves import TRUSTED_QUALITY, FWaves, find_f_waves
 from afsk.ecg._filters import Band, band_pass, highpass, lowpass, main_atrial_wave
 from afsk.ecg._flutter import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
 from afsk.ecg._gaps import bridge_leads, find_gaps
-from afsk.ecg._limbs import LIMB_LEADS, derivation
+from afsk.ecg._limbs import derivation
 from afsk.ecg._mains import remove_mains
-from afsk.ecg._quality import judging_band, lead_quality, peak_and_clarity, residue
+from afsk.ecg._quality import SMOOTHEST_ECG, judging_band, lead_quality, peak_and_clarity, residue, sharpness
 from afsk.ecg._resample import Resampled, resample
 from afsk.ecg._rhythm import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, rhythm_rows, window_sums
 from afsk.ecg._segments import cut_leads

@@ -71,10 +71,11 @@ def _main_deflections(
     leads = np.where(strength[:, usual] > _FADED * strength.max(axis=1), usual, strength.argmax(axis=1))
     tips, sizes = _tips(x, leads, centres, fs, _TIP_REACH_S)
     width = 2 * int(_HALF_MAINS_CYCLE_S * fs) + 3
-    if fs >= _LOWEST_FS_FOR_SPIKES and _are_spikes(x, leads, tips, sizes, width).mean() > _PACED_SHARE:
+    if fs >= _LOWEST_FS_FOR_SPIKES and (spikes := _are_spikes(x, leads, tips, sizes, width)).any():
         used, leads = np.unique(leads, return_inverse=True)
         without_spikes = read_only(np.array([median_filter(x[lead], width) for lead in used]))
-        tips, _ = _tips(without_spikes, leads, centres, fs, _PACED_REACH_S)
+        again, _ = _tips(without_spikes, leads, centres, fs, _PACED_REACH_S)
+        return again if spikes.mean() > _PACED_SHARE else np.where(spikes, again, tips)
     return tips
 
 

@@ -13,7 +13,7 @@ from afsk.ecg._resample import resample
 
 _Floats = NDArray[np.float64]
 
-FLUTTER_COLUMNS = ("log_line_share", "near_likeness", "far_likeness", "rate")
+FLUTTER_COLUMNS = ("far_likeness", "least_likeness", "swing", "rate")
 FLUTTER_WINDOW_S = 10.0
 _FS, _N_FFT = 64.0, 2048
 _BAND = Band(2.5, 20.0, high_order=4)
@@ -27,8 +27,9 @@ _MOST_SIZE = 2.5  # times a lead's median, so that T waves and bursts have littl
 def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Floats) -> _Floats:
     """The `FLUTTER_COLUMNS` of up to `FLUTTER_WINDOW_S` of a bridged ECG, with at least three beats, in seconds.
 
-    In the lead where each is highest, they are the share of the power between the beats that lies in lines at the rate
-    and its harmonics, and the correlation of the waves with those 1 to 2 and 4 to 8 cycles later.
+    The rate is that whose lines in the spectrum, with its harmonics', hold the most of the power between the beats. The
+    rest are correlations with later waves, each in the lead where it is highest: the mean of 4 to 8 cycles; the least
+    of 1 to 3, since any regular rhythm repeats with its beats; and the last less that of half a cycle.
     """
     slow = resample(x, fs, _FS)
     seen = usable.take(np.rint(np.arange(slow.shape[1]) * (fs / _FS)).astype(int), axis=1, mode="clip")
@@ -49,6 +50,7 @@ def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Flo
     pairs = irfft(abs(rfft(seen, _N_FFT)) ** 2)
     likeness = irfft(power) / np.maximum(pairs, 0.1 * pairs[:, :1]) * pairs[:, :1] / energy
     cycles = likeness[:, np.rint(np.arange(1, 9) * _FS / rate).astype(int)]
+    least = cycles[:, :3].min(axis=1)
     return np.array(
-        [np.log(merits[:, best].max()), cycles[:, :2].mean(axis=1).max(), cycles[:, 3:].mean(axis=1).max(), rate]
+        [cycles[:, 3:].mean(axis=1).max(), least.max(), (least - likeness[:, round(_FS / rate / 2)]).max(), rate]
     )

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import LIMB_LEADS, folded
 from afsk.ecg._filters import highpass
 
-# Each as a sum of leads I and II, by its name in lower case.
-LIMB_LEADS = {"i": (1, 0), "ii": (0, 1), "iii": (-1, 1), "avr": (-0.5, -0.5), "avl": (1, -0.5), "avf": (-0.5, 1)}
 _TOLERANCE = 0.05  # of the limb leads' size. A cart's rounding stays under half of this
 _ABOVE_WANDER_HZ = 2.0  # some recorders level each lead's baseline by itself
 _ENOUGH_FS = 100.0  # the law holds sample by sample, so most can be skipped
@@ -29,7 +28,7 @@ def mixed_mask(mixing: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDArra
 
 def derivation(leads: Sequence[str], x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> Derivation | None:
     """Find the limb leads whose samples do follow from the two most complete ones. None if there are none."""
-    names = [lead.casefold() for lead in leads]
+    names = folded(leads)
     limbs = [names.index(name) for name in LIMB_LEADS if name in names]
     if len(limbs) <= 2:
         return None

@@ -23,11 +23,20 @@ _HIGH_RESIDUE = 1.5
 _LEAST_USABLE = 0.1  # a lead is off with a smaller share than this,
 _LEAST_QA, _LEAST_CLARITY = 0.6, 0.1  # or if it shows neither beats nor an atrial peak
 _REGULAR_CYCLES = 0.5  # the heart rate has a harmonic only where the intervals' quartiles are this close, in its cycles
+SMOOTHEST_ECG = 0.004  # in `sharpness`
 
 
 def judging_band(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
     """The 2-40 Hz band in which cancellation is judged."""
     return band_pass(signal, fs, Band(*_JUDGING_BAND_HZ, high_order=2))
+
+
+def sharpness(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> NDArray[np.float64]:
+    """Each bridged lead's power in 12-30 Hz over that in 1.5-12 Hz, in its first 20 s. A QRS has much, a pulse none."""
+    length = min(x.shape[1], round(20 * fs))
+    power, frequencies = abs(np.fft.rfft(x[:, :length] * np.hanning(length))) ** 2, np.fft.rfftfreq(length, 1 / fs)
+    slow, fast = (power[:, slice(*frequencies.searchsorted(band))].sum(axis=1) for band in ((1.5, 12), (12, 30)))
+    return fast / (slow + 1e-300) * (usable[:, :length].mean(axis=1) > 0.5)
 
 
 def residue(

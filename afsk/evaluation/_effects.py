@@ -101,7 +101,8 @@ def adjusted_effects(
         p_value = 2 * stdtr(fit.df, -abs(fit.coefficient / fit.error))
         rows.append(row | {"p_value": p_value, "p_adjusted": np.nan, **counts, "n_dropped": len(table) - used.sum()})
     result = pd.DataFrame(rows, index=pd.Index(markers, name="marker"))
-    corrected = multipletests(result["p_value"].fillna(1), method="holm")[1]
+    p_values = result["p_value"].fillna(1)
+    corrected = multipletests(p_values, method="holm")[1] if len(markers) > 1 else p_values  # it takes 0.1 s
     result["p_adjusted"] = np.where(result["p_value"].isna(), np.nan, corrected)
     result.attrs.update(effect=effect, covariates=covariates, afsk_version=__version__)
     _warn_of_counts(result, len(table), adjusters.shape[1])

@@ -16,6 +16,7 @@ from afsk._core import (
     blame,
     check_choice,
     collect_notices,
+    derivable,
     is_named,
     positions,
     record_label,
@@ -182,6 +183,9 @@ class FeatureExtractor(Step):
     def _conform(self, record: Record, leads: Leads, order: Leads, row: int) -> Record:
         """Make sure that each of the record's `leads` lands in the right columns."""
         about, name = record_label(record.name, row), type(self).__name__
+        if len(leads) + len(derivable(leads, order)[0]) == len(order) > len(leads):
+            with collect_notices():
+                leads = (record := record._loaded()._with_limb_leads(order)).leads
         if len(leads) != len(order):
             cause = f"it has {len(leads)} leads where the columns have {len(order)}; use LeadSelector first"
             if self.on_error == "raise":

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._analysis import LONGEST_PAUSE_S, complete_beats, scan
 from afsk._core import undefined
 from afsk.base import Cache
-from afsk.ecg import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, rhythm_rows
+from afsk.ecg import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, classify_beats, rhythm_rows
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.record import Gap, Record, gap_samples
 
 Array = NDArray[np.float64]
 
+_ODD, _MANY_ODD = 10.0, 0.05  # per cent of misfit, and the share of such beats from which their shapes are sorted
 _LONGEST_SPAN_S = 65.0  # a minute, and what recorders add to it
 
 
@@ -111,7 +112,14 @@ def describe_beats(record: Record, analysed: Record | None = None) -> dict[str, 
     rr = np.diff(times, prepend=np.nan)
     rr[~unbroken | (rr > LONGEST_PAUSE_S) | (rr <= 0)] = np.nan
     kept = seen.any(axis=0)
-    return beat_series(times[kept], rr[kept], signal, record.fs, seen[:, kept], None if fit is None else fit[:, kept])
+    series = beat_series(times[kept], rr[kept], signal, record.fs, seen[:, kept], None if fit is None else fit[:, kept])
+    if (
+        signal is not None
+        and fit is None
+        and np.sum(series.get("qrs_oddness", 0) > _ODD) >= max(_MANY_ODD * len(times), 2)
+    ):
+        series["shape"] = classify_beats(signal, record.fs, series["time"] * record.fs).astype(np.float64)
+    return series
 
 
 def _with_clipped_beats(bridged: Array, record: Record, clipped: Sequence[Gap]) -> Array:

@@ -13,10 +13,10 @@ from afsk.io._deferred import (
     with_defaults,
 )
 from afsk.io._find import find_records
-from afsk.io._formats import source_files
+from afsk.io._formats import exists, source_files
 from afsk.io._labels import LabelTable, Patient, labels_of, read_labels
 from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, check_not_input, check_output
-from afsk.io._reader import RecordInfo, read_record, record_info
+from afsk.io._reader import RecordInfo, read_record, read_records, record_info
 from afsk.io._recording import Recording
 from afsk.io._reviews import MARKS, review_files
 from afsk.io._sheet import NOT_GIVEN, Sheet, has_columns, read_sheet
@@ -31,6 +31,14 @@ __all__ = [
     "iter_windows",
     "read_labels",
     "read_record",
+    "read_records",
     "record_info",
     "write_record",
 ]
+
+
+def handoffs() -> object:
+    """The conversions to and from pandas and MNE, imported when they are first used."""
+    from afsk.io import _handoffs
+
+    return _handoffs

@@ -54,6 +54,19 @@ def labelled_beats(record: Record, last: float) -> list[tuple[float, str]]:
     )
 
 
+def beat_events(record: Record, last: float) -> list[Mark]:
+    """The beats as EDF+ and MNE hold them: "QRS", or with a label "QRS V"."""
+    return [(time, "QRS" if label == "N" else f"QRS {label}") for time, label in labelled_beats(record, last)]
+
+
+def beats_among(events: Iterable[tuple[float, float, str]], end: float) -> tuple[list[float], list[str]]:
+    """The times and the labels of those of (time, duration, text) that are beats before `end`."""
+    beats = [
+        (time, text[4:] or "N") for time, _, text in events if re.fullmatch(r"QRS( \S)?", text) and 0 <= time < end
+    ]
+    return [time for time, _ in beats], [label for _, label in beats]
+
+
 def timed_rhythms(events: Iterable[tuple[float, float, str]], finish: float, bare: bool = False) -> tuple[Rhythm, ...]:
     """From (time, duration, text). After one with a duration, the rhythm before it goes on.
 

@@ -1,8 +1,7 @@
-"""MATLAB and NumPy files: named arrays, among which the ECG and its rate have to be found. Nothing is unpickled."""
+"""MATLAB, NumPy and HDF5 files: named arrays, among which are the ECG and its rate. Nothing is unpickled."""
 
 import math
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -13,10 +12,12 @@ from numpy.typing import NDArray
 
 from afsk._core import Content, clock_after
 from afsk.io._annotations import Annotations, rhythm_marks, rhythms_between, with_beats
+from afsk.io._archives import archive_of, as_text, stored_arrays
 from afsk.io._beat_lists import Beats, as_beats, hold_beats, names_beats
 from afsk.io._channels import is_ecg_name
 from afsk.io._metadata import describe
 from afsk.io._source import (
+    MAX_CHANNELS,
     MAX_VALUES_AT_ONCE,
     Channel,
     LoadedSource,
@@ -32,8 +33,8 @@ from afsk.record import Record
 _Variables = dict[str, NDArray[Any]]  # A field of a struct is named by its path, as in "ECG.data".
 _Series = list[tuple[Channel, NDArray[Any]]]
 
-_RATE = r"fs|sr|sfreq|srate|freq|hz|sampl(e|ing)?_?(rate|freq(uency)?)"
-_LEADS = r"leads|(lead|channel|ch|sig)_?names?|labels|channels"
+_RATE = r"fs|sr|sfreq|srate|freq|hz|(curr(ent)?_)?sampl(e|ing)?_?(rate|freq(uency)?)"
+_LEADS = r"leads|(lead|channel|ch|sig)_?names?|labels|channels|desc"
 _SIGNAL = re.compile(r"val|data|signals?|sig|x|arr_0")
 _FEWEST_SAMPLES = 3
 _BEST_COMPRESSION = 1100  # Deflate, which both formats use, cannot do better.
@@ -51,8 +52,13 @@ class _ArraySource(LoadedSource):
         beats, _, beat_labels = with_beats(times, labels if len(labels) == len(times) else ["N"] * len(times), ())
         marks = list(zip(self._take("rhythm_times", "iuf"), self._take("rhythm_notes", "U"), strict=False))
 
+        gains, zeros = self._take("gain|adc_?gain", "iuf", len(names)), self._take("adc_?zero", "iuf", len(names))
+        self._variables = {path: array for path, array in self._variables.items() if not path.startswith("ann.")}
         series = self._series(names)
-        fs = _rate_from_axis(series, fs)
+        if len(gains) == len(series) and all(gains):  # as in a WFDB header
+            counts = zip(series, gains, zeros or [0] * len(gains), strict=True)
+            series = [(channel, (values * 1.0 - zero) / gain) for (channel, values), gain, zero in counts]
+        fs = rate_from_axis(series, fs)
         listed = _listed_beats(series, beats, options._replace(fs=fs))
         if not listed and not series:
             raise ValueError("it holds no array of samples; save the ECG as a vector, or a matrix with a row per lead")
@@ -95,8 +101,15 @@ class _ArraySource(LoadedSource):
         series: _Series = []
         for path, array in arrays.items():
             if array.ndim > 2:
-                raise ValueError(f"its array {path!r} has the shape {array.shape}; save one recording in each file")
+                raise ValueError(
+                    f"its array {path!r} has the shape {array.shape}; save one recording in each file, or all as .npy"
+                )
             rows = np.atleast_2d(array.T if array.shape[0] > array.shape[-1] else array)
+            if len(rows) > MAX_CHANNELS:
+                raise ValueError(
+                    f"its array {path!r} has the shape {array.shape}, and the limit is {MAX_CHANNELS} channels; "
+                    "if those are records, give axes='records,times' to afsk.io.read_records"
+                )
             check_channel_count(len(rows) + len(series))
             name, units = split_unit(path.rpartition(".")[2])
             is_signal = bool(_SIGNAL.fullmatch(name.casefold())) or (len(rows) > 1 and is_ecg_name(name))
@@ -112,7 +125,7 @@ class _ArraySource(LoadedSource):
         return series
 
 
-def _rate_from_axis(series: _Series, fs: float | None) -> float | None:
+def rate_from_axis(series: _Series, fs: float | None) -> float | None:
     """Remove a time or index that runs beside the samples, and return the rate, which it may give."""
     for index, (channel, values) in enumerate(series):
         is_named = is_time_name(channel.name) or is_index_name(channel.name)
@@ -174,34 +187,33 @@ def _flatten(value: Any, path: str) -> Iterator[tuple[str, NDArray[Any]]]:
 
 
 class NumpySource(_ArraySource):
+    """A NumPy or HDF5 file, or one ECG of such an archive."""
+
     def __init__(self, path: Path, options: Options) -> None:
-        with parsing("NumPy"), path.open("rb") as stream:
-            if stream.read(2) == b"PK":
-                with zipfile.ZipFile(stream) as archive:
-                    members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
-                    arrays = {m.filename[:-4]: _read_npy(archive.open(m), m.file_size, path) for m in members}
-            else:
-                arrays = {"signal": _read_npy(stream, path.stat().st_size, path)}
-        variables: _Variables = {}
-        for name, array in arrays.items():
-            variables |= {field: array[field] for field in array.dtype.names} if array.dtype.names else {name: array}
+        archive = archive_of(path, options.axes)
+        if archive and options.member:
+            variables = archive.beside | {"signal": archive.signal(options.member)}
+        elif archive:
+            first = f"{path.name}/{next(iter(archive.rows))}"
+            raise ValueError(
+                f"it holds {len(archive.rows):,} ECGs; use afsk.io.read_records, or name one as in {first}"
+            )
+        elif options.member:
+            raise ValueError(f"{path.name} holds one recording; name the file alone")
+        else:
+            variables = dict(_variables(path))
         super().__init__(variables, options)
 
 
-def _read_npy(stream: Any, size: int, path: Path) -> NDArray[Any]:
-    """The header is checked first, since NumPy sets aside whatever memory it claims."""
-    npy = np.lib.format
-    stream.seek(0)
-    shape, _, kind = (npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0)(
-        stream
-    )
-    if kind.hasobject:
-        raise Refusal("it holds pickled Python objects, which can run code; save plain arrays of numbers")
-    _check_claim(math.prod(shape), path)
-    if math.prod(shape) * kind.itemsize > size:
-        raise ValueError("it is cut short")
-    stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+def _variables(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:
+    arrays = stored_arrays(path)
+    with parsing("HDF5 or NumPy"):
+        _check_claim(sum(math.prod(array.shape) for array in arrays.values()), path)
+        for name, array in ((name, stored.read(())) for name, stored in arrays.items()):
+            if array.dtype.names:
+                yield from ((field, array[field]) for field in array.dtype.names)
+            else:
+                yield name, as_text(array) if array.dtype.kind in "SO" else array
 
 
 def write_matlab(record: Record, path: Path) -> dict[Path, Content]:

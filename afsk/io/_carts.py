@@ -4,10 +4,14 @@ Its XML parsers refuse entities and fetch nothing. It rounds rates and leaves le
 """
 
 import re
+import struct
 import threading
 import warnings
+from binascii import crc_hqx
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -27,7 +31,9 @@ from afsk.io._source import (
 )
 
 _ONE_AT_A_TIME = threading.Lock()  # Catching warnings changes the state of the whole process.
-_NOT_OUR_CONCERN = ".*(median|representative|repbeats|not an integer)"  # we use no median beat, nor a rounded rate
+_NOT_OUR_CONCERN = ".*(median|representative|repbeats|not an integer|FirstSample)"  # unused, or said by us
+_UNAPPLIED = ("LeadOffsetFirstSample", "LeadTimeOffset", "FirstSampleBaseline", "LeadOff")  # MUSE documents none
+_LONGEST_PULSE_S = 1.0
 _NO_SAMPLE = -(2**15)  # Carts fill in the lowest value where a lead was off or not being recorded.
 
 
@@ -45,7 +51,12 @@ class _CartSource(LoadedSource):
         if any("start_sample" in lead.annotations for lead in ecg.leads):
             notes.append("its leads were not all recorded at the same time; each is NaN outside its own")
             signals = [(c, np.pad(values, (0, length - len(values)), constant_values=np.nan)) for c, values in signals]
-        super().__init__(signals, notes, describe(ecg.patient.age, ecg.patient.sex, start=ecg.recording.date))
+        for field in _UNAPPLIED:
+            if leads := [lead.label for lead in ecg.leads if field in lead.annotations]:
+                notes.append(f"it gives {field} for {', '.join(leads)}, which is not applied; check those leads")
+        super().__init__(
+            _without_pulse(signals), notes, describe(ecg.patient.age, ecg.patient.sex, start=ecg.recording.date)
+        )
         self.left_out += ["median beats"] * bool(ecg.median_beats)
 
     def _parse(self, path: Path) -> tuple[Any, list[str]]:
@@ -86,6 +97,18 @@ class _CartSource(LoadedSource):
         return channel, np.pad(values, (late, 0), constant_values=np.nan)
 
 
+def _without_pulse(signals: list[tuple[Channel, NDArray[np.float64]]]) -> list[tuple[Channel, NDArray[np.float64]]]:
+    """A strip may end in a calibration pulse: zeros and a step, which are the same in most leads."""
+    first, length = signals[0][1], round(_LONGEST_PULSE_S * signals[0][0].fs)
+    if len(signals) < 3 or len(first) <= length or any(len(values) != len(first) for _, values in signals):
+        return signals
+    tails = np.array([values[-length:] for _, values in signals])
+    is_shared = 2 * np.sum(tails == np.median(tails, axis=0), axis=0) > len(tails)
+    count = int(np.cumprod(is_shared[::-1]).sum())
+    has_pulse = count > length / 10 and np.ptp(np.median(tails[:, -count:], axis=0)) > 0
+    return [(channel, values[:-count]) for channel, values in signals] if has_pulse else signals
+
+
 class MuseSource(_CartSource):
     title, parser = "GE MUSE XML", "ge_muse_xml.GEMuseXMLParser"
     without_rhythm = rb"(?!.*<WaveformType>\s*Rhythm).*</RestingECG>\s*"
@@ -106,5 +129,30 @@ class AecgSource(_CartSource):
 class ScpSource(_CartSource):
     title, parser = "SCP-ECG", "scp_ecg.SCPECGParser"
 
+    def _parse(self, path: Path) -> tuple[Any, list[str]]:
+        """Some carts number their samples from 0, up to their count or to one less, where the standard begins at 1."""
+        with suppress(CorruptedFileError):
+            return super()._parse(path)
+        with TemporaryDirectory() as folder:
+            (copy := Path(folder, "mended.scp")).write_bytes(_numbered_from_one(path.read_bytes(), 1))
+            with suppress(CorruptedFileError):
+                if not (found := super()._parse(copy))[1]:
+                    return found
+            copy.write_bytes(_numbered_from_one(path.read_bytes(), 0))
+            return super()._parse(copy)
+
     def _rate(self, ecg: Any) -> float:
         return 1e6 / ecg.raw_metadata["rhythm_sample_interval_us"]
+
+
+def _numbered_from_one(original: bytes, longer: int) -> bytes:
+    """An SCP-ECG file whose leads, in section 3, start at 1 and not at 0. A checksum that was wrong stays so."""
+    content = bytearray(original)
+    length, start = (field - shift for field, shift in zip(struct.unpack_from("<II", content, 54), (0, 1), strict=True))
+    for place in range(start + 18, start + 18 + 9 * content[start + 16], 9):
+        if (span := struct.unpack_from("<II", content, place))[0] == 0:
+            struct.pack_into("<II", content, place, 1, span[1] + longer)
+    for first, stop in ((start, start + length), (0, len(content))):
+        change = crc_hqx(original[first + 2 : stop], 0xFFFF) ^ crc_hqx(content[first + 2 : stop], 0xFFFF)
+        struct.pack_into("<H", content, first, struct.unpack_from("<H", content, first)[0] ^ change)
+    return bytes(content)

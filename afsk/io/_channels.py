@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from numbers import Integral
 
+from afsk._core import LIMB_LEADS, rows_called, standard_name, standard_names
 from afsk.io._source import Channel
 
 Leads = int | str | Sequence[int | str] | None
@@ -23,8 +24,11 @@ _NOT_ECG = re.compile(
     r"\b(n?i?bp|abp|art|pap|cvp|icp|press\w*|pleth\w*|ppg|pulse|resp\w*|s[ap]o2|co2|flow|airflow|thor\w*|"
     r"abd\w*|snore|eeg|eog|emg|eda|gsr|temp|temperature|acc|accel\w*|gyro\w*|hr|heart ?rate|rr|bpm|"
     r"markers?|events?|trigger|status|quality|labels?|class|annotations?|peaks?|battery|id|patient|"
-    r"subject|digital|dio|fs|sampl(e|ing) ?rate)\d*\b"
+    r"rate|onsets?|offsets?|phase|subject|digital|dio|fs|sampl(e|ing) ?rate)\d*\b"
 )
+_OF_THE_SCALP = re.compile(r"c[1-6]", re.IGNORECASE)  # in an EEG; they are chest leads only beside limb leads
+_OF_AN_EEG = re.compile(r"(eeg )?(f|fp|o|p|t)[z\d]|cz")
+_COPY = re.compile(r"\b(clean(ed)?|filt(ered)?)\b")
 _NOT_VOLTS = {"mmhg", "cmh2o", "kpa", "%", "bpm", "degc", "°c", "l/min", "g", "s", "ms", "hz"}
 _ANONYMOUS = re.compile(r"((lead|ch|chan|channel|sig|signal|col|column|values?|voltage|amplitude) ?)?\d*")
 
@@ -36,7 +40,10 @@ def millivolts_per(units: str) -> float | None:
 
 
 def is_ecg_name(name: str) -> bool:
-    return bool(_ECG.fullmatch(_words(name))) and not _NOT_ECG.search(_words(name))
+    return bool(
+        _ECG.fullmatch(_words(name))
+        or (standard_name(name) and not _ANONYMOUS.fullmatch(_words(name)) and not _OF_THE_SCALP.fullmatch(name))
+    ) and not _NOT_ECG.search(_words(name))
 
 
 def is_plain_name(name: str) -> bool:
@@ -46,6 +53,22 @@ def is_plain_name(name: str) -> bool:
         or not may_be_ecg(name, "")
         or bool(re.match(r"[a-z]", _words(name)) and _ANONYMOUS.fullmatch(_words(name)))
     )
+
+
+def in_our_words(channels: Sequence[Channel]) -> list[Channel]:
+    """The channels, with "II" for "Lead II" or "DII". Names such as "ii" and EDF's "ECG II" are plain, and stay."""
+    names, words = standard_names([c.name for c in channels]), [_words(c.name) for c in channels]
+    has_limbs = any(name and name.casefold() in LIMB_LEADS for name in names)
+    is_eeg = not has_limbs and any(map(_OF_AN_EEG.fullmatch, words))
+    is_input = [word for word, name in zip(words, names, strict=True) if name] in (["di"], ["d i"])  # a digital one
+    if is_eeg or is_input:
+        return list(channels)
+    return [
+        channel._replace(name=name)
+        if name and names.count(name) == 1 and word.removeprefix("ecg ").removeprefix("ekg ") != name.casefold()
+        else channel
+        for channel, name, word in zip(channels, names, words, strict=True)
+    ]
 
 
 def choose_channels(channels: Sequence[Channel], leads: Leads) -> tuple[list[int], list[str]]:
@@ -83,7 +106,12 @@ def _ecg_channels(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
     possible = _possible(channels)
     surface = [row for row in possible if not _CATHETER.search(_words(channels[row].name))]
     named = [row for row in surface if channels[row].is_ecg or is_ecg_name(channels[row].name)]
-    candidates = named or surface
+    words = [_words(channel.name) for channel in channels]
+    copies = {row for row in named if _COPY.search(words[row]) and _COPY.sub("raw", words[row]) in words}
+    possible, candidates = (
+        [row for row in possible if row not in copies],
+        [row for row in named or surface if row not in copies],
+    )
     if not candidates:
         raise ValueError(
             f"none of its channels {[channel.name for channel in channels]} looks like an ECG; choose one with leads="
@@ -117,7 +145,7 @@ def _alike(channels: Sequence[Channel], candidates: list[int]) -> tuple[list[int
 def _find(channels: Sequence[Channel], lead: object) -> int:
     names = [channel.name for channel in channels]
     if isinstance(lead, str):
-        rows = [row for row, name in enumerate(names) if name.casefold() == lead.strip().casefold()]
+        rows = rows_called(names, lead)
         if len(rows) == 1:
             return rows[0]
         if rows:

@@ -84,7 +84,7 @@ class FileRecord(DeferredRecord):
     def _key(self) -> bytes | None:  # type: ignore[override]
         if not self._files:
             return None
-        digest = hashlib.sha256(repr((self._files, self.options, self.on_error)).encode())
+        digest = hashlib.sha256(repr((self._files, self.name, self.options, self.on_error)).encode())
         for file in filter(_is_young, self._files):
             with Path(file.name).open("rb") as stream:
                 digest.update(hashlib.file_digest(stream, "sha256").digest())

@@ -29,6 +29,7 @@ _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "i2", "US": "u2", "SL": "i4", "UL
 _LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d+)")
 _LEADS = {1: "I", 2: "II", 61: "III", 62: "aVR", 63: "aVL", 64: "aVF"} | {n + 2: f"V{n}" for n in range(1, 8)}
 _YEARS_PER = {"Y": 1.0, "M": 1 / 12, "W": 7 / 365.25, "D": 1 / 365.25}
+_UNAPPLIED = ("ChannelOffset", "ChannelSampleSkew", "ChannelTimeSkew")
 _UNDEFINED_LENGTH = 2**32 - 1
 _WAVEFORM_CLASSES = "1.2.840.10008.5.1.4.1.1.9."
 
@@ -48,10 +49,22 @@ class DicomSource(LoadedSource):
             if not strips:
                 raise Refusal("it holds no rhythm strip, only median beats; export it with the waveforms")
             best = max(strips, key=_merit)
+            about = [group for group in groups if not _is_median(group)][
+                [strip is best for strip in strips].index(True)
+            ].ChannelDefinitionSequence
+            late = {
+                field: [c.name for (c, _), own in zip(best, about, strict=True) if float(own.get(field) or 0)]
+                for field in _UNAPPLIED
+            }
         notes = [
             f"a further group of channels, {[channel.name for channel, _ in strip]}, is left out"
             for strip in strips
             if strip is not best
+        ]
+        notes += [
+            f"it gives {field} for {', '.join(names)}, which is not applied; check those leads"
+            for field, names in late.items()
+            if names
         ]
         super().__init__(best, notes, describe(_age(data), str(data.get("PatientSex", "")), start=_start(data)))
         self.left_out += ["median beats"] * (len(strips) < len(groups))

@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from afsk._core import warn
+from afsk.io._archives import Axes, archive_of
 from afsk.io._decoding import side_files
-from afsk.io._formats import FORMATS, TEXT, is_recording, main_file
+from afsk.io._formats import ARCHIVE_SUFFIXES, FORMATS, TEXT, is_recording, main_file
 from afsk.io._source import PathArgument
 from afsk.io._wfdb import named_files
 
@@ -21,18 +23,21 @@ _BINARY = {suffix for known in FORMATS if known is not TEXT for suffix in known.
 _MOST_NAMED = 20
 
 
-def find_records(paths: PathArgument | Iterable[PathArgument]) -> list[Path]:
+def find_records(paths: PathArgument | Iterable[PathArgument], *, axes: Axes = None) -> list[Path]:
     """Expand files and folders into a list of recordings, each once.
 
     Folders are searched recursively, in the order of names, for files whose extension or content is that of a
     format that we read. A warning names the others, except hidden files and paperwork such as ``README.txt``.
     A WFDB record is listed by its header, and a multi-segment record without its segments. A path that
     does not exist and a ``.dat`` file without a header are listed, so that reading them reports the fault.
+    An archive gives a path for each of its ECGs, such as ``exams.hdf5/590673``.
 
     Parameters
     ----------
     paths : path or sequence of paths
         Files and folders.
+    axes : str, optional
+        As for `read_records`.
 
     Examples
     --------
@@ -57,7 +62,14 @@ def find_records(paths: PathArgument | Iterable[PathArgument]) -> list[Path]:
             f"left out as in no format that we read: {', '.join(unread[:_MOST_NAMED])}{more}. "
             f"Name a file to have it tried as text. We read {', '.join(known.title for known in FORMATS)}"
         )
-    return [file for identity, file in found.items() if identity not in parts]
+    return [path for identity, file in found.items() if identity not in parts for path in _members(file, axes)]
+
+
+def _members(file: Path, axes: Axes) -> list[Path]:
+    with suppress(ValueError, OSError):  # reading it will say why
+        if file.suffix.lower() in ARCHIVE_SUFFIXES and (archive := archive_of(file, axes)):
+            return [file / name for name in archive.rows]
+    return [file]
 
 
 def _identity(file: Path) -> Path:

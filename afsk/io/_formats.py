@@ -57,8 +57,10 @@ FORMATS = (
     Format("ishne", "ISHNE", (".ecg",), rb"ISHNE1\.0", "_ishne.IshneSource"),
     Format("matlab", "MATLAB", (".mat",), _MATLAB, "_arrays.MatlabSource", "_arrays.write_matlab"),
     Format("numpy", "NumPy", (".npy", ".npz"), rb"\x93NUMPY|PK\x03\x04.{26}[ -~]{1,200}\.npy", "_arrays.NumpySource"),
+    Format("hdf5", "HDF5", (".h5", ".hdf5"), rb"\x89HDF", "_arrays.NumpySource"),
     TEXT,
 )
+ARCHIVE_SUFFIXES = (".h5", ".hdf5", ".npy", ".npz")
 SUFFIXES = tuple(dict.fromkeys(suffix for known in FORMATS for suffix in known.suffixes))
 
 _UNPACK = "unpack it first"
@@ -72,7 +74,6 @@ _FOREIGN = (
     (rb"%PDF", "a PDF document", _NO_SAMPLES),
     (rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\0|MM\0\*", "a PNG, JPEG, GIF or TIFF picture", _NO_SAMPLES),
     (rb"MATLAB 7\.3", "a MATLAB 7.3 (HDF5) file", "save it in MATLAB with the option -v7"),
-    (rb"\x89HDF", "an HDF5 file", _EXPORT),
     (rb"\x80[\x02-\x05]", "a Python pickle, which can run code", "save the array with numpy.save"),
     (rb"PAR1", "a Parquet table", "save it as CSV"),
     (rb"SQLite format", "an SQLite database", _EXPORT),
@@ -114,6 +115,16 @@ def is_recording(file: Path) -> bool:
         return file.is_file() and by_content(_head(file)) is not None
     except OSError:
         return False
+
+
+def is_member(path: Path) -> bool:
+    """Whether a path names one ECG of an archive, as ``exams.hdf5/590673`` does."""
+    return path.parent.suffix.lower() in ARCHIVE_SUFFIXES and path.parent.expanduser().is_file()
+
+
+def exists(path: Path) -> bool:
+    """Whether it is a file, or lies in an archive that is."""
+    return path.is_file() or is_member(path)
 
 
 def main_file(path: Path) -> Path:
@@ -170,8 +181,8 @@ def source_files(path: PathArgument, annotations: str | None = "auto") -> list[P
     The main file comes first, even if it is missing. The others are listed only if they exist.
     """
     file = main_file(Path(path).expanduser())
-    if not file.name:
-        return [file]
+    if not file.name or is_member(file):
+        return [file.parent if file.name else file]
     is_wfdb = file.suffix.lower() in WFDB.suffixes
     others = record_files(file, annotations) if is_wfdb else side_files(file)
     return list(dict.fromkeys([file, *filter(Path.is_file, others)]))

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._core import ParameterError, warn
-from afsk.io._formats import SUFFIXES, main_file
-from afsk.io._sheet import Sheet, read_sheet
+from afsk.io._archives import archive_of
+from afsk.io._formats import ARCHIVE_SUFFIXES, SUFFIXES, main_file
+from afsk.io._sheet import Sheet, has_columns, read_sheet
 from afsk.io._source import PathArgument
 
 Patient = str | Literal[False] | None
@@ -81,6 +82,9 @@ def labels_of(sheet: Sheet, patient: Patient, spans: Sequence[Hashable] | None =
     labels = sheet.filled("event" if sheet.column("label") is None else "label")
     cells = {"label": labels} | ({} if column is None else {"patient": sheet.filled("patient", column)})
     paths = [_path(sheet, cell, place) for cell, place in zip(records, sheet.places, strict=True)]
+    if any(path.suffix.lower() in ARCHIVE_SUFFIXES for path in paths) and has_columns(sheet.header, "member"):
+        named = zip(paths, sheet.filled("member"), strict=True)
+        paths = [path / name if _is_archive(path) else path for path, name in named]
     first: dict[Hashable, int] = {}
     for row, path in enumerate(paths):
         if (earlier := first.setdefault((os.path.realpath(path), spans and spans[row]), row)) != row:
@@ -98,6 +102,14 @@ def labels_of(sheet: Sheet, patient: Patient, spans: Sequence[Hashable] | None =
             "patient= or --patient; patient=False or --patient none says that there is none"
         )
     return LabelTable(paths, np.array(cells["label"]), None if column is None else np.array(cells["patient"])), column
+
+
+def _is_archive(path: Path) -> bool:
+    """One whose axes are in doubt is one all the same."""
+    try:
+        return path.suffix.lower() in ARCHIVE_SUFFIXES and path.is_file() and archive_of(path) is not None
+    except ValueError:
+        return True
 
 
 def _patient_column(sheet: Sheet, patient: Patient) -> int | None:

@@ -1,11 +1,16 @@
 """Reading a recording, or only its description."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
+from afsk.io._archives import Axes
 from afsk.io._channels import Leads
+from afsk.io._deferred import FileRecord
+from afsk.io._find import find_records
 from afsk.io._recording import Recording
 from afsk.io._source import PathArgument
-from afsk.record import Record
+from afsk.record import Record, RecordList
 
 
 class RecordInfo(NamedTuple):
@@ -24,7 +29,8 @@ class RecordInfo(NamedTuple):
     channels
         All channels in the file, in the order that an index in ``leads=`` counts.
     format
-        "wfdb", "edf", "bdf", "muse", "philips", "aecg", "scp", "dicom", "ishne", "matlab", "numpy" or "text".
+        "wfdb", "edf", "bdf", "muse", "philips", "aecg", "scp", "dicom", "ishne", "matlab", "numpy",
+        "hdf5" or "text".
     """
 
     name: str
@@ -44,11 +50,13 @@ def read_record(
     annotations: str | None = "auto",
     start: float | None = None,
     stop: float | None = None,
+    lead_names: Sequence[str] | None = None,
+    axes: Axes = None,
 ) -> Record:
     r"""Read the ECG in a file, whose format is known by its content.
 
-    The formats are WFDB, EDF, BDF, GE MUSE, Philips, HL7 aECG, SCP-ECG, DICOM, ISHNE, MATLAB, NumPy, and CSV or
-    other text, including the exports of electrophysiology labs and watches.
+    The formats are WFDB, EDF, BDF, GE MUSE, Philips, HL7 aECG, SCP-ECG, DICOM, ISHNE, MATLAB, NumPy, HDF5,
+    and CSV or other text, including the exports of electrophysiology labs and watches.
 
     Parameters
     ----------
@@ -57,7 +65,8 @@ def read_record(
     fs : float, optional
         Sampling rate in Hz, for text or arrays that state none. If the file states another, that is an error.
     leads : int, str or a sequence of them, optional
-        Channels by name, in any letter case, or by index. By default, those that are ECG.
+        Channels by name, in any letter case or usual spelling, or by index. By default, those that are ECG.
+        A limb lead that the file lacks is derived from two others.
     units : {"V", "mV", "uV", "nV"}, optional
         The unit of the file's values, overriding what it states. Without either, mV is assumed.
     annotations : str or None
@@ -66,6 +75,10 @@ def read_record(
     start, stop : float, optional
         The part to read, in seconds; negative times count from the end. Of WFDB, EDF, BDF and ISHNE
         files only that part is read from disk. Times in the result count from `start`.
+    lead_names : sequence of str, optional
+        A name for each of the file's channels, in place of what it calls them.
+    axes : str, optional
+        As for `read_records`, when the path names one ECG of an archive.
 
     Returns
     -------
@@ -93,8 +106,49 @@ def read_record(
     >>> record.signal.round(2).tolist()
     [[0.12, 0.95, -0.21, 0.04]]
     """
-    recording = Recording(path, fs, leads, units, annotations, whole=start is None and stop is None)
+    recording = Recording(
+        path, fs, leads, units, annotations, lead_names=lead_names, axes=axes, whole=start is None and stop is None
+    )
     return recording.read(*recording.span(start, stop))
+
+
+def read_records(
+    path: PathArgument,
+    *,
+    fs: float | None = None,
+    lead_names: Sequence[str] | None = None,
+    axes: Axes = None,
+    leads: Leads = None,
+    units: str | None = None,
+) -> list[Record]:
+    """Return the ECGs of an HDF5, .npy or .npz file that holds many in one array. Each is read only when it is needed.
+
+    They are named by a list such as `exam_id` beside the array, or else by their place in it. Zeros that pad an ECG's
+    ends are left out. Any other file gives a list of its one record.
+
+    Parameters
+    ----------
+    path, fs, lead_names, leads, units
+        As for `read_record`.
+    axes : str, optional
+        The order of the array's axes, such as "records,times,leads", or "records,times" for one lead. By default the
+        records come first, and the leads are the axis of 16 or fewer.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(path := pathlib.Path(folder, "cohort.npy"), np.random.default_rng(0).normal(size=(5, 1000, 2)))
+    ...     records = read_records(path, fs=100, lead_names=["II", "V1"])
+    ...     len(records), records[3].name, records[3].signal.shape
+    (5, '3', (2, 1000))
+    """
+    options = {"fs": fs, "lead_names": lead_names, "axes": axes, "leads": leads, "units": units}
+    if Path(path).expanduser().is_dir():
+        raise ValueError(f"{path} is a folder; list its recordings with afsk.io.find_records")
+    paths = find_records(path, axes=axes)
+    Recording(paths[0], **options)  # type: ignore[arg-type]  # a wrong option shows now, and not at the first use
+    return RecordList(FileRecord(member, options) for member in paths)
 
 
 def record_info(
@@ -104,12 +158,14 @@ def record_info(
     units: str | None = None,
     *,
     annotations: str | None = "auto",
+    lead_names: Sequence[str] | None = None,
+    axes: Axes = None,
 ) -> RecordInfo:
     r"""Describe a recording. No samples of WFDB, EDF, BDF or ISHNE are loaded; other formats have to be parsed.
 
     Parameters
     ----------
-    path, fs, leads, units, annotations
+    path, fs, leads, units, annotations, lead_names, axes
         As for `read_record`.
 
     Examples
@@ -121,7 +177,7 @@ def record_info(
     ...     record_info(path, fs=250)
     RecordInfo(name='ward-3', fs=250.0, leads=('II',), duration=2.0, channels=('II', 'Resp'), format='text')
     """
-    recording = Recording(path, fs, leads, units, annotations)
+    recording = Recording(path, fs, leads, units, annotations, lead_names=lead_names, axes=axes)
     return RecordInfo(
         name=recording.name,
         fs=recording.fs,

@@ -1,6 +1,6 @@
 """An open recording in any format, from which records are cut."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -8,10 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import TOO_LARGE, as_rate, blaming, later, record_label, resolve_span, warn
+from afsk._core import (
+    NO_GAIN,
+    TOO_LARGE,
+    as_lead_names,
+    as_rate,
+    blaming,
+    derivable,
+    doubt_of_units,
+    later,
+    record_label,
+    resolve_span,
+    warn,
+)
 from afsk.io._annotations import Annotations
-from afsk.io._channels import Leads, choose_channels, millivolts_per
-from afsk.io._formats import WFDB, identify, load
+from afsk.io._channels import Leads, choose_channels, in_our_words, millivolts_per
+from afsk.io._formats import WFDB, identify, is_member, load
 from afsk.io._reviews import MARKS, reviewed
 from afsk.io._source import (
     COUNTS,
@@ -22,20 +34,19 @@ from afsk.io._source import (
     Options,
     PathArgument,
     Source,
+    WithLimbLeads,
     check_duration,
 )
-from afsk.record import Record
+from afsk.record import Record, made
 
-_PLAUSIBLE_RANGE_MV = (0.02, 50.0)
 _UNITS_CHECKED_S = 600
-_NO_GAIN = "converter counts without a gain, so its amplitudes are not in mV; measures of amplitude will be wrong"
 
 
 class Recording:
     """The chosen leads and the annotations of a file. Positions are sample numbers at `fs`.
 
     `whole` says that all of it will be read at once, which spares text a second parsing. `rhythms` are a
-    reviewer's marks, which replace the file's own.
+    reviewer's marks, which replace the file's own. With a `source` in memory, `path` is only its name.
     """
 
     def __init__(
@@ -46,27 +57,27 @@ class Recording:
         units: str | None = None,
         annotations: str | None = "auto",
         *,
+        lead_names: Sequence[str] | None = None,
+        axes: str | Sequence[str] | None = None,
         rhythms: Any = None,
+        source: Source | None = None,
         whole: bool = False,
     ) -> None:
-        self.name = Path(path).stem
+        self.name = str(path) if source else Path(path).stem
         self.rows: list[int] = []
         self._block_start, self._block = 0, np.empty((0, 0))
         with self._naming_errors():
             fs = None if fs is None else as_rate(fs)
             if units is not None and not millivolts_per(str(units)):
                 raise ValueError(f"units must be 'V', 'mV', 'uV' or 'nV', not {units!r}")
-            file, known = identify(path)
-            self.name, self.format = file.stem, known.name
-            if known is not WFDB and annotations not in ("auto", None):
-                raise ValueError(f"only WFDB records have annotation files; leave out annotations={annotations!r}")
-            self.source: Source = load(known.reader)(file, Options(fs, units, annotations, whole))
+            self.source: Source = source or self._open(Path(path), Options(fs, units, annotations, whole, axes=axes))
             self.annotations: Annotations = self.source.annotations
             self.metadata = self.source.metadata
             self._note(*self.source.notes)
             if self.source.beats_only:
                 self._keep_beats_only(self.source.beats_only, leads)
             else:
+                self._name_channels(lead_names, leads)
                 self._choose_leads(leads, units)
             if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
                 raise ValueError(f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out")
@@ -74,6 +85,27 @@ class Recording:
             if review := reviewed(rhythms, self.name, self.fs, self.n_times / self.fs):
                 self.annotations = self.annotations._replace(rhythms=review.rhythms)
                 self.metadata = {**self.metadata, MARKS: review.whose}
+
+    def _open(self, path: Path, options: Options) -> Source:
+        member = path.name if is_member(path) else None
+        file, known = identify(path.parent if member else path)
+        self.name, self.format = member or file.stem, known.name
+        if known is not WFDB and options.annotations not in ("auto", None):
+            raise ValueError(f"only WFDB records have annotation files; leave out annotations={options.annotations!r}")
+        return load(known.reader)(file, options._replace(member=member))
+
+    def _name_channels(self, names: Sequence[str] | None, leads: Leads) -> None:
+        """Give them the user's names, or our spelling of their own, and add the limb leads that are asked for."""
+        channels = self.source.channels
+        if names is not None:
+            given = zip(channels, as_lead_names(names, len(channels)), strict=True)
+            channels = [channel._replace(name=name, is_ecg=None) for channel, name in given]
+        self._channels = in_our_words(channels)
+        wanted = [leads] if isinstance(leads, str) else leads if isinstance(leads, Iterable) else ()
+        absent, pair, weights = derivable([channel.name for channel in self._channels], wanted)
+        if absent:
+            self.source = WithLimbLeads(self.source, absent, pair, weights)
+            self._channels += self.source.channels[len(channels) :]
 
     @contextmanager
     def _naming_errors(self) -> Iterator[None]:
@@ -101,12 +133,12 @@ class Recording:
         self.n_times = clock.n_times or round(end * self.fs)
 
     def _choose_leads(self, leads: Leads, units: str | None) -> None:
-        self.rows, notes = choose_channels(self.source.channels, leads)
+        self.rows, notes = choose_channels(self._channels, leads)
         self._note(*notes)
-        others = [channel.name for row, channel in enumerate(self.source.channels) if row not in self.rows]
+        others = [channel.name for row, channel in enumerate(self._channels) if row not in self.rows]
         if leads is None and (left_out := (*others, *self.source.left_out)):
             self.metadata = {**self.metadata, "left_out": left_out}
-        chosen = [self.source.channels[row] for row in self.rows]
+        chosen = [self._channels[row] for row in self.rows]
         self.fs, self.n_times = chosen[0].fs, chosen[0].n_times
         if not self.n_times:
             raise ValueError("it holds no samples; copy or export it again")
@@ -115,7 +147,7 @@ class Recording:
         scales = [millivolts_per(units or channel.units or "mV") for channel in chosen]
         for channel, scale in zip(chosen, scales, strict=True):
             if scale is None and channel.units == COUNTS:
-                self._note(f"channel {channel.name!r} holds {_NO_GAIN}")
+                self._note(f"channel {channel.name!r} holds {NO_GAIN}")
             elif scale is None:
                 self._note(
                     f"channel {channel.name!r} is in {channel.units!r}, which is no known voltage, so its "
@@ -126,7 +158,7 @@ class Recording:
 
     @property
     def leads(self) -> tuple[str, ...]:
-        return tuple(self.source.channels[row].name for row in self.rows)
+        return tuple(self._channels[row].name for row in self.rows)
 
     def span(self, start: float | None, stop: float | None) -> tuple[int, int]:
         """Sample numbers for times in seconds. As in a slice, negative times count from the end."""
@@ -151,7 +183,7 @@ class Recording:
         }
         with self._naming_errors():
             signal = self._samples(first, last, read_ahead) if self.rows else None
-            return Record(signal, self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
+            return made(signal, fs=self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
 
     def _samples(self, first: int, last: int, read_ahead: int) -> NDArray[np.float64]:
         if not self._block_start <= first < last <= self._block_start + self._block.shape[1]:
@@ -169,18 +201,6 @@ class Recording:
 
     def _check_assumed_units(self) -> None:
         leads = (self._block[lead, : round(_UNITS_CHECKED_S * self.fs)] for lead in self._assumed_mv)
-        known = [values for lead in leads if len(values := lead[np.isfinite(lead)])]
-        size = max((np.ptp(np.quantile(lead, [0.001, 0.999])) for lead in known), default=0.0)
-        if size > 0:
+        if (doubt := doubt_of_units(leads, "if they are voltages, give the unit, such as units={!r}")) is not None:
             self._assumed_mv = []
-            # A converter's zero is in the middle of its range, where a voltage would swing about 0.
-            if size > 1 and all(
-                np.median(lead) > _PLAUSIBLE_RANGE_MV[1] and lead.min() >= 0 and not (lead % 1).any() for lead in known
-            ):
-                self._note(f"it seems to hold {_NO_GAIN}")
-            elif not _PLAUSIBLE_RANGE_MV[0] <= size <= _PLAUSIBLE_RANGE_MV[1]:
-                likely = "uV" if size > 1 else "V"
-                self._note(
-                    f"it states no unit, and with a range of {size:.3g} its amplitudes are probably not in mV; "
-                    f"if they are voltages, give the unit, such as units={likely!r}"
-                )
+            self._note(*filter(None, [doubt]))

@@ -15,7 +15,7 @@ from afsk.io._source import parsing
 _MAX_BYTES = 2**26
 _MAX_TITLE_LINES = 50
 _ROLES = {
-    "record": re.compile(r"(record|recording|path|file)s?(name|id|path)?"),
+    "record": re.compile(r"(record|recording|path|(trace)?file)s?(name|id|path)?"),
     "label": re.compile(r"labels?|class|target"),
     "patient": re.compile(r"(patient|subject)s?(id|no|number|name)?"),
     "group": re.compile(r"groups?(id|no|number|name)?"),
@@ -27,6 +27,7 @@ _ROLES = {
     "duration": re.compile(r"(duration|length|dur|len)(s|sec|seconds)?"),
     "time": re.compile(r"(time|timetoevent|followup)(days|weeks|months|years)?"),
     "event": re.compile(r"event"),
+    "member": re.compile(r"(exam|ecg)id|item|index|row"),
     "model_labelled": re.compile(r"modellabell?ed"),
 }
 _HEADINGS = {

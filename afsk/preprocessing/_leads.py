@@ -1,6 +1,7 @@
 """Choosing leads."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class LeadSelector(RecordTransformer):
     lead : "clarity", "qa", int, str, or a list of int or str, default="clarity"
         - "clarity": the lead with the clearest f-waves. Of the leads that show them, one with gaps comes last.
         - "qa": the lead whose beats match their templates best, weighted by its usable share.
-        - An index, or a name in any letter case.
+        - An index, or a name in any letter case or usual spelling. An absent limb lead is derived from two others.
 
         On a record that has not been through `QRSTCanceller`, the default one is run to judge the leads.
     peak : {"f_waves", "highest"}, default="f_waves"
@@ -61,10 +62,13 @@ class LeadSelector(RecordTransformer):
             raise ValueError(f"lead must be 'clarity', 'qa', an index, a name or a list, not {self.lead!r}")
 
     def transform_record(self, record: Record) -> Record:
+        wanted = self.lead if isinstance(self.lead, list | tuple) else [self.lead]
+        named = [lead if isinstance(lead, str) else record._lead_index(cast(int, lead)) for lead in wanted]
+        record = record._with_limb_leads(named)
         if record.quality is not None:
             record = with_f_waves(record)
         if self.lead not in _CRITERIA:
-            return record.pick(self.lead)
+            return record.pick(named)
         return record if record.n_leads == 1 else record.pick(self._best(record))
 
     def _best(self, record: Record) -> int:

@@ -1,6 +1,7 @@
 """Flutter: a logistic regression on the lines in the ECG's spectrum, and on what the rhythm network saw."""
 
 import json
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,41 +13,50 @@ from scipy.special import expit
 from afsk._analysis import scan
 from afsk.ecg import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
 from afsk.record import Record
-from afsk.rhythm._model import RHYTHMS
+from afsk.rhythm._model import NOISE, SINUS
 
 Array = NDArray[np.float64]
 
 FLUTTER_FILE = Path(__file__).with_name("flutter_model.json")
-FEATURES = (*FLUTTER_COLUMNS[:-1], "log_f_peak_share", "log_sinus_probability")
-_MOST_WINDOWS, _FEWEST_BEATS, _MARGIN_S = 3, 3, 0.5
+FEATURES = (*FLUTTER_COLUMNS[:-1], "log_f_peak_share", "sinus_probability", "log_leads")
+MAY_BE_FLUTTER = 0.25
+_LOCKED_SHARE = 0.2  # Waves that keep their place in the beat leave no peak between beats, so less counts the same.
+_MOST_LEADS = 8
+_MOST_WINDOWS, _FEWEST_BEATS, _MARGIN_S = 6, 3, 0.5
 
 
-def flutter_features(record: Record, series: dict[str, Array], probabilities: Array) -> tuple[Array, float]:
-    """The `FEATURES` of a raw ECG, and its likeliest atrial rate in Hz: medians over a few windows, or NaN."""
-    times, rows = series["time"], []
-    first, last = (max(times[0] - _MARGIN_S, 0), min(times[-1] + _MARGIN_S, record.duration)) if len(times) else (0, 0)
+def judge_flutter(record: Record, series: dict[str, Array], probabilities: Array) -> tuple[float, float]:
+    """The probability of flutter in a raw ECG, and its likeliest atrial rate in Hz. NaN without enough signal.
+
+    Flutter is steady, and AF looks like it only at times, so the window that is least like it counts.
+    """
+    parameters, least, rates = shipped_flutter(), np.nan, list[float]()
+    for features, rate in flutter_windows(record, series, probabilities):
+        odds = parameters["intercept"] + features @ [parameters["coefficients"][name] for name in FEATURES]
+        least, rates = np.fmin(least, expit(odds)), [*rates, rate]
+        if least < MAY_BE_FLUTTER:
+            break
+    # The T waves of a regular rhythm can make lines too, so the network's plain sinus rhythm is never overruled.
+    share = 1 - probabilities[NOISE] - probabilities[SINUS] / 2
+    return float(least * share), float(np.quantile(rates, 0.5, method="lower")) if rates else np.nan
+
+
+def flutter_windows(record: Record, series: dict[str, Array], probabilities: Array) -> Iterator[tuple[Array, float]]:
+    """The `FEATURES` and the rate of a few windows, spread from the first beat to the last."""
+    if "f_peak_share" not in series:
+        return
+    times = series["time"]
+    first, last = max(times[0] - _MARGIN_S, 0), min(times[-1] + _MARGIN_S, record.duration)
     count = int(np.clip((last - first) / FLUTTER_WINDOW_S + 0.5, 1, _MOST_WINDOWS))
     for middle in first + (np.arange(count) + 0.5) * (last - first) / count:
         start, stop = max(middle - FLUTTER_WINDOW_S / 2, first), min(middle + FLUTTER_WINDOW_S / 2, last)
-        if np.count_nonzero(inside := (times >= start) & (times < stop)) >= _FEWEST_BEATS and "f_peak_share" in series:
-            part = scan(record.crop(start, stop), clipping=False)
-            rows.append(
-                [
-                    np.median(series["f_peak_share"][inside]),
-                    *flutter_traits(part.signal, part.usable, part.fs, times[inside] - start),
-                ]
-            )
-    if not (rows := [row for row in rows if np.isfinite(row).all()]):
-        return np.full(len(FEATURES), np.nan), np.nan
-    peak_share, *traits, _ = np.median(rows, axis=0)
-    rate = max(rows, key=lambda row: row[1])[-1]
-    return np.array([*traits, *np.log([peak_share + 1e-3, probabilities[RHYTHMS.index("sinus")] + 1e-2])]), float(rate)
-
-
-def flutter_probability(features: Array) -> float:
-    """By the shipped coefficients."""
-    parameters = shipped_flutter()
-    return float(expit(parameters["intercept"] + features @ [parameters["coefficients"][name] for name in FEATURES]))
+        if np.count_nonzero(inside := (times >= start) & (times < stop)) < _FEWEST_BEATS:
+            continue
+        part = scan(record.crop(start, stop), clipping=False)
+        *traits, rate = flutter_traits(part.signal, part.usable, part.fs, times[inside] - start)
+        peak = np.log(max(np.median(series["f_peak_share"][inside]), _LOCKED_SHARE))
+        if np.isfinite(rate):
+            yield np.array([*traits, peak, probabilities[SINUS], np.log(min(record.n_leads, _MOST_LEADS))]), rate
 
 
 @cache

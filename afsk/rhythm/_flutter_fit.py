@@ -12,17 +12,19 @@ from afsk._core import collect_notices
 from afsk.features import describe_beats
 from afsk.record import Record
 from afsk.rhythm._data import Labelled, challenge_strips, holters, hospital_strips, resting_strips, stretches_of
-from afsk.rhythm._flutter import FEATURES, flutter_features
+from afsk.rhythm._flutter import FEATURES, flutter_windows
+from afsk.rhythm._simulated import simulated_strips
 from afsk.rhythm._verdict import span_probabilities
 
 _ABOUT = (
     "The log odds of flutter are intercept + sum(coefficient * feature). Fitted on 12-lead ECGs of Zheng et al. 2020 "
-    "(CC BY 4.0), and on the databases of the rhythm model that have a signal."
+    "(CC BY 4.0), and on the databases of the rhythm model that have a signal, with simulated strips."
 )
 _WINDOWS = {("AF",): 15, ("flutter",): 15, ("sinus", "other"): 6}  # of each Holter
+_SIMULATED = 20  # of each kind
 _EVERY_STRIP = 8  # of the hand-held strips outside AF
 # Flutter is rare in the rows, and costly to miss. That of MIT-BIH is one patient's, and looks like AF.
-_FLUTTER_WEIGHT, _MITDB_WEIGHT, _C = 1.5, 0.3, 0.3
+_FLUTTER_WEIGHT, _MITDB_WEIGHT, _C = 1.25, 0.3, 0.3
 
 
 def flutter_rows() -> pd.DataFrame:
@@ -32,15 +34,16 @@ def flutter_rows() -> pd.DataFrame:
         for k, strip in enumerate(challenge_strips())
         if _label(strip) == "AF" or (k % _EVERY_STRIP == 1 and _label(strip) != "noise")
     )
-    rows = []
+    simulated, rows = (strip for strip in simulated_strips(_SIMULATED) if _label(strip) != "noise"), []
     with collect_notices():
-        for labelled in chain(hospital_strips(), resting_strips(), holters("mitdb"), holters("cpsc2021"), strips):
+        for labelled in chain(
+            hospital_strips(), resting_strips(), holters("mitdb"), holters("cpsc2021"), strips, simulated
+        ):
             for label, window in _windows(labelled):
                 series = describe_beats(window)
-                features, _ = flutter_features(
-                    window, series, span_probabilities(series, np.array([[0, window.duration]]))[0]
-                )
-                rows.append((*features, label, labelled.database, labelled.patient))
+                (probabilities,) = span_probabilities(series, np.array([[0, window.duration]]))
+                found = flutter_windows(window, series, probabilities)
+                rows += [(*features, label, labelled.database, labelled.patient) for features, _ in found]
     return pd.DataFrame(rows, columns=[*FEATURES, "label", "database", "patient"]).dropna()
 
 
@@ -51,7 +54,8 @@ def _label(strip: Labelled) -> str:
 def _windows(labelled: Labelled) -> Iterator[tuple[str, Record]]:
     record = labelled.record
     if record.beat_times is None:
-        label = "flutter" if "flutter" in " ".join(record.metadata.get("comments", ())).lower() else _label(labelled)
+        about = " ".join([record.name, *record.metadata.get("comments", ())]).lower()
+        label = "flutter" if "flutter" in about else _label(labelled)
         yield label, record.crop(0, 10)
         if labelled.database == "chapman" and label in ("AF", "flutter"):
             yield from ((label, part) for part in (record.pick(["II", "V1"]), record.crop(0, 7.3)))

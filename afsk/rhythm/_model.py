@@ -12,7 +12,7 @@ from afsk.ecg import BEAT_COLUMNS, RHYTHM_COLUMNS
 
 RHYTHM_FILE = Path(__file__).with_name("rhythm_model.json")
 RHYTHMS = ("AF", "noise", "other", "sinus")
-AF, NOISE, _NOT_AF = 0, 1, slice(2, 4)
+AF, NOISE, OTHER, SINUS, _NOT_AF = 0, 1, 2, 3, slice(2, 4)
 _SAY_OF_BEATS = 0.25  # in the log odds of AF for a signal: that network knows many more hours, and no recorder
 _TINY = 1e-100
 NETWORK_COLUMNS = {"signal": RHYTHM_COLUMNS, "beats": BEAT_COLUMNS}

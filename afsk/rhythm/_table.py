@@ -9,11 +9,11 @@ from afsk._core import warn
 from afsk.base import Row, RowMaker, apply_to, by_record
 from afsk.io import AF_NAMES, MARKS
 from afsk.record import Record
+from afsk.rhythm._flutter import MAY_BE_FLUTTER
 from afsk.rhythm._verdict import Verdict, flutter_text, judge_rhythm
 
 VERDICT_COLUMNS = ("rhythm", "af_probability", "flutter_probability", "flutter_frequency")
 _OUTSIDE_AF = {"sinus": "sinus rhythm", "other": "another rhythm", "noise": "noise"}
-_MAY_BE_FLUTTER = 0.25
 _ONE_RHYTHM_S, _NEARLY_ALL = 130.0, 0.9  # a longer record that is not nearly all AF is a mixture
 
 
@@ -56,7 +56,7 @@ class _RhythmRows(RowMaker):
         reason = _take(judge_rhythm(record), row)
         if reason and (row["rhythm"] == "noise" or is_flutter(row)):
             warn(reason)
-        elif row["flutter_probability"] > _MAY_BE_FLUTTER and row["rhythm"] != "sinus":
+        elif row["flutter_probability"] > MAY_BE_FLUTTER:
             warn("this may be atrial flutter")
         elif record.duration > _ONE_RHYTHM_S:
             warn(f"this is the mean over {record.duration / 60:.0f} minutes; find_episodes shows where there is AF")

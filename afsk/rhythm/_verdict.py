@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, median_filter
 
 from afsk._core import warn
 from afsk.ecg import FEWEST_INTERVALS, rhythm_rows, window_sums
 from afsk.features import describe_beats, minutes
 from afsk.record import Record
-from afsk.rhythm._flutter import flutter_features, flutter_probability
-from afsk.rhythm._model import AF, NOISE, RHYTHMS, likeliest, shipped_model
+from afsk.rhythm._ectopy import is_ectopy, without_a_few
+from afsk.rhythm._flutter import judge_flutter
+from afsk.rhythm._model import AF, NOISE, OTHER, RHYTHMS, likeliest, shipped_model
 
 Array = NDArray[np.float64]
 
@@ -21,8 +21,6 @@ _LEAST_COVERED = 0.5  # the share of a span that its intervals must fill
 _EDGES_S = 1.5  # what is lost before the first beat and after the last
 _ENDING_S = 15.0  # the termination model reads a minute's end as if it were AF
 _MOST_NOISE = 0.15  # Measuring f-waves needs a cleaner signal than telling the rhythm does.
-_FEW_A_MINUTE, _NEARBY_BEATS = 2, 7
-_PREMATURE, _OTHER_SHAPE = 0.87, 25.0  # of the usual interval, and in per cent of misfit
 _NOISY_AF = "the signal is unusable: it looks like AF, but is too noisy to measure"
 _REASONS = {
     "sinus": "this does not look like AF but like sinus rhythm",
@@ -47,7 +45,8 @@ def judge_rhythm(record: Record, atrial: Record | None = None) -> Verdict:
         raise ValueError(record.failure)
     if record.duration < SHORTEST_S:
         raise ValueError(f"the signal is unusable: it lasts {record.duration:.3g} s, and a rhythm needs {SHORTEST_S:g}")
-    series, spans = describe_beats(record, atrial), minutes(record)
+    record, analysed = (inner, None) if (inner := _unpadded(record)) else (record, atrial)
+    series, spans = describe_beats(record, analysed), minutes(record)
     if not record.has_signal and np.isfinite(series["rr"]).sum() < FEWEST_INTERVALS:
         raise ValueError(f"it has fewer than {FEWEST_INTERVALS} intervals between beats; give 10 s of beats or more")
     mean = _of_strip(series, *spans[0]) if len(spans) == 1 else _mean_of_minutes(series, spans)
@@ -58,32 +57,28 @@ def judge_rhythm(record: Record, atrial: Record | None = None) -> Verdict:
         return Verdict(rhythm, 0.0, f"the signal is unusable: {cause}")
     flutter = rate = np.nan
     if record.has_signal and record.quality is None and record.beat_fit is None:
-        features, rate = flutter_features(record, series, mean[0])
-        flutter = flutter_probability(features) * (1 - mean[0, NOISE])
+        flutter, rate = judge_flutter(record, series, mean[0])
     af = float(np.fmin(mean[0, AF], 1 - flutter))
     if flutter > 0.5:
         return Verdict("other", af, f"this does not look like AF but like {flutter_text(rate)}", flutter, rate)
-    if rhythm == "other" and len(spans) == 1 and _is_sinus_but_for_a_few(series, spans):
-        rhythm = "sinus"
+    if rhythm == "other" and len(spans) == 1 and (rest := without_a_few(series, np.ptp(spans))):
+        rhythm = "sinus" if likeliest(shipped_model().probabilities(rhythm_rows(rest, spans))) == "sinus" else rhythm
     doubt = _NOISY_AF if mean[0, NOISE] > _MOST_NOISE else None
     return Verdict(rhythm, af, (atrial and _too_little_signal(atrial)) or _REASONS.get(rhythm, doubt), flutter)
+
+
+def _unpadded(record: Record) -> Record | None:
+    """A raw ECG without the zeros at its ends, if it has some, and is more than them."""
+    if not record.has_signal or record.quality is not None or record.signal[:, [0, -1]].any(axis=0).all():
+        return None
+    filled = np.flatnonzero(record.signal.any(axis=0)) / record.fs
+    is_enough = len(filled) and np.ptp(filled) >= max(SHORTEST_S, _LEAST_COVERED * record.duration)
+    return record.crop(filled[0], filled[-1] + 1 / record.fs) if is_enough else None
 
 
 def flutter_text(frequency: float) -> str:
     """Flutter with its atrial rate."""
     return f"atrial flutter at {60 * frequency:.0f} a minute"
-
-
-def _is_sinus_but_for_a_few(series: dict[str, Array], span: Array) -> bool:
-    """Whether a minute has one or two premature beats, and is sinus rhythm without them and their neighbours."""
-    rr = series["rr"]
-    usual = median_filter(np.nan_to_num(rr, nan=np.nanmedian(rr)), _NEARBY_BEATS)
-    is_odd = (rr < _PREMATURE * usual) | (series.get("qrs_oddness", 0 * usual) > _OTHER_SHAPE)
-    if not 0 < is_odd.sum() <= round(_FEW_A_MINUTE * np.ptp(span) / 60 - 0.25):
-        return False
-    kept = ~maximum_filter1d(is_odd, _NEARBY_BEATS, origin=1)
-    rest = {name: values[kept] for name, values in series.items()}
-    return bool(likeliest(shipped_model().probabilities(rhythm_rows(rest, span)))[0] == "sinus")
 
 
 def screen(atrial: Record) -> str | None:
@@ -108,7 +103,11 @@ def _of_strip(series: dict[str, Array], start: float, end: float) -> Array:
     best, (whole, ending) = int(each[:3, AF].argmax()), likeliest(each[[0, -1]])
     if whole == "AF" and ending not in ("AF", "noise"):
         warn(f"its last {_ENDING_S:g} s do not look like AF, so the episode may have ended already")
-    if whole in ("AF", "noise") or each[best, AF] <= 0.5:
+    if (
+        whole in ("AF", "noise")
+        or each[best, AF] <= 0.5
+        or ("shape" in series and is_ectopy(series["rr"], series["shape"]))
+    ):
         return each[:1]
     warn(f"only its {'first' if best == 1 else 'last'} {_EPISODE_S:g} s look like AF, so its measures mix two rhythms")
     return each[best : best + 1]
@@ -135,6 +134,10 @@ def _too_little_signal(atrial: Record) -> str | None:
 def span_probabilities(series: dict[str, Array], spans: Array) -> Array:
     """The probability of each of the `RHYTHMS` in each (start, end). A span mostly without beats is noise."""
     probabilities = shipped_model().probabilities(rhythm_rows(series, spans))
-    covered = window_sums(np.where(series["rr"] > 0, series["rr"], 0), np.searchsorted(series["time"], spans))
+    windows = np.searchsorted(series["time"], spans)
+    for row in np.flatnonzero(probabilities[:, AF] > 0.5) if "shape" in series else ():
+        if is_ectopy(*(series[name][slice(*windows[row])] for name in ("rr", "shape"))):
+            probabilities[row, [AF, OTHER]] = np.sort(probabilities[row, [AF, OTHER]])
+    covered = window_sums(np.where(series["rr"] > 0, series["rr"], 0), windows)
     probabilities[covered + _EDGES_S < _LEAST_COVERED * (spans[:, 1] - spans[:, 0])] = np.eye(len(RHYTHMS))[NOISE]
     return probabilities

@@ -163,8 +163,9 @@ class TrainedPrediction(RowMaker):
         if own in known or [] in known:
             return record
         for wanted in filter(is_named, known):
-            if all(own.count(lead) == 1 for lead in wanted):
-                return record.pick([own.index(lead) for lead in wanted])
+            names = folded((whole := record._with_limb_leads(wanted)).leads)
+            if all(names.count(lead) == 1 for lead in wanted):
+                return whole.pick([names.index(lead) for lead in wanted])
         message = f"it has {_listed(record.leads)}, and the model learnt from {_listed(self.model.leads[0])}"
         if self.any_leads or any(len(own) == len(one) and not (is_named(own) and is_named(one)) for one in known):
             warn(message)

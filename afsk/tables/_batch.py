@@ -43,9 +43,8 @@ def batch_features(
     lead, per_lead
         As for `afsk.prediction.feature_table`.
     """
-    return _table(
-        AllFeatures(lead, per_lead), recordings(paths, out := as_path(out)), out, (window, step), Batch(**options)
-    )
+    out, batch = as_path(out), Batch(**options)
+    return _table(AllFeatures(lead, per_lead), recordings(paths, out, batch), out, (window, step), batch)
 
 
 def batch_predictions(
@@ -65,7 +64,7 @@ def batch_predictions(
     The model's options are those of `afsk.prediction.predict_with_model`, and the rest those of `batch_features`.
     """
     check_table_output(out := as_path(out), as_paths(filter(None, [model, covariates])))
-    files, batch = recordings(paths, out), Batch(**options)
+    files = recordings(paths, out, batch := Batch(**options))
     if model is None:
         if covariates or trust or any_leads:
             raise ParameterError("--covariates, --trust and --any-leads need --model")

@@ -33,7 +33,7 @@ def batch_cohort(paths: Paths, out: File, **options: Any) -> pd.DataFrame:
         cut_episodes([], **rules)  # type: ignore[arg-type]
     except ValueError as error:
         raise ParameterError(str(error)) from error
-    files = recordings(paths, out, LABEL_TABLE)
+    files = recordings(paths, out, batch, LABEL_TABLE)
     names = Counter(file.stem for file in files)
     with run_batch(partial(_segments, rules, batch.reading), files, batch, out, rules) as results:
         rows, removed = [], Counter[str]()

@@ -25,7 +25,7 @@ def batch_episodes(
 
     `annotate` is a folder for WFDB rhythm annotations, <record>.af. The rest is as for `batch_features`.
     """
-    files, batch = recordings(paths, out := as_path(out)), Batch(**options)
+    files = recordings(paths, out := as_path(out), batch := Batch(**options))
     targets = None if annotate is None else _annotation_files(files, Path(annotate).expanduser(), batch.reading)
     with run_batch(partial(_survey, batch.reading), files, batch, out, "episodes", targets) as results:
         rows = [row for file, done in zip(files, results, strict=True) for row in _rows(file, done)]

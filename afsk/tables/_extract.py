@@ -23,7 +23,7 @@ def batch_extract(paths: Paths, out: File, *, format: str = "wfdb", **options: A
 
     It replaces only its own output for the same recording. The table has each `path`, and the file `written` for it.
     """
-    files, out, batch = recordings(paths, None), Path(out).expanduser(), Batch(**options)
+    files, out = recordings(paths, None, batch := Batch(**options)), Path(out).expanduser()
     if out.exists() and not out.is_dir():
         raise ParameterError(f"{out} is a file; give the output a folder")
     targets = [target_files(out / name, format) for name in _names(files)]

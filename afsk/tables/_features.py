@@ -122,7 +122,7 @@ class AllFeatures(OfOneLead):
             fill_rhythm(record, None, row)
             return _note_short(self._fill_rr(record, row))
         note_rhythm(record, atrial, row, "the atrial measures describe no f-waves")
-        seconds = usable_seconds(atrial).max()
+        atrial, seconds = atrial._with_limb_leads([self.lead]), usable_seconds(atrial).max()
         short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row)
         if atrial.n_leads > DIPOLE and len(independent_leads(atrial)[0]) > DIPOLE:
             short += self._spatial.fill(atrial, seconds, row)

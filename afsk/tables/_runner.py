@@ -35,7 +35,7 @@ class Batch:
         verbose: bool = False,
         **reading: Any,
     ) -> None:
-        if unknown := reading.keys() - {"fs", "leads", "units", "annotations", "rhythms"}:
+        if unknown := reading.keys() - {"fs", "leads", "units", "annotations", "rhythms", "lead_names", "axes"}:
             raise TypeError(f"there is no option {unknown.pop()!r}; see help(afsk.tables)")
         if scheduler is not None and n_jobs not in (None, 1):
             raise ParameterError("the scheduler's workers do the files, so leave out the number of jobs")
@@ -59,10 +59,12 @@ def as_path(path: File | None) -> Path | None:
     return None if path is None else Path(path).expanduser()
 
 
-def recordings(paths: Paths, out: Path | None, replacing: str | None = None) -> list[Path]:
+def recordings(paths: Paths, out: Path | None, batch: Batch, replacing: str | None = None) -> list[Path]:
     """The recordings, without the table that an earlier run left among them. The table `out` is checked."""
     given = as_paths(paths)
-    files = [path for path in find_records(given) if path in given or not is_our_table(path)]
+    files = [
+        path for path in find_records(given, axes=batch.reading.get("axes")) if path in given or not is_our_table(path)
+    ]
     if not files:
         raise ValueError(f"no recording in {', '.join(map(str, given))}")
     check_table_output(out, files, replacing)

@@ -64,7 +64,7 @@ def test_our_real_recordings_give_no_figure_and_say_why(afsk, data_dir, mirror):
     run = afsk("benchmark", "--external", "--data-home", str(data_dir))
     assert (run.code, mirror.connections) == (0, 0)
     assert re.search(
-        r"ONLY A PART: 14 of the 1,436.*too few.*ONLY A PART: 27 of the 36.*hold no signals", run.out, re.S
+        r"ONLY A PART: 14 of the 1,425.*too few.*ONLY A PART: 27 of the 36.*hold no signals", run.out, re.S
     )
     assert not re.search(r"AUC|accuracy|\d%", run.out)
 
@@ -83,7 +83,8 @@ def test_simulated_holters_on_disk(afsk, holters, mirror):
 
     minutes = pd.read_csv("minutes.csv", dtype={"record": str}).set_index("record")
     assert "00" not in minutes.index
-    alone = predict_termination([read_record(holters / LTAF / "110", start=20, stop=80, annotations=None)])
+    end = 75 + 1 / 128  # the last beat mark of the AF
+    alone = predict_termination([read_record(holters / LTAF / "110", start=end - 60, stop=end, annotations=None)])
     assert minutes.probability["110"] == pytest.approx(alone.probability.iloc[0], rel=1e-4)
 
 

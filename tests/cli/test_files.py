@@ -101,8 +101,8 @@ def test_files_from_recorders_give_features_or_the_true_cause(afsk, data_dir):
     afsk("features", str(devices), "--out", "all.csv")
     table = pd.read_csv("all.csv", index_col="record")
     failed = table.loc[table["status"] == "failed", "note"]
-    assert (len(table), sorted(failed.index)) == (21, ["bard", "carto", "code15", "cpsc2018", "viewer"])
-    assert failed[["carto", "cpsc2018"]].str.contains("no sampling rate").all()
+    assert (len(table), sorted(failed.index)) == (22, ["bard", "carto", "cpsc2018", "sph"])
+    assert failed[["carto", "cpsc2018", "sph"]].str.contains("no sampling rate").all()
     assert "longer record" in failed["bard"]
     assert afsk("report", str(devices / "prucka.txt")).code == 0
     page = Path("prucka.html").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from afsk.datasets import _transfer, challenge_2017_labels, load_iafdb, selected_headers
-from afsk.datasets._databases import IAFDB, LTAFDB
+from afsk.datasets._databases import CPSC2021, IAFDB, LTAFDB
 from afsk.datasets._iafdb import _NAMES
 from afsk.datasets._physionet import Store
 from afsk.datasets._selections import SELECTIONS
@@ -177,6 +177,7 @@ LAYOUTS = {
     "ludb": ("ludb/1.0.1", lambda name: f"data/{name}"),
     "cinc2017": ("challenge-2017/1.0.0", lambda name: f"training/{name[:3]}/{name}"),
     "cpsc2021": ("cpsc2021/1.0.0", lambda name: f"Training_set_{'I' if int(name.split('_')[1]) < 54 else 'II'}/{name}"),
+    "chapman": ("ecg-arrhythmia/1.0.0", lambda name: f"WFDBRecords/01/01{min(int(name[2:7]) // 105, 9)}/{name}"),
     "nstdb": ("nstdb/1.0.0", lambda name: name),
     "ltafdb-annotations": ("ltafdb/1.0.0", lambda name: name),
 }
@@ -196,8 +197,34 @@ def test_a_fresh_machine_fetches_the_selection_alone(data_dir, mirror, monkeypat
     assert len(mirror.requests) == len(wanted) + 1
 
 
-def test_the_labels_of_the_2017_challenge(data_dir, mirror):
-    files = {"training/REFERENCE.csv": b"A00/A00001,N\nA00/A00005,A\n", "training/A00/A00001.hea": b"-"}
-    mirror.publish(files, "challenge-2017/1.0.0")
+@pytest.mark.parametrize("manifest", ["SHA256SUMS.txt", "training/SHA256SUMS"])
+def test_the_2017_challenge_gives_version_2_of_its_labels_wherever_its_sums_are(data_dir, mirror, manifest):
+    files = {
+        "REFERENCE.csv": b"A00001,O\n",
+        "REFERENCE-v2.csv": b"A00/A00001,N\nA00/A00005,A\n",
+        "A00/A00001.hea": b"-",
+    }
+    address, inside = "challenge-2017/1.0.0", "training" in manifest
+    mirror.publish(
+        {"training/" * (not inside) + name: data for name, data in files.items()}, address + "/training" * inside
+    )
+    mirror.files[f"{address}/{manifest}"] = mirror.files.pop(address + "/training" * inside + "/SHA256SUMS.txt")
     assert challenge_2017_labels() == {"A00001": "N", "A00005": "A"}
     assert challenge_2017_labels().items() < challenge_2017_labels(data_dir).items()
+
+
+def test_another_version_of_the_labels_is_no_secret(mirror):
+    mirror.publish({"training/REFERENCE.csv": b"A00001,O\n", "training/A00/A00001.hea": b"-"}, "challenge-2017/1.0.0")
+    with pytest.warns(AfskWarning, match="not those of our figures"):
+        assert challenge_2017_labels() == {"A00001": "O"}
+
+
+def test_the_manifest_says_how_many_records_make_the_whole_and_it_then_works_offline(mirror):
+    mirror.publish(
+        {f"Training_set_I/data_0_{k}.{end}": b"-" for k in (1, 2) for end in ("hea", "dat", "atr")}, "cpsc2021/1.0.0"
+    )
+    with Store(CPSC2021) as store:
+        headers = store.fetch(store.published(), whole=True)
+    mirror.files.clear()
+    with Store(CPSC2021) as store:
+        assert (store.count(), store.fetch(store.published(), whole=True)) == (2, headers)

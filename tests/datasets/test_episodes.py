@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:few segments")
 def holter(*stretches, name="h", lost=(0, 0)):
     edges = np.cumsum([0, *(seconds for _, seconds in stretches)])
     rhythms = [Rhythm(edges[i], edges[i + 1], rhythm) for i, (rhythm, _) in enumerate(stretches)]
-    beats = np.arange(0.25, edges[-1], 0.5)
+    beats = np.arange(0.5, edges[-1], 0.5)
     return Record(None, 128, name=name, beat_times=beats[(beats < lost[0]) | (beats > lost[1])], rhythms=rhythms)
 
 
@@ -75,7 +75,20 @@ def test_a_path_gives_what_its_record_gives(tmp_path):
     whole = read_record(tmp_path / "h")
     cohort = cut_episodes(tmp_path)
     assert cohort.records == cut_episodes(whole).records
-    np.testing.assert_array_equal(cohort.records[1].signal, whole.signal[:, 20_003 - 7680 : 20_003])
+    np.testing.assert_array_equal(cohort.records[1].signal, whole.signal[:, 20_030 - 90 - 7680 : 20_030 - 90])
+
+
+def test_a_manual_mark_ends_an_episode_and_rules_out_an_n(tmp_path):
+    (tmp_path / "h.hea").write_text("h 0 128 512000\n")
+    marks = [(sample, "N", "") for sample in range(64, 512_000, 64)]
+    samples, symbols, notes = zip(*sorted([*marks, (1, "+", "(AFIB"), (128 * 3900 + 9, "+", "(N")]), strict=True)
+    wfdb.wrann("h", "atr", np.array(samples), list(symbols), aux_note=list(notes), write_dir=str(tmp_path))
+    assert segments(tmp_path / "h", classes=("N", "T"), max_per_class=1) == [
+        ("N", pytest.approx(90, abs=90)),
+        ("T", 3840),
+    ]
+    wfdb.wrann("h", "qrs", np.array([128 * 2000, 128 * 3896]), ["T", "T"], write_dir=str(tmp_path))
+    assert segments(tmp_path / "h", classes=("N", "T")) == [("T", 3836)]
 
 
 def test_a_real_holter_of_beats_alone(data_dir):

@@ -79,7 +79,7 @@ def test_it_says_what_is_wrong_with_a_table():
 
 
 def test_calibration_and_added_value_equal_scikit_learn():
-    table, cv = simulated("classes", n=300), GroupKFold(5)
+    table, cv = simulated("classes", n=600), GroupKFold(5)
     base, full = on(["age"], LogisticRegression()), on(["age", "marker"], LogisticRegression(C=0.02))
     result = added_value(base, full, table, table["y"], table["patient"], cv=cv)
     p, q = (

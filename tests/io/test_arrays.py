@@ -45,22 +45,6 @@ def test_rr_intervals_are_beats(tmp_path):
     assert_allclose(read_record(path).beat_times, [0, 0.736, 1.466, 2.285, 2.925])
 
 
-def test_many_recordings_in_one_array(tmp_path):
-    np.save(path := tmp_path / "cohort.npy", np.zeros((5, 2, 600)))
-    with pytest.raises(RecordError, match="one recording in each file"):
-        read_record(path, fs=250)
-
-
-class Trace:
-    """Leaves a file behind when it is unpickled."""
-
-    def __init__(self, path):
-        self.path = path
-
-    def __reduce__(self):
-        return self.path.touch, ()
-
-
 def test_nothing_is_unpickled(tmp_path):
     objects = np.array([Trace(tmp_path / "unpickled")])
     np.save(tmp_path / "a.npy", objects)

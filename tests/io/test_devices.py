@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from afsk import detect_beats
 from afsk.exceptions import AfskWarning, RecordError
 from afsk.io import find_records, iter_windows, read_record, record_info
 
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error::afsk.exceptions.AfskWarning")
 # The format, rate, number of leads and of samples, and the first lead's first samples in mV
 FILES = {
     "ge-muse.xml": ("muse", 500, 8, 5000, [-0.00976, -0.00488]),
-    "philips.xml": ("philips", 500, 12, 5500, [-0.010, -0.005]),
+    "philips.xml": ("philips", 500, 12, 5300, [-0.010, -0.005]),
     "resting.dcm": ("dicom", 1000, 12, 10_000, [0.100, 0.08125]),
     "hl7-aecg.xml": ("aecg", 500, 12, 5000, [-0.005]),
     "resting.scp": ("scp", 500, 12, 5000, [-0.005]),
@@ -30,8 +31,13 @@ FILES = {
     "apple-watch-de.csv": ("text", 513.625, 1, 15_409, [0.027648, 0.026053]),
     "cpsc2018.mat": ("matlab", 500, 12, 5000, [0.2019, 0.3008]),
     "A00001.hea": ("wfdb", 300, 1, 9000, [-0.127, -0.162]),
+    "ecg-kit.mat": ("matlab", 250, 8, 10_000, [-0.02345, -0.04559]),
+    "code15.mat": ("matlab", 400, 12, 2934, [-0.0879, -0.1033]),
+    "sph.h5": ("hdf5", 500, 12, 5000, [0.0216]),
+    "gain-on-top.csv": ("text", 500, 12, 5000, [0.0244, 0.0195]),
+    "viewer.scp": ("scp", 1000, 8, 10_000, []),
 }
-WITHOUT_RATE = {"carto.txt": 1000, "cpsc2018.mat": 500}
+WITHOUT_RATE = {"carto.txt": 1000, "cpsc2018.mat": 500, "sph.h5": 500}
 WARNINGS = {"bard.txt": "CS 1-2", "prucka.txt": "ABL", "carto.txt": "M1", "biosppy.txt": "counts", "A00001.hea": "date"}
 HOSPITAL = ["ge-muse.xml", "philips.xml", "resting.dcm", "hl7-aecg.xml", "resting.scp", "ishne.ecg"]
 
@@ -77,7 +83,7 @@ def test_one_ecg_in_two_formats(devices):
 
 @pytest.mark.parametrize("name", ["philips.xml", "resting.dcm", "resting.scp", "ishne.ecg"])
 def test_the_limb_leads_obey_einthoven(devices, name):
-    one, two, three = read_record(devices / name, leads=["I", "II", "III"], stop=10).signal  # Philips then calibrates.
+    one, two, three = read_record(devices / name, leads=["I", "II", "III"]).signal
     assert_allclose(one + three, two, atol=0.011)
 
 
@@ -98,9 +104,11 @@ def test_the_folder_holds_each_recording_once(devices, tmp_path):
     assert sorted(path.name for path in find_records(tmp_path)) == sorted([*FILES, "rr-ms.txt"])
 
 
-def test_age_and_sex_are_all_that_is_kept_of_the_patient(devices):
-    assert read_record(devices / "ge-muse.xml").metadata == {"age": 43, "sex": "M", "left_out": ("median beats",)}
-    assert read_record(devices / "resting.dcm").metadata == {"age": 42, "sex": "F", "left_out": ("median beats",)}
+def test_age_sex_and_the_start_are_all_that_is_kept_of_the_patient(devices):
+    for name, age, sex in (("ge-muse.xml", 43, "M"), ("resting.dcm", 42, "F")):
+        about = dict(read_record(devices / name).metadata)
+        assert about.pop("start_time")[:4] in (devices / name).read_text("latin-1")
+        assert about == {"age": age, "sex": sex, "left_out": ("median beats",)}
     assert read_record(devices / "cpsc2018.mat", fs=500).metadata == {"age": 52, "sex": "M"}
 
 
@@ -149,6 +157,27 @@ def test_false_claims(devices, tmp_path, name, old, new, cause):
 def test_a_rate_that_is_no_whole_number(devices, tmp_path):
     path = edited(devices / "hl7-aecg.xml", tmp_path, 'increment value="0.002"', 'increment value="0.0032"')
     assert read_record(path).fs == 312.5
+
+
+@pytest.mark.parametrize("field", ["LeadOffsetFirstSample", "LeadTimeOffset", "FirstSampleBaseline", "LeadOff"])
+def test_a_muse_offset_is_named(devices, tmp_path, field):
+    value = "TRUE" if field == "LeadOff" else "25"
+    with pytest.warns(AfskWarning, match=f"{field} for I, II"):
+        read_record(edited(devices / "ge-muse.xml", tmp_path, f"<{field}>[^<]*", f"<{field}>{value}"))
+
+
+def test_the_calibration_pulse_is_left_out(devices):
+    ending = read_record(devices / "philips.xml", start=-0.2).signal
+    assert len(np.unique(ending[1])) > 3
+
+
+def test_channels_are_known_by_their_names(devices):
+    assert read_record(devices / "ecg-kit.mat").metadata["left_out"] == ("PPG", "ABP")
+
+
+def test_samples_numbered_from_zero(devices):
+    record = read_record(devices / "viewer.scp")
+    assert np.diff(detect_beats(record.signal, record.fs)) / record.fs == pytest.approx(1, abs=0.03)
 
 
 def test_a_wrong_checksum_warns(devices, tmp_path):

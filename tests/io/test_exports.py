@@ -87,7 +87,7 @@ WATCHES = {
 @pytest.mark.parametrize(("header", "value"), WATCHES.values(), ids=WATCHES)
 def test_a_watch_in_any_language(read, header, value):
     record = read('Név,X\nDatum,"01.01.1970"\nVerzió,1.13\nEszköz,"Watch4,2"\n' + header + rows(value, COUNTS * 5))
-    assert (record.fs, record.leads) == (513.625, ("Lead I",))
+    assert (record.fs, record.leads) == (513.625, ("I",))
     assert_allclose(record.signal, [ECG], atol=6e-4)
 
 

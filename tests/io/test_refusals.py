@@ -166,7 +166,7 @@ def test_headers_that_claim_too_much_are_refused_under_a_memory_cap(samples, dat
         changed(samples / "a.edf", b"6       1       ", b"999999991       "): "the limit is 62",
         changed(samples / "a.bdf", b"250     ", b"99999999"): "cut short",
         changed(samples / "a.mat", shape, huge): "cut short",
-        changed(tmp_path / "a.npy", b"(2, 1500), }       ", b"(2, 15000000000), }"): "the limit is",
+        changed(tmp_path / "a.npy", b"(2, 1500), }       ", b"(2, 15000000000), }"): "cut short",
         changed(data_dir / "devices/resting.scp", struct.pack("<2i", 1, 5000), struct.pack("<2i", 1, 10**9)): "claims",
         ishne(tmp_path / "a.ecg", announced=10**9): "cut short",
         dicom(tmp_path / "a.dcm", dicom_group(NumberOfWaveformSamples=10**9)): "cut short",

@@ -78,7 +78,7 @@ def test_the_same_signal_as_the_clean_file(read, text):
 def test_watch_export(read, value):
     top = 'Name,A. Person\nDate of Birth,"1 Jan 1960"\nSoftware Version,1.90\nSample Rate,512 hertz\n\n\n'
     record = read(top + "Lead,Lead I\nUnit,µV\n\n" + rows(value))
-    assert (record.fs, record.leads) == (512, ("Lead I",))
+    assert (record.fs, record.leads) == (512, ("I",))
     assert_allclose(record.signal[0], SIGNAL[0], atol=6e-4)
 
 

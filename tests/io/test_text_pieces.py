@@ -70,7 +70,7 @@ def test_windows_from_pieces_past_midnight_and_over_gaps(tmp_path, small_pieces,
 
 
 def test_a_long_text_is_not_held_in_memory(tmp_path, small_pieces, monkeypatch):
-    monkeypatch.setattr("afsk.io._windows._READ_AHEAD_VALUES", 0)
+    monkeypatch.setattr("afsk.io._windows.READ_AHEAD_VALUES", 0)
     peaks = []
     for n_rows in (40_000, 160_000):
         (path := tmp_path / "ecg.csv").write_text("I,II\n" + "0.25,0.5\n-0.5,0.1\n" * (n_rows // 2))

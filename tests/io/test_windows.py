@@ -29,7 +29,7 @@ def path(request, tmp_path):
     ],
 )
 def test_windows_of_a_file_are_crops_of_its_record(path, options, starts, monkeypatch):
-    monkeypatch.setattr("afsk.io._windows._READ_AHEAD_VALUES", 1000)
+    monkeypatch.setattr("afsk.io._windows.READ_AHEAD_VALUES", 1000)
     whole = read_record(path)
     expected = [(start, whole.crop(start, start + 10)) for start in starts]
     assert list(iter_windows(path, 10, **options)) == list(iter_windows(whole, 10, **options)) == expected

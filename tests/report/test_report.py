@@ -43,7 +43,7 @@ def test_a_long_recording_opens_with_the_whole_even_if_its_last_minute_is_flat(a
     write_record(simulated.replace(signal=np.pad(simulated.signal, [(0, 0), (0, 128 * 70)])), "holter.hea")
     page = page_of(afsk, "holter.hea")
     assert page.index("1 episode of AF in 0:04:10") < page.index("The minute from 0:03:10")
-    assert "atrial frequency in AF" in page
+    assert "rate, in each measured minute" in page
     assert "No prediction" in page
 
 

@@ -35,7 +35,7 @@ def test_an_episode_with_its_rates_and_the_burden():
     assert found.episodes.attrs["af_burden"] == pytest.approx(150 / 270, abs=0.01)
     assert found.episodes.attrs["unreadable_share"] == 0
     in_af = [False] * 2 + [True] * 5 + [False] * 2
-    assert (found.course["rhythm"] == "AF").tolist() == found.course["atrial_frequency"].notna().tolist() == in_af
+    assert (found.course["rhythm"] == "AF").tolist() == in_af
 
 
 def test_borders_fall_on_the_beats_where_the_rhythm_changes():

@@ -153,7 +153,7 @@ def test_a_terminated_run_leaves_no_worker_and_is_resumed(afsk):
 
 
 def test_python_gets_the_commands_table_in_silence(afsk, capsys):
-    table = batch_features(["ecgs/r0", "missing.edf"], "python.csv", leads="V1")
+    table = batch_features(["ecgs/r0", "missing.edf"], "python.csv", leads=["V1"])
     assert (capsys.readouterr().err, list(table.attrs["failures"])) == ("", ["missing.edf"])
     assert Path("python.csv").read_text() == afsk("features", "ecgs/r0", "missing.edf", "--leads", "V1").out
 

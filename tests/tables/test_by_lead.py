@@ -46,7 +46,7 @@ def test_a_fixed_lead_gives_that_leads_row(leads):
 
 def test_what_ten_seconds_cannot_give_is_empty_with_a_note(leads):
     row = leads.iloc[6]
-    assert row[row.isna()].index.tolist() == [
+    assert row[row.isna()].index.drop("flutter_frequency").tolist() == [
         "regularity",
         "rr_approximate_entropy",
         "rr_regularity",

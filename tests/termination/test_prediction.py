@@ -70,7 +70,10 @@ def test_feature_table_has_one_layout_for_good_bad_and_beats_only():
     beats = Record(None, 128, beat_times=np.cumsum(np.random.default_rng(0).uniform(0.5, 1, 80)), name="beats")
     table = feature_table([AF, Record(np.zeros(999), 128, name="flat"), beats])
     assert table["status"].tolist() == ["ok", "failed", "ok"]
-    assert table.columns[table.iloc[0].isna()].tolist() == list(SpatialFeatures().get_feature_names_out())  # two leads
+    assert table.columns[table.iloc[0].isna()].tolist() == [
+        *SpatialFeatures().get_feature_names_out(),
+        "flutter_frequency",
+    ]
     assert table["dominant_frequency"].iloc[0] == pytest.approx(4.6, abs=0.3)
     assert table.loc["beats", "rr_mean_ms"] == pytest.approx(1000 * np.diff(beats.beat_times).mean())
     assert list(feature_table([Record(np.zeros(999), 128)])) == list(table)

@@ -13,17 +13,16 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.io._annotations import timed_rhythms, with_beats
+from afsk.io._annotations import beats_among, timed_rhythms, with_beats
 from afsk.io._metadata import describe, years_between
 from afsk.io._source import Channel, Options, Source, check_channel_count, check_duration, parsing
 
-# The texts of the annotations that we act on. BEAT may be followed by a label, and MISSING is by a signal's number.
-BEAT, MISSING, END = "QRS", "Missing signal ", "Recording ends"
+# The texts of the annotations that we act on. MISSING is followed by the number of a signal.
+MISSING, END = "Missing signal ", "Recording ends"
 
-_LABELLED_BEAT = re.compile(rf"{BEAT}( \S)?")
 _NO_DATE = date(1985, 1, 1)  # what EDF holds in place of one
 _FIELD_BYTES = 256  # The general header is this long, and so is each signal's.
-_BLOCK_COUNT = slice(236, 244)
+_START, _BLOCK_COUNT = slice(168, 184), slice(236, 244)
 _BYTES_AT_ONCE = 2**23
 _ONSET_JITTER_S = 0.002  # Onsets are often rounded to the millisecond.
 _EVENT = re.compile(rb"([-+]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\0]*)")
@@ -48,7 +47,8 @@ class EdfSource(Source):
             edf = self._decode(0, 0)
             self._block_s = float(edf.data_record_duration)
             self._per_block = [signal.samples_per_data_record for signal in edf.signals]
-            super().__init__([_describe(signal, row) for row, signal in enumerate(edf.signals)], (), _patient(edf))
+            super().__init__([_describe(signal, row) for row, signal in enumerate(edf.signals)], ())
+            self.metadata = _patient(edf, self._head)
         count = self._blocks.count
         if not self.channels or not (count or announced > 0) or not 0 < self._block_s < math.inf:
             raise ValueError("it holds no samples; give the EDF file that has the signals")
@@ -114,15 +114,9 @@ class EdfSource(Source):
     def _follow(self, events: Sequence[tuple[float, float, str]], end: float) -> float:
         """Take beats, rhythms and missing stretches from the annotations, and return the recording's length."""
         end = min([end, *(time for time, _, text in events if text == END and time > self._starts[-1])])
-        beats = [
-            (time, text[len(BEAT) + 1 :] or "N")
-            for time, _, text in events
-            if _LABELLED_BEAT.fullmatch(text) and 0 <= time < end
-        ]
+        beats, labels = beats_among(events, end)
         marks = [text for _, _, text in events if re.fullmatch(r"\([^()]+|\)", text)]
-        self.annotations = with_beats(
-            [time for time, _ in beats], [label for _, label in beats], timed_rhythms(events, end)
-        )
+        self.annotations = with_beats(beats, labels, timed_rhythms(events, end))
         self._missing = [event for event in events if event[2].startswith(MISSING)]
         if len(events) > len(beats) + len(marks) + len(self._missing) + any(event[2] == END for event in events):
             self.left_out.append("annotations")
@@ -186,12 +180,13 @@ def _describe(signal: Any, row: int) -> Channel:
     )
 
 
-def _patient(edf: Any) -> dict[str, Any]:
+def _patient(edf: Any, head: bytes) -> dict[str, Any]:
     """Only EDF+ gives these fields a form; in plain EDF they are free text."""
-    age = sex = start = None
-    with suppress(ValueError, LookupError):
-        start = edf.starttime
-        start = start if edf.startdate == _NO_DATE else datetime.combine(edf.startdate, start)
+    age = sex = None
+    start: Any = None
+    with suppress(ValueError):  # edfio tells it only with a block of data
+        start = datetime.strptime(head[_START].decode(), "%d.%m.%y%H.%M.%S")
+        start = start.time() if start.date() == _NO_DATE else start
     with suppress(ValueError, LookupError):
         sex = edf.patient.sex if edf.reserved[3:4] == "+" else None
         age = years_between(edf.patient.birthdate, edf.recording.startdate)

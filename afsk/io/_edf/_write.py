@@ -8,8 +8,8 @@ import edfio
 import numpy as np
 
 from afsk._core import Content, date_and_time, runs
-from afsk.io._annotations import labelled_beats, rhythm_marks
-from afsk.io._edf._read import BEAT, END, MISSING
+from afsk.io._annotations import beat_events, rhythm_marks
+from afsk.io._edf._read import END, MISSING
 from afsk.record import Record
 
 _LABEL_LENGTH = 16
@@ -23,11 +23,7 @@ def write_edf(record: Record, path: Path) -> dict[Path, Content]:
         raise ValueError("EDF needs a signal; write beats alone as WFDB, CSV or MATLAB")
     per_block, block_s = _block(record.fs, record.n_times)
     padding, fs = -record.n_times % per_block, per_block / block_s
-    beats = labelled_beats(record, (record.n_times - 1) / fs)
-    marks = [
-        *rhythm_marks(record.rhythms),
-        *((time, BEAT if label == "N" else f"{BEAT} {label}") for time, label in beats),
-    ]
+    marks = [*rhythm_marks(record.rhythms), *beat_events(record, (record.n_times - 1) / fs)]
     events = [edfio.EdfAnnotation(time, None, text) for time, text in marks]
     if padding:
         events.append(edfio.EdfAnnotation(record.n_times / fs, None, END))

@@ -44,6 +44,14 @@ def time_unit(column: Column) -> str:
     return next((unit for unit in offered if unit in SECONDS_PER), "")
 
 
+def counts_within_packets(column: Column, values: _Array, fs: float) -> bool:
+    """Whether time stamps step by 1, and leap every so many rows. Samples are not lost so regularly."""
+    if is_index_name(column.name) or SECONDS_PER.get(time_unit(column), 0) * fs == 1:
+        return False
+    lengths = np.diff(leaps := np.flatnonzero(np.diff(values) != 1))
+    return bool(len(leaps) > 3 and (usual := np.median(lengths)) > 1 and np.mean(lengths == usual) >= 0.8)
+
+
 def _merit(column: Column, values: _Array) -> tuple[bool, bool, int, bool]:
     """Of several such columns, the finest that tells the time is the one to trust."""
     steps = np.diff(values)

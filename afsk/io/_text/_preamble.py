@@ -29,7 +29,7 @@ _RATES_HZ = (100, 16_000)
 _WATCH_RATES_HZ = (120, 1100)  # Below any year, and above any pulse at rest.
 
 _COUNT = r"(?:adu|adc(?: units?)?|lsb|bit|count|unit|digit|step)s?"
-_VOLTS = r"(?P<unit>[nuµμm]?V)"
+_VOLTS = r"(?P<unit>[nuµμm]?V|(?:milli|micro|nano)?volts?)"
 _GAIN_KEY = rf"\b(?:gain|scale|scaling|resolution|sensitivity|lsb)(?: factor)?{_SEPARATOR}*"
 _PER = r"\s*(?:/|per)\s*"
 # Each form of a gain, with the power that turns its number into volts per count

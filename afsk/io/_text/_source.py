@@ -15,7 +15,7 @@ from afsk.io._channels import is_ecg_name
 from afsk.io._decoding import HEAD_BYTES, detect_encoding, is_text, read_head, side_files
 from afsk.io._source import MAX_TEXT_BYTES, Channel, Options, Source, agreed_rate, check_size
 from afsk.io._text._body import Body, Place, Rows
-from afsk.io._text._columns import Tally, find_axes, find_beats, time_unit
+from afsk.io._text._columns import Tally, counts_within_packets, find_axes, find_beats, time_unit
 from afsk.io._text._layout import Layout, find_layout
 from afsk.io._time_axis import Grid, axis_rate, is_index_name, is_time_name
 
@@ -74,7 +74,17 @@ class TextSource(Source):
         if not tallies:
             raise ValueError("it has no column of samples beside its time or index; export the ECG with it")
         rate = agreed_rate(options.fs, layout.preamble.rates)
-        grid = self._go_through(chain([first], scan), next(iter(axes), None), tallies, options.whole)
+        axis = next(iter(axes), None)
+        if (
+            axis is not None
+            and options.fs
+            and counts_within_packets(layout.columns[axis], first[1].values[axis], options.fs)
+        ):
+            self.notes.append(
+                f"its time stamps only count within each packet, so fs={options.fs:g} is used and no gap can be seen"
+            )
+            axis = None
+        grid = self._go_through(chain([first], scan), axis, tallies, options.whole)
         if grid.has_steps and not is_index_name(layout.columns[axes[0]].name):
             rate = axis_rate(*grid.step(), time_unit(layout.columns[axes[0]]), rate)
         if rate is None:

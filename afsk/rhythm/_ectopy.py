@@ -1,0 +1,34 @@
+"""Ectopic beats in sinus rhythm: a few leave it sinus rhythm, and many do not make it AF."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, median_filter
+
+Array = NDArray[np.float64]
+
+_FEW, _NEARLY_A_MINUTE_S, _NEARBY_BEATS = 2, 50.0, 7
+_PREMATURE, _OTHER_SHAPE = 0.87, 25.0  # of the usual interval, and in per cent of misfit
+_MANY, _FEWEST_ALIKE, _MOST = 0.2, 4, 0.6
+_STEADY = 0.06  # of the usual interval. AF with as many odd beats had over 0.065 in all the databases
+
+
+def without_a_few(series: dict[str, Array], seconds: float) -> dict[str, Array] | None:
+    """A minute's series without its premature beats and their neighbours, if there are only one or two."""
+    rr = series["rr"]
+    usual = median_filter(np.nan_to_num(rr, nan=np.nanmedian(rr)), _NEARBY_BEATS)
+    is_odd = (rr < _PREMATURE * usual) | (series.get("qrs_oddness", 0 * usual) > _OTHER_SHAPE)
+    if seconds < _NEARLY_A_MINUTE_S or not 0 < is_odd.sum() <= _FEW:
+        return None
+    kept = ~maximum_filter1d(is_odd, _NEARBY_BEATS, origin=1)
+    return {name: values[kept] for name, values in series.items()}
+
+
+def is_ectopy(rr: Array, shapes: Array) -> bool:
+    """Whether many beats have another shape, and each interval follows from the shapes at its two ends."""
+    if len(rr) < 2 * _FEWEST_ALIKE or np.unique(shapes, return_counts=True)[1].max() > (1 - _MANY) * len(shapes):
+        return False
+    known = np.isfinite(rr[1:])
+    rr, pairs = rr[1:][known], (shapes[:-1] + 1j * shapes[1:])[known]
+    alike = (own for pair in np.unique(pairs) if len(own := rr[pairs == pair]) >= _FEWEST_ALIKE)
+    misses = np.concatenate([[], *(abs(own - np.median(own)) for own in alike)])
+    return bool(len(misses) > _MOST * len(rr) and np.median(misses) < _STEADY * np.median(rr))
