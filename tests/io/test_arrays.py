@@ -45,6 +45,16 @@ def test_rr_intervals_are_beats(tmp_path):
     assert_allclose(read_record(path).beat_times, [0, 0.736, 1.466, 2.285, 2.925])
 
 
+class Trace:
+    """Leaves a file behind when it is unpickled."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
 def test_nothing_is_unpickled(tmp_path):
     objects = np.array([Trace(tmp_path / "unpickled")])
     np.save(tmp_path / "a.npy", objects)
