@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.ecg import bridge_leads, find_gaps
+from afsk.ecg import bridge_leads, find_gaps, is_plainly_whole
 from afsk.record import Gap, Record, gap_samples
 
 _LEAST_NEW_SHARE = 0.1  # a stretch that is nearly all listed already is not listed again
@@ -50,6 +50,8 @@ def scan(record: Record, *, clipping: bool = True, leads: Sequence[int] | None =
         signal = signal[rows[0] : rows[0] + 1] if len(rows) == 1 else signal[rows]
         listed = [gap._replace(lead=new) for new, row in enumerate(rows) for gap in listed if gap.lead == row]
     usable, found = _outside(listed, signal.shape, fs), []
+    if not listed and is_plainly_whole(signal, fs):
+        return Scan(signal, usable, fs, ())
     for lead, x in enumerate(signal):
         for start, stop, cause in find_gaps(x, fs, clipping):
             if usable[lead, start:stop].mean() > _LEAST_NEW_SHARE:

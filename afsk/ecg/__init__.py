@@ -8,7 +8,7 @@ from afsk.ecg._ending import last_amplitude_change, last_frequency_change
 from afsk.ecg._f_waves import TRUSTED_QUALITY, FWaves, find_f_waves
 from afsk.ecg._filters import Band, band_pass, highpass, lowpass, main_atrial_wave
 from afsk.ecg._flutter import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
-from afsk.ecg._gaps import bridge_leads, find_gaps
+from afsk.ecg._gaps import bridge_leads, find_gaps, is_plainly_whole
 from afsk.ecg._limbs import derivation
 from afsk.ecg._mains import remove_mains
 from afsk.ecg._quality import SMOOTHEST_ECG, judging_band, lead_quality, peak_and_clarity, residue, sharpness

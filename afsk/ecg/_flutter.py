@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from afsk.ecg._filters import Band, band_pass
+from afsk.ecg._quantile import quantile
 from afsk.ecg._resample import resample
 
 _Floats = NDArray[np.float64]
@@ -39,7 +40,7 @@ def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Flo
         return np.full(len(FLUTTER_COLUMNS), np.nan)
     slow, seen, places = slow[is_live], seen[is_live] & between, np.flatnonzero(between)
     waves = band_pass([np.interp(np.arange(len(lead)), places, lead[places]) for lead in slow], _FS, _BAND)
-    usual = np.array([np.median(abs(lead[own])) for lead, own in zip(waves, seen, strict=True)])[:, None] + 1e-300
+    usual = np.array([quantile(abs(lead[own]), 0.5) for lead, own in zip(waves, seen, strict=True)])[:, None] + 1e-300
     waves = np.clip(waves / usual, -_MOST_SIZE, _MOST_SIZE) * seen
     power, energy = abs(rfft(waves, _N_FFT)) ** 2, np.square(waves).sum(axis=1, keepdims=True) + 1e-300
     shares = 2 * power / (energy * seen.sum(axis=1, keepdims=True))  # 1 for a sine
@@ -47,7 +48,7 @@ def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Flo
     merits = lines[:, 0] + np.minimum(lines[:, 1:].sum(axis=1), 2 * lines[:, 0])
     best = np.square(merits).sum(axis=0).argmax()
     rate = _BINS[best] * _FS / _N_FFT
-    pairs = irfft(abs(rfft(seen, _N_FFT)) ** 2)
+    pairs = irfft(abs(rfft(seen[:1] if (seen == seen[0]).all() else seen, _N_FFT)) ** 2)
     likeness = irfft(power) / np.maximum(pairs, 0.1 * pairs[:, :1]) * pairs[:, :1] / energy
     cycles = likeness[:, np.rint(np.arange(1, 9) * _FS / rate).astype(int)]
     least = cycles[:, :3].min(axis=1)

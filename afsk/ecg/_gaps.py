@@ -35,10 +35,20 @@ def _still_runs(x: NDArray[np.float64], shortest: int) -> Iterator[tuple[int, in
             yield start, stop
 
 
+def _shortest_run(fs: float, n_times: int) -> int:
+    return min(max(round(_SHORTEST_CLIP_S * fs), _FEWEST_CLIPPED), n_times)
+
+
+def is_plainly_whole(signal: NDArray[np.float64], fs: float) -> bool:
+    """A quick test that no lead has a gap, which filtered signals pass. A still run would span two of these samples."""
+    some = signal[:, :: max(_shortest_run(fs, signal.shape[1]) // 2, 1)]
+    return some.shape[1] > 1 and not (some[:, 1:] == some[:, :-1]).any() and not np.isnan(signal.max())
+
+
 def find_gaps(x: NDArray[np.float64], fs: float, clipping: bool) -> list[tuple[int, int, str]]:
     """The flat, clipped and long missing stretches of one lead, in samples. Shorter ones are only bridged."""
     spans, rails = [], None
-    for start, stop in _still_runs(x, min(max(round(_SHORTEST_CLIP_S * fs), _FEWEST_CLIPPED), len(x))):
+    for start, stop in _still_runs(x, _shortest_run(fs, len(x))):
         if np.isnan(x[start]):
             if stop - start > max(LONGEST_BRIDGE_S * fs, 1):
                 spans.append((start, stop, "missing"))

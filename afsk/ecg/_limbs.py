@@ -23,6 +23,8 @@ class Derivation(NamedTuple):
 
 def mixed_mask(mixing: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Where each lead is usable, given where the independent ones are."""
+    if usable.all():
+        return np.ones((len(mixing), usable.shape[1]), dtype=bool)
     return np.array([usable[row != 0].all(axis=0) for row in mixing])
 
 
@@ -34,14 +36,13 @@ def derivation(leads: Sequence[str], x: NDArray[np.float64], usable: NDArray[np.
         return None
     step = max(int(fs / _ENOUGH_FS), 1)
     limbs.sort(key=lambda lead: -np.count_nonzero(usable[lead]))
-    pair, mixing = limbs[:2], np.eye(len(x))
-    to_pair, both = np.linalg.inv([LIMB_LEADS[names[lead]] for lead in pair]), usable[pair].all(axis=0)
-    basis, rate = x[pair, ::step], fs / step
-    limit = _TOLERANCE * highpass(basis, rate, _ABOVE_WANDER_HZ).std()
-    for lead in limbs[2:]:
-        weights, seen = LIMB_LEADS[names[lead]] @ to_pair, usable[lead]
-        error = (x[lead, ::step] - weights @ basis)[seen[::step]]
-        if len(error) and (both >= seen).all() and highpass(error, rate, _ABOVE_WANDER_HZ).std() < limit:
-            mixing[lead, lead], mixing[lead, pair] = 0, weights
+    pair, others, mixing = limbs[:2], limbs[2:], np.eye(len(x))
+    directions, few, seen = np.array([LIMB_LEADS[names[lead]] for lead in limbs]), x[limbs, ::step], usable[others]
+    weights = directions[2:] @ np.linalg.inv(directions[:2])
+    few[2:] = (few[2:] - weights @ few[:2]) * seen[:, ::step]
+    powers = np.square(highpass(few, fs / step, _ABOVE_WANDER_HZ)).mean(axis=1)
+    follows = powers[2:] < _TOLERANCE**2 * powers[:2].mean() * seen[:, ::step].mean(axis=1)
+    for row in np.flatnonzero(follows & (usable[pair].all(axis=0) >= seen).all(axis=1)):
+        mixing[others[row], others[row]], mixing[others[row], pair] = 0, weights[row]
     independent = np.flatnonzero(mixing.diagonal()).tolist()
     return Derivation(independent, mixing[:, independent]) if len(independent) < len(x) else None

@@ -8,7 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._core import collect_notices
 from afsk.ecg._blocks import blocks
 from afsk.ecg._filters import Band, band_pass
+from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._quantile import quantile
+from afsk.ecg._resample import resample
 from afsk.measures import Spectrum, dominant_frequency, split_at_gaps, welch_spectrum
 
 ATRIAL_BAND_HZ = (3.0, 9.0)
@@ -17,6 +19,7 @@ _NEAR_BEAT_S = 0.05
 _BLOCK_S, _SETTLING_S = 120.0, 3.0  # in the latter, the judging band forgets the edge of a block
 _SEGMENTS_S = (4.0, 2.0)  # Welch's: the first that fits between the gaps
 _RESOLUTION_HZ = 1 / 16
+_SPECTRUM_FS, _HIGHEST_SPECTRUM_FS = 128.0, 400.0  # the first holds the band; above the second, going there pays
 _PEAK_HALF_WIDTH_HZ = 0.5
 _NEAR_HZ = 0.15  # to the band's edge, or to a harmonic of the heart rate
 _HIGH_RESIDUE = 1.5
@@ -107,9 +110,11 @@ def lead_quality(
     qa, residues = mean_fit(beat_fit, np.nan), residue(atrial, fs, beat_times, usable)
     intervals, has_one_offs = beat_times[1:] - beat_times[:-1], beat_classes.min(initial=0) < 0
     quartiles = [float(quantile(intervals, share)) for share in (0.25, 0.5, 0.75) if len(intervals)]
-    qualities = []
+    qualities, rate = [], _SPECTRUM_FS if fs > _HIGHEST_SPECTRUM_FS and atrial.shape[1] > 1 else fs
+    slow = resample(atrial, fs, rate)
+    seen = mask_at_rate(usable, fs, rate, slow.shape[1])
     for lead, x in enumerate(atrial):
-        peak, clarity = peak_and_clarity(x, usable[lead], fs)
+        peak, clarity = peak_and_clarity(slow[lead], seen[lead], rate)
         share = int(np.count_nonzero(usable[lead])) / len(x)
         fit = float(qa[lead]) if share else 0.0
         flags = {

@@ -10,6 +10,7 @@ from afsk._core import check_count, check_positive, kernel, undefined
 from afsk.measures._series import Floats, Stretches, as_stretches
 
 _FARTHEST = 36.0  # a weight of exp(-36) is lost in rounding beside one of 1
+_REACH, _SAMPLES_PER_TERM = math.sqrt(_FARTHEST), 20
 _TILE = 1024  # pairs weighed at once, which stay in the processor's cache
 
 
@@ -53,8 +54,20 @@ def _weight(templates: Floats, power: float) -> float:
     """The sum over all pairs. Templates are sorted by their first sample, so each meets only those within reach."""
     shapes = templates - templates.mean(axis=1, keepdims=True)
     shapes = shapes[shapes[:, 0].argsort(), : 1 if shapes.shape[1] == 2 else None]  # two samples mirror each other
+    if power == 2 and shapes.shape[1] == 1 and _SAMPLES_PER_TERM * (np.ptp(shapes) + _REACH) < len(shapes):
+        return _sum_on_a_line(shapes[:, 0])
     stops = shapes[:, 0].searchsorted(shapes[:, 0] + _FARTHEST ** min(1 / power, 100))
     return _sum_pairs(shapes.T.copy(), stops, power, np.empty(_TILE))
+
+
+def _sum_on_a_line(x: Floats) -> float:
+    """The sum of exp(-d ** 2) over pairs, exact to rounding, by the Fourier series of that bell. It takes linear time."""
+    period = np.ptp(x) + _REACH
+    turn, wave, total = np.exp(2j * np.pi / period * x), np.ones(len(x), complex), float(len(x)) ** 2
+    for k in range(1, math.ceil(period * _REACH / np.pi)):
+        wave *= turn
+        total += 2 * math.exp(-((np.pi * k / period) ** 2)) * abs(wave.sum()) ** 2
+    return float(total * np.sqrt(np.pi) / period - len(x)) / 2
 
 
 @kernel(reorder_sums=True)

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.fft import rfft
 
 from afsk._core import check_positive, undefined
 from afsk.measures._series import Floats
@@ -14,6 +16,7 @@ Leads = ArrayLike | Sequence[Floats]
 
 DIPOLE = 3  # the dimensions of one source's field
 _BONIZZI_SHARE = 0.95
+_SEGMENTS_AT_ONCE = 16
 _SEGMENT_S, _BIN_HZ, _TOP_HZ = 4.0, 1 / 32, 12.0
 
 
@@ -100,12 +103,14 @@ def multilead_spectrum(x: Leads, fs: float) -> Spectrum:
     """
     n_fft, taper = round(check_positive("fs", fs) / _BIN_HZ), get_taper("hamming", round(_SEGMENT_S * fs))
     frequencies = np.arange(min(round(_TOP_HZ / _BIN_HZ), n_fft // 2) + 1.0) * (fs / n_fft)
+    starts = ((part, start) for part in _parts(x) for start in range(0, part.shape[1] - len(taper) + 1, len(taper) // 2))
     cross, count = np.zeros(1, complex), 0
-    for part in _parts(x):
-        for start in range(0, part.shape[1] - len(taper) + 1, len(taper) // 2):
-            segment = part[:, start : start + len(taper)]
-            waves = np.fft.rfft((segment - segment.mean(axis=1, keepdims=True)) * taper, n_fft)[:, : len(frequencies)].T
-            cross, count = cross + waves[:, :, None] * waves[:, None].conj(), count + 1
+    while segments := [part[:, start : start + len(taper)] for part, start in islice(starts, _SEGMENTS_AT_ONCE)]:
+        centred = segments - np.mean(segments, axis=2, keepdims=True)
+        waves, count = rfft(centred * taper, n_fft)[..., : len(frequencies)].T, count + len(segments)
+        # With fewer segments than leads, the product the other way round is smaller, and has the same eigenvalues.
+        waves = waves.swapaxes(1, 2) if count < min(waves.shape[1], _SEGMENTS_AT_ONCE) else waves
+        cross = cross + waves @ waves.conj().swapaxes(1, 2)
     if not count:
         return Spectrum(frequencies, frequencies * undefined(f"the leads' spectrum needs {_SEGMENT_S:g} s in a row"))
     return Spectrum(frequencies, np.linalg.eigvalsh(cross)[:, -1] * 2 / (count * fs * (taper @ taper)))
