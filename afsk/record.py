@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from numbers import Integral
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,6 +32,7 @@ from afsk._core import (
 )
 
 __all__ = ["Gap", "LeadFWaves", "LeadQuality", "Record", "Rhythm", "as_array", "as_records"]
+T = TypeVar("T")
 
 
 class Gap(NamedTuple):
@@ -276,10 +277,12 @@ class Record:
         is_same = _DECIDE_QUALITY.isdisjoint(changes)
         if not is_same and self.f_waves and not self.f_waves[0].filtered:
             arguments["f_waves"] = None
-        if self.quality is None or "quality" in changes or is_same:
-            return made(**arguments | changes)
-        arguments["quality"] = None
-        return with_quality(made(**arguments | changes))
+        if not is_same and self.quality is not None and "quality" not in changes:
+            return with_quality(made(**arguments | changes | {"quality": None}))
+        record = made(**arguments | changes)
+        if is_same and "leads" not in changes:
+            vars(record)["_found"] = self._found
+        return record
 
     def _at(self, beat_times: ArrayLike | None, values: NDArray[Any] | None, otherwise: Any) -> NDArray[Any] | None:
         """The values of its beats at these times, and `otherwise` where it has none."""
@@ -403,9 +406,14 @@ class Record:
         return self._fingerprint
 
     @cached_property
-    def _judged(self) -> dict[tuple[float, float], tuple[LeadFWaves, ...]]:
-        """The f-waves that steps have sought in it, by their band. No copy or pickle holds them."""
+    def _found(self) -> dict[Hashable, Any]:
+        """What has been worked out from its samples, leads, gaps and beats. No pickle holds it, so it is all small."""
         return {}
+
+    def _once(self, key: Hashable, work_out: Callable[[], T]) -> T:
+        if key not in self._found:
+            self._found[key] = work_out()
+        return self._found[key]
 
     def _loaded(self) -> Record:
         """The record in memory. One that is still a file is read, with the warnings and errors that that brings."""

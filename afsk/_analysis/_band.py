@@ -47,7 +47,7 @@ def independent_leads(atrial: Record) -> tuple[list[int], list[int]]:
     if not is_named(atrial.leads) and atrial.n_leads == 12:  # an array, which may be in the standard order
         standard = [*LIMB_LEADS, *names[len(LIMB_LEADS) :]]
         names = standard if derivation(standard, whole.signal, whole.usable, whole.fs) else names
-    is_live = whole.usable.mean(axis=1) >= _LEAST_USABLE
+    is_live = whole.shares >= _LEAST_USABLE
     limbs = sorted((names.index(name) for name in LIMB_LEADS if name in names), key=lambda lead: not is_live[lead])
     leads = [lead for lead in range(atrial.n_leads) if lead not in limbs[2:]]
     return [lead for lead in leads if is_live[lead]], [lead for lead in leads if not is_live[lead]]

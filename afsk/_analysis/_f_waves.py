@@ -18,14 +18,12 @@ def f_waves(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> tuple[Le
     if atrial.f_waves and (atrial.f_waves[0].filtered or JULIAN_BAND[0] <= band[0] < band[1] <= JULIAN_BAND[1]):
         return atrial.f_waves
     sought = min(band[0], JULIAN_BAND[0]), max(band[1], JULIAN_BAND[1])
-    if sought not in atrial._judged:
-        atrial._judged[sought] = judge_f_waves(atrial, scan(atrial, clipping=False), sought)
-    return atrial._judged[sought]
+    return atrial._once(sought, lambda: judge_f_waves(atrial, scan(atrial, clipping=False), sought))
 
 
 def judge_f_waves(atrial: Record, whole: Scan, band: tuple[float, float] = JULIAN_BAND) -> tuple[LeadFWaves, ...]:
     """Each lead's f-waves, from the scan of the record."""
-    found = find_f_waves(whole.signal, whole.usable, whole.fs, atrial.beat_times, band, _derived(atrial, whole))
+    found = find_f_waves(whole.signal, whole.usable, whole.fs, atrial.beat_times, band, _derived(atrial))
     return tuple(map(LeadFWaves, found.quality.tolist(), found.frequency.tolist()))
 
 
@@ -49,9 +47,8 @@ def best_lead(atrial: Record) -> int:
 
     A limb lead that follows from two others is passed over, so it does not matter whether it was stored.
     """
-    whole = scan(atrial, clipping=False)
-    quality, shares = np.array([lead.quality for lead in f_waves(atrial)]), whole.usable.mean(axis=1)
-    shares[_derived(atrial, whole)] = 0
+    quality, shares = np.array([lead.quality for lead in f_waves(atrial)]), scan(atrial, clipping=False).shares
+    shares[_derived(atrial)] = 0
     if (trusted := (quality >= TRUSTED_QUALITY) & (shares > 0)).any():
         shares *= trusted
     return int(np.where(shares >= _NEARLY_AS_WHOLE * shares.max(), quality, -1).argmax())
@@ -63,6 +60,9 @@ def steadiest_lead(qualities: ArrayLike) -> int:
     return int(((known >= TRUSTED_QUALITY) + known).sum(axis=0).argmax())
 
 
-def _derived(atrial: Record, whole: Scan) -> list[int]:
-    limbs = derivation(atrial.leads, whole.signal, whole.usable, whole.fs)
-    return [lead for lead in range(atrial.n_leads) if limbs and lead not in limbs.independent]
+def _derived(atrial: Record) -> list[int]:
+    def find() -> list[int]:
+        limbs = derivation(atrial.leads, *scan(atrial, clipping=False)[:3])
+        return [lead for lead in range(atrial.n_leads) if limbs and lead not in limbs.independent]
+
+    return atrial._once("derived", find)

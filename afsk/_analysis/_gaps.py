@@ -28,6 +28,11 @@ class Scan(NamedTuple):
         hidden = [gap for gap in self.gaps if gap.cause != "clipped"]
         return self.usable if len(hidden) == len(self.gaps) else _outside(hidden, self.signal.shape, self.fs)
 
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        """How much of each lead is usable."""
+        return self.usable.mean(axis=1) if self.gaps else np.ones(len(self.usable))
+
     def with_gaps(self, more: Sequence[Gap]) -> Scan:
         """The same samples, with more of them left out."""
         if not more:
@@ -50,7 +55,7 @@ def scan(record: Record, *, clipping: bool = True, leads: Sequence[int] | None =
         signal = signal[rows[0] : rows[0] + 1] if len(rows) == 1 else signal[rows]
         listed = [gap._replace(lead=new) for new, row in enumerate(rows) for gap in listed if gap.lead == row]
     usable, found = _outside(listed, signal.shape, fs), []
-    if not listed and is_plainly_whole(signal, fs):
+    if not listed and record._once("whole", lambda: is_plainly_whole(record.signal, fs)):
         return Scan(signal, usable, fs, ())
     for lead, x in enumerate(signal):
         for start, stop, cause in find_gaps(x, fs, clipping):

@@ -42,7 +42,7 @@ def main_wave(
     """
     whole, fs, judged = scan(record, clipping=False), record.fs, before_filter(record, band)
     waves, gaps = np.zeros(record.signal.shape), list(whole.gaps)
-    shares = whole.usable.mean(axis=1)
+    shares = whole.shares
     rates = [lead.frequency if peak == "f_waves" and _is_within(lead.frequency, band) else np.nan for lead in judged]
     for lead, (x, usable, frequency) in enumerate(zip(whole.signal, whole.usable, rates, strict=True)):
         spans = runs(usable).tolist()

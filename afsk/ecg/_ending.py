@@ -3,12 +3,13 @@
 Frames with a bell-shaped taper hardly see the last half second, which is where an episode shows its end.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from afsk.ecg._blocks import blocks
 from afsk.ecg._course import AtrialCourse
 from afsk.ecg._filters import highpass
 from afsk.ecg._frames import COURSE_FS
@@ -28,14 +29,15 @@ def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
     usual = quantile(course.frequency, 0.5)
     band = np.flatnonzero((max(usual - _BELOW_HZ, _LOWEST_HZ) <= _FREQUENCIES) & (usual + _ABOVE_HZ >= _FREQUENCIES))
     waves = np.take(_tapered_waves(), band, axis=1).view(np.float64)
-    combined = np.zeros((len(seen), len(band)))
-    for lead, weight in zip(frames, weights, strict=True):
-        power = np.empty_like(combined)
-        for span in _spans(len(seen)):
-            parts = np.square(lead[seen[span]] @ waves)
-            power[span] = parts[:, ::2] + parts[:, 1::2]
-        power *= weight[:, None] / (power.mean() + 1e-300)
-        combined += power
+    spans = _spans(len(seen), len(frames))
+
+    @lru_cache(maxsize=1)
+    def power(span: int) -> NDArray[np.float64]:
+        parts = np.square(frames[:, seen[spans[span]]] @ waves)
+        return parts[..., ::2] + parts[..., 1::2]
+
+    weights /= sum(power(span).sum(axis=(1, 2)) for span in range(len(spans)))[:, None] / weights.size + 1e-300
+    combined = np.vstack([np.einsum("lt,ltf->tf", weights[:, rows], power(span)) for span, rows in enumerate(spans)])
     combined *= combined  # so that the peak leads, and not the floor
     centres = combined @ _FREQUENCIES[band] / (combined.sum(axis=1) + 1e-300)
     return float(centres[0] - quantile(centres, 0.5))
@@ -44,7 +46,8 @@ def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
 def last_amplitude_change(x: NDArray[np.float64], present: NDArray[np.bool_], course: AtrialCourse) -> float:
     """The amplitude of the last 0.3 s over the median of all such spans, in dB."""
     frames, seen, weights = _frames_from_the_end(highpass(x, COURSE_FS, 3.0), present, course, _QUIET_S)
-    levels = 20 * np.log10(np.hstack([frames[:, seen[span]].std(axis=2) for span in _spans(len(seen))]) + 1e-300)
+    spans = _spans(len(seen), len(frames))
+    levels = 20 * np.log10(np.hstack([frames[:, seen[span]].std(axis=2) for span in spans]) + 1e-300)
     leads = np.flatnonzero(weights[:, 0])
     return float(sum(weights[k, 0] * (levels[k, 0] - quantile(levels[k, weights[k] > 0], 0.5)) for k in leads))
 
@@ -60,8 +63,8 @@ def _frames_from_the_end(
     return np.asarray(frames, dtype=np.float64), seen, weights[:, seen] / weights[:, seen].sum(axis=0)
 
 
-def _spans(n_frames: int) -> list[slice]:
-    return [slice(at, at + _FRAMES_AT_ONCE) for at in range(0, n_frames, _FRAMES_AT_ONCE)]
+def _spans(n_frames: int, n_leads: int) -> list[slice]:
+    return [block.own for block in blocks(n_frames, _FRAMES_AT_ONCE / n_leads)]
 
 
 @cache

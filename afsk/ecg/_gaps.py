@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import kernel, read_only, runs
+from afsk._core import runs
 from afsk.ecg._blocks import blocks
 
 LONGEST_BRIDGE_S = 0.05  # a quarter of an f-wave cycle: a straight line does little harm
@@ -15,48 +15,31 @@ _FEWEST_FLAT, _FEWEST_CLIPPED = 16, 5  # samples: at a low rate, fewer are equal
 _MASK_BLOCK = 2**16  # an index takes as much memory as a sample, so only this many are made at once
 
 
-@kernel()
-def _next_still_run(x: NDArray[np.float64], start: int, shortest: int) -> tuple[int, int]:
-    """The first run from `start` on of missing samples, or long run of equal ones; without one, an empty run."""
-    for i in range(start + 1, len(x) + 1):
-        missing = x[start] != x[start]
-        if i == len(x) or not (x[i] == x[start] or (missing and x[i] != x[i])):
-            if missing or i - start >= shortest:
-                return start, i
-            start = i
-    return start, start
-
-
-def _still_runs(x: NDArray[np.float64], shortest: int) -> Iterator[tuple[int, int]]:
-    x, stop = read_only(x), 0
-    while stop < len(x):
-        start, stop = _next_still_run(x, stop, shortest)
-        if start < stop:
-            yield start, stop
-
-
-def _shortest_run(fs: float, n_times: int) -> int:
-    return min(max(round(_SHORTEST_CLIP_S * fs), _FEWEST_CLIPPED), n_times)
+def _still_runs(x: NDArray[np.float64], fs: float) -> Iterator[tuple[int, int]]:
+    """The runs of equal samples along the last axis that are long enough to matter, as places in all the samples."""
+    shortest = min(max(round(_SHORTEST_CLIP_S * fs), _FEWEST_CLIPPED), x.shape[-1])
+    as_next = np.zeros(x.shape, dtype=bool)
+    np.equal(x[..., :-1], x[..., 1:], out=as_next[..., :-1])
+    flags, stop = as_next.tobytes(), 0  # bytes are searched faster than by any loop of ours
+    while stop < len(flags) and (start := flags.find(b"\1" * (shortest - 1), stop)) >= 0:
+        yield start, (stop := flags.index(0, start) + 1)
 
 
 def is_plainly_whole(signal: NDArray[np.float64], fs: float) -> bool:
-    """A quick test that no lead has a gap, which filtered signals pass. A still run would span two of these samples."""
-    some = signal[:, :: max(_shortest_run(fs, signal.shape[1]) // 2, 1)]
-    return some.shape[1] > 1 and not (some[:, 1:] == some[:, :-1]).any() and not np.isnan(signal.max())
+    """A quick test that no lead has a missing sample or a still run."""
+    return not np.isnan(signal.max()) and not any(_still_runs(signal, fs))
 
 
 def find_gaps(x: NDArray[np.float64], fs: float, clipping: bool) -> list[tuple[int, int, str]]:
     """The flat, clipped and long missing stretches of one lead, in samples. Shorter ones are only bridged."""
-    spans, rails = [], None
-    for start, stop in _still_runs(x, _shortest_run(fs, len(x))):
-        if np.isnan(x[start]):
-            if stop - start > max(LONGEST_BRIDGE_S * fs, 1):
-                spans.append((start, stop, "missing"))
-        elif stop - start >= min(max(_SHORTEST_FLAT_S * fs, _FEWEST_FLAT), len(x)):
+    missing, rails = runs(np.isnan(x)).tolist(), None
+    spans = [(start, stop, "missing") for start, stop in missing if stop - start > max(LONGEST_BRIDGE_S * fs, 1)]
+    for start, stop in (span for span in _still_runs(x, fs) if not np.isnan(x[span[0]])):
+        if stop - start >= min(max(_SHORTEST_FLAT_S * fs, _FEWEST_FLAT), len(x)):
             spans.append((start, stop, "flat"))
         elif clipping and x[start] in (rails := rails or (np.nanmin(x), np.nanmax(x))):
             spans.append((start, stop, "clipped"))
-    return spans
+    return sorted(spans)
 
 
 def bridged_with_mask(signal: NDArray[np.float64], fs: float) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -80,7 +63,7 @@ def bridge_leads(signal: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDAr
 
 def bridge_in_place(signal: NDArray[np.float64], known: NDArray[np.bool_]) -> None:
     """Replace the samples that are not known by straight lines, and a lead without any by zeros."""
-    for x, mask in zip(signal, known, strict=True):
+    for x, mask in () if known.all() else zip(signal, known, strict=True):
         if not mask.any():
             x[:] = 0
         elif not mask.all():

@@ -5,13 +5,13 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import collect_notices
+from afsk._core import runs
 from afsk.ecg._blocks import blocks
 from afsk.ecg._filters import Band, band_pass
 from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._quantile import quantile
-from afsk.ecg._resample import resample
-from afsk.measures import Spectrum, dominant_frequency, split_at_gaps, welch_spectrum
+from afsk.ecg._resample import Resampled, resample
+from afsk.measures import sliced_on_demand, welch_spectrum
 
 ATRIAL_BAND_HZ = (3.0, 9.0)
 _JUDGING_BAND_HZ = (2.0, 40.0)
@@ -66,32 +66,32 @@ def residue(
     for block in blocks(x.shape[1], _BLOCK_S * fs, round(_SETTLING_S * fs)):
         sides = np.array([near[block.own], ~near[block.own]], dtype=np.float64).T
         power = np.square(judging_band(x[:, block.seen], fs)[:, block.own_of_seen])
-        counted = np.ones(power.shape) if usable is None else np.atleast_2d(usable)[:, block.own].astype(np.float64)
-        energies += (power * counted) @ sides
-        counts += counted @ sides
+        counted = np.True_ if usable is None else np.atleast_2d(usable)[:, block.own]
+        energies += (power if counted.all() else power * counted) @ sides
+        counts += sides.sum(axis=0) if counted.all() else counted @ sides
     with np.errstate(invalid="ignore", divide="ignore"):
         inside, outside = (energies / counts).T
         return np.where(outside > 0, np.sqrt(inside / outside), np.nan)
 
 
-def usable_spectrum(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> Spectrum | None:
-    """Welch's spectrum between the gaps, or None if no stretch of 2 s is left."""
-    parts = split_at_gaps(x, usable)
+def peaks_and_clarities(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> NDArray[np.float64]:
+    """Each lead's dominant frequency, and the share of its power in 2-40 Hz that lies at that and its first harmonic.
+
+    They are NaN and 0 if no stretch of 2 s lies between its gaps.
+    """
+    if len(x) > 1 and not usable.all():
+        return np.hstack([peaks_and_clarities(x[[lead]], usable[[lead]], fs) for lead in range(len(x))])
+    parts = sliced_on_demand(Resampled(x[:, a:b], fs, fs) for a, b in runs(usable[0]).tolist() if b - a > 1)
     segment = next((seconds for seconds in _SEGMENTS_S if parts.longest >= seconds * fs), None)
-    return None if segment is None else welch_spectrum(parts, fs, segment, segment / 2, _RESOLUTION_HZ)
-
-
-def peak_and_clarity(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> tuple[float, float]:
-    """The dominant frequency, and the share of the power in 2-40 Hz that lies at it and its first harmonic."""
-    with collect_notices():
-        spectrum = usable_spectrum(x, usable, fs)
-        peak = np.nan if spectrum is None else dominant_frequency(spectrum, band=ATRIAL_BAND_HZ)
-    if spectrum is None or np.isnan(peak):
-        return np.nan, 0.0
-    f, density = spectrum.frequencies, spectrum.density
-    judged = (f >= _JUDGING_BAND_HZ[0]) & (f <= _JUDGING_BAND_HZ[1])
-    at_peak = np.minimum(np.abs(f - peak), np.abs(f - 2 * peak)) <= _PEAK_HALF_WIDTH_HZ
-    return peak, float(density[at_peak].sum() / density[judged].sum())
+    if segment is None or fs < 2 * ATRIAL_BAND_HZ[0]:
+        return np.tile([[np.nan], [0]], len(x))
+    f, density = welch_spectrum(parts, fs, segment, segment / 2, _RESOLUTION_HZ)
+    judged = slice(f.searchsorted(_JUDGING_BAND_HZ[0]), f.searchsorted(_JUDGING_BAND_HZ[1], "right"))
+    f, density = f[judged], density[:, judged]
+    heights = density * ((f > ATRIAL_BAND_HZ[0] - 1e-9) & (f < ATRIAL_BAND_HZ[1] + 1e-9))
+    peaks = np.where(heights.any(axis=1), f[heights.argmax(axis=1)], np.nan)
+    at_peak = np.minimum(abs(f - peaks[:, None]), abs(f - 2 * peaks[:, None])) <= _PEAK_HALF_WIDTH_HZ
+    return np.array([peaks, (density * at_peak).sum(axis=1) / (density.sum(axis=1) + 1e-300)])
 
 
 def lead_quality(
@@ -112,10 +112,9 @@ def lead_quality(
     quartiles = [float(quantile(intervals, share)) for share in (0.25, 0.5, 0.75) if len(intervals)]
     qualities, rate = [], _SPECTRUM_FS if fs > _HIGHEST_SPECTRUM_FS and atrial.shape[1] > 1 else fs
     slow = resample(atrial, fs, rate)
-    seen = mask_at_rate(usable, fs, rate, slow.shape[1])
-    for lead, x in enumerate(atrial):
-        peak, clarity = peak_and_clarity(slow[lead], seen[lead], rate)
-        share = int(np.count_nonzero(usable[lead])) / len(x)
+    spectral = peaks_and_clarities(slow, mask_at_rate(usable, fs, rate, slow.shape[1]), rate)
+    for lead, (peak, clarity) in enumerate(spectral.T.tolist()):
+        share = int(np.count_nonzero(usable[lead])) / atrial.shape[1]
         fit = float(qa[lead]) if share else 0.0
         flags = {
             "lead_off": share < _LEAST_USABLE or (fit < _LEAST_QA and clarity < _LEAST_CLARITY),

@@ -25,6 +25,7 @@ _FREQUENCY, _QUALITY, *_ = _MEASURES = (
     "spectral_entropy",
     "harmonic_decay",
 )
+_ENOUGH_FS = 128.0  # for three harmonics
 _BIN_HZ = 0.25  # all that segments of 4 s resolve
 
 
@@ -78,7 +79,9 @@ class FWaveFeatures(FWaveFamily):
             raise ValueError("the signal is flat or missing throughout; check the electrodes")
         band = cache(lambda: f_wave_band(record, lead))
         quiet = cache(lambda: between_beats(band(), record.beat_times))
-        spectrum = cache(lambda: welch_spectrum(self._series(record, lead), record.fs, resolution=_BIN_HZ))
+        fs = min(record.fs, _ENOUGH_FS)
+        series = cache(lambda: self._series(record, lead, fs))
+        spectrum = cache(lambda: welch_spectrum(series(), fs, resolution=_BIN_HZ))
 
         def at_rate(measure: Callable[[], float]) -> Callable[[], float]:
             return measure if rate > 0 else lambda: undefined("the spectrum has no peak, so the waves have no rate")
@@ -90,7 +93,7 @@ class FWaveFeatures(FWaveFamily):
             "f_wave_rms_mv": lambda: math.sqrt(np.mean(quiet().joined() ** 2)),
             "organization_index": at_rate(lambda: organization_index(spectrum(), rate)),
             "spectral_entropy": lambda: spectral_entropy(spectrum()),
-            "harmonic_decay": at_rate(lambda: harmonic_decay(self._series(record, lead), record.fs, rate)),
+            "harmonic_decay": at_rate(lambda: harmonic_decay(series(), fs, rate)),
         }
         try:
             return [measures[name]() for name in self.lead_columns()]

@@ -17,6 +17,7 @@ from afsk.record import Record
 
 _OF_SOURCES = {"components_95": components_95, "nondipolar_index": nondipolar_index, "spatial_nmse": spatial_nmse}
 _MEASURES = (*_OF_SOURCES, "multilead_frequency", "frequency_spread_hz")
+_THINNING = 4  # the band holds nothing that would then fold onto the f-waves
 
 
 class SpatialFeatures(FWaveFamily):
@@ -84,7 +85,8 @@ class SpatialFeatures(FWaveFamily):
             return np.ptp(rates) if len(rates) > 1 else undefined("frequency_spread_hz needs two leads with f-waves")
 
         def frequency() -> float:
-            return atrial_peak(multilead_spectrum(parts(), F_WAVE_FS), JULIAN_BAND, max(judged).frequency)
+            spectrum = multilead_spectrum([part[:, ::_THINNING] for part in parts()], F_WAVE_FS / _THINNING)
+            return atrial_peak(spectrum, JULIAN_BAND, max(judged).frequency)
 
         others: dict[str, Callable[[], float]] = {"multilead_frequency": frequency, "frequency_spread_hz": spread}
         return [others[name]() if name in others else _OF_SOURCES[name](parts(), F_WAVE_FS) for name in names]

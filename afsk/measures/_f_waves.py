@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.special import entr
@@ -116,13 +115,13 @@ def harmonic_decay(x: ArrayLike | Stretches, fs: float, frequency: float) -> flo
     first, lobe = max(round((frequency - _WANDER_HZ) / _BIN_HZ), 0), round(_LOBE_HZ / _BIN_HZ)
     for frames in segment_batches(as_stretches(x), length, length // 2):
         centred = (frames - frames.mean(axis=1, keepdims=True)) * get_taper("hann", length)
-        power = abs(np.fft.rfft(centred, n_fft)) ** 2
+        power = abs(np.fft.rfft(centred, n_fft)[:, : round(highest / _BIN_HZ) + 2]) ** 2
         peaks = first + power[:, first : round((frequency + _WANDER_HZ) / _BIN_HZ)].argmax(axis=1)
-        lobes = sliding_window_view(np.pad(power, ((0, 0), (lobe, lobe))), 2 * lobe + 1, axis=1)
-        powers += lobes[np.arange(len(frames))[:, None], np.outer(peaks, _HARMONICS)].sum(axis=(0, 2))
+        bins = np.outer(peaks, _HARMONICS)[:, :, None] + np.arange(-lobe, lobe + 1)
+        powers += power[np.arange(len(frames))[:, None, None], bins].sum(axis=(0, 2), where=bins >= 0)
     if not powers.all():
         return undefined(f"the harmonic decay needs {_FRAME_S:g} s in a row of a series that is not constant")
-    return float(-np.polyfit(_HARMONICS, np.log(powers) / 2, 1)[0])
+    return math.log(powers[0] / powers[2]) / 4  # the slope of the line through three amplitudes
 
 
 def _shares(spectrum: Spectrum, band: tuple[float, float]) -> tuple[Floats, Floats]:

@@ -109,5 +109,6 @@ def sliced_on_demand(parts: Iterable[Any]) -> Stretches:
     """Stretches whose parts are not in memory, for the spectrum, DFA and the Hurst exponents.
 
     A part has a length and a `size`, and a slice of it is a finite, contiguous and writable float64 array.
+    For the spectrum, that may have a row for each of several leads.
     """
     return tuple.__new__(Stretches, parts)

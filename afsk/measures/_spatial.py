@@ -17,7 +17,7 @@ Leads = ArrayLike | Sequence[Floats]
 DIPOLE = 3  # the dimensions of one source's field
 _BONIZZI_SHARE = 0.95
 _SEGMENTS_AT_ONCE = 16
-_SEGMENT_S, _BIN_HZ, _TOP_HZ = 4.0, 1 / 32, 12.0
+_SEGMENT_S, _BIN_HZ, _TOP_HZ = 4.0, 1 / 16, 12.0
 
 
 def components_95(x: Leads, fs: float, frame: float = 1.0) -> float:

@@ -75,20 +75,19 @@ def welch_spectrum(
         return Spectrum(frequencies, np.full(frequencies.size, missing))
     # Padding to twice the length keeps the whole autocorrelation, from which any finer grid follows exactly.
     padded = n_fft if n_fft < 2 * length else next_fast_len(2 * length, real=True)
-    power, count = np.zeros(padded // 2 + 1), 0
+    power, count = np.zeros(1), 0
     for segments in segment_batches(stretches, length, step):
         # Taking off the first sample before the mean leaves a flat segment exactly zero.
-        centred = segments - segments[:, :1]
-        centred -= centred.mean(axis=1, keepdims=True)
+        centred = segments - segments[..., :1]
+        centred -= centred.sum(axis=-1, keepdims=True) / length
         centred *= taper
         parts = rfft(centred, padded).view(np.float64)
-        squares = np.einsum("ij,ij->j", parts, parts)
-        power += squares[::2] + squares[1::2]
-        count += len(segments)
+        squares = np.einsum("...ij,...ij->...j", parts, parts)
+        power, count = power + squares[..., ::2] + squares[..., 1::2], count + segments.shape[-2]
     if padded != n_fft:
-        correlation = irfft(power, padded)[:length]
-        power = abs(2 * rfft(correlation, n_fft).real - correlation[0])  # Rounding may take an empty bin below 0.
-    power[1 : (n_fft + 1) // 2] *= 2
+        correlation = irfft(power, padded)[..., :length]
+        power = abs(2 * rfft(correlation, n_fft).real - correlation[..., :1])  # Rounding may take an empty bin below 0.
+    power[..., 1 : (n_fft + 1) // 2] *= 2
     return Spectrum(frequencies, power / (count * fs * (taper @ taper)))
 
 
@@ -107,10 +106,10 @@ def get_taper(window: str, length: int) -> Floats:
 
 
 def segment_batches(stretches: Stretches, length: int, step: int) -> Iterator[Floats]:
-    """All the segments, a few at a time, as arrays of shape (n_segments, length)."""
+    """All the segments, a few at a time, as arrays of shape (..., n_segments, length)."""
     hop = max(PIECE // length, 1) * step
     for stretch in stretches:
         for start in range(0, stretch.size - length + 1, hop):
             piece = stretch[start : start + hop - step + length]
-            shape = (piece.size - length) // step + 1, length
-            yield np.ndarray(shape, float, piece, 0, (step * piece.itemsize, piece.itemsize))
+            shape = *piece.shape[:-1], (piece.shape[-1] - length) // step + 1, length
+            yield np.ndarray(shape, float, piece, 0, (*piece.strides[:-1], step * piece.itemsize, piece.itemsize))

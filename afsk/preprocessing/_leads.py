@@ -8,7 +8,7 @@ import numpy as np
 from afsk._analysis import PEAKS, best_lead, scan, with_f_waves
 from afsk._core import check_choice, collect_notices, warn
 from afsk.base import Cache
-from afsk.ecg import peak_and_clarity
+from afsk.ecg import peaks_and_clarities
 from afsk.preprocessing._base import RecordTransformer
 from afsk.preprocessing._canceller import QRSTCanceller
 from afsk.record import LeadQuality, Record
@@ -95,7 +95,7 @@ class LeadSelector(RecordTransformer):
                 raise
         # With no beats to cancel, the signal is atrial already.
         whole = scan(record, clipping=False)
-        clarities = [peak_and_clarity(*lead, whole.fs)[1] for lead in zip(whole.signal, whole.usable, strict=True)]
+        clarities = peaks_and_clarities(whole.signal, whole.usable, whole.fs)[1]
         if not any(clarities):
             raise ValueError("no lead has 2 s of signal to show an atrial peak; give more, or name a lead")
         return record.replace(quality=[LeadQuality(np.nan, np.nan, 1.0, clarity) for clarity in clarities])
