@@ -45,7 +45,8 @@ def read_only(x: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def runs(mask: ArrayLike) -> NDArray[np.intp]:
     """The (start, stop) of each run of True, as an array of shape (n_runs, 2)."""
-    padded = np.concatenate([[False], np.asarray(mask, dtype=bool), [False]])
+    padded = np.zeros(np.size(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
     return (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
 
 

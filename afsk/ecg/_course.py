@@ -161,7 +161,8 @@ class _Spectra:
 
     def _block(self, span: slice) -> _Block:
         power = coarse_power(self._frames[:, span])
-        fine = abs(power @ _matrices().band)  # rounding may take an empty bin below 0
+        fine = (power.reshape(-1, FRAME + 1) @ _matrices().band).reshape(*power.shape[:2], -1)
+        np.abs(fine, out=fine)  # rounding may take an empty bin below 0
         fundamental, harmonic, total = fine[..., : len(_BINS)], fine[..., len(_BINS) : -1], fine[..., -1]
         self.seen[:, span] &= total > 0
         seen = self.seen[:, span]

@@ -120,7 +120,7 @@ def _both_ways(leads: NDArray[np.float64], ends: NDArray[np.float64], pairs: NDA
             for piece in range(3 - backwards):
                 part = leads[lead] if piece == 1 else ends[lead, piece // 2 + backwards]
                 for k in range(len(part)):
-                    i = len(part) - 1 - k if backwards else k
+                    i = np.uint64(len(part) - 1 - k if backwards else k)
                     x = part[i]
                     y = b0 * x + b1 * x1 + b2 * x2 - a2 * y2 - a1 * y1
                     z = d0 * y + d1 * y1 + d2 * y2 - c2 * z2 - c1 * z1

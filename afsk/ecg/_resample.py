@@ -123,11 +123,11 @@ def _filter(x: _Floats, matrix: _Polyphase, start: int, stop: int) -> _Floats:
     source = _extended(x, first * n_in - margin, last * n_in + margin + 1)
     shape = (*x.shape[:-1], last - first, n_in + 2 * margin + 1)
     frames = np.ndarray(shape, float, source, 0, (*source.strides[:-1], n_in * source.itemsize, source.itemsize)).copy()
-    out = np.empty((*shape[:-1], n_out))
-    is_whole = np.isfinite(source).all()
+    frames = frames.reshape(-1, shape[-1])  # one product for all leads
+    out, is_whole = np.empty((len(frames), n_out)), np.isfinite(source.sum())
     with one_blas_thread:
         for inputs, outputs, weights in bands:
-            (np.matmul if is_whole else _product_with_gaps)(frames[..., inputs], weights, out[..., outputs])
+            (np.matmul if is_whole else _product_with_gaps)(frames[:, inputs], weights, out[:, outputs])
     return out.reshape(*x.shape[:-1], (last - first) * n_out)[..., start - first * n_out : stop - first * n_out]
 
 
