@@ -21,6 +21,7 @@ from afsk._core import as_survival
 from afsk.evaluation import added_value, adjusted_effects
 
 N_COHORTS, N_NEW = 1000, 10_000
+SEED = 7  # on which no interval was set
 KINDS = ("classes", "time", "continuous")
 
 
@@ -139,7 +140,7 @@ def main(parts):
     settings = [(*size, effect, kind) for kind, size, effect in product(KINDS, [(177, 1), (60, 3)], [0, np.log(2)])]
     for name, one in {"effects": one_effect, "scores": one_score}.items():
         if name in parts[:1] or not parts:
-            print(simulate(one, settings, int([*parts[1:], 0][0])).round(1).to_string(na_rep=""), flush=True)
+            print(simulate(one, settings, int([*parts[1:], SEED][0])).round(1).to_string(na_rep=""), flush=True)
 
 
 if __name__ == "__main__":

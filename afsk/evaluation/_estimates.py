@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
-from afsk.evaluation._intervals import Interval, bounded_interval, margin
+from afsk.evaluation._intervals import FOLD_INFLATION, Interval, bounded_interval, margin
 
 _Floats = NDArray[np.float64]
 _SUREST = 1e-9  # a probability of 0 or 1 has no log odds
@@ -29,7 +29,7 @@ def of_probabilities(
     `folded` says that they come from cross-validation.
     """
     halved, scale = np.square(chances - is_class).sum(axis=1) / 2, 1 if is_class.shape[1] == 2 else 2
-    low, high = bounded_interval(halved, patients)
+    low, high = bounded_interval(halved, patients, FOLD_INFLATION if folded else 1)
     errors = _by_patient(scale * (halved - halved.mean()) / len(halved), patients)
     found = {"brier": Estimate(scale * float(halved.mean()), (scale * low, scale * high), errors)}
     if is_class.shape[1] == 2:
@@ -72,7 +72,8 @@ def of_values(target: _Floats, predicted: _Floats, patients: NDArray[Any]) -> di
     if not misses.any():
         return {"r2": Estimate(1.0, (1.0, 1.0)), "mae": Estimate(0.0, (0.0, 0.0))}
     mae, errors = float(misses.mean()), _by_patient(misses / misses.sum() - 1 / len(misses), patients)
-    found = {"mae": Estimate(mae, (mae / np.exp(margin(errors)), mae * np.exp(margin(errors))), mae * errors)}
+    factor = np.exp(FOLD_INFLATION**0.5 * margin(errors))
+    found = {"mae": Estimate(mae, (mae / factor, mae * factor), mae * errors)}
     if not spread.any():
         return found
     left = float(misses @ misses / spread.sum())

@@ -21,6 +21,9 @@ _IMAGINED_FOR_AUC = 0.7
 # Two patients who agree by accident vouch for each other twice, which doubles the variance of a score on noise.
 # The rest allows for that score's long tails; see benchmarks/intervals.py.
 _INFLATION_AT_CHANCE = 2.5
+# Folds share their training patients, so even the errors of a model that has learnt nothing are a little alike.
+# See benchmarks/outcomes.py.
+FOLD_INFLATION = 1.2
 _UNCLEAR_TO_CLEAR = (4, 8)  # standard errors above chance, over which the inflation fades
 
 
@@ -29,9 +32,9 @@ def proportion_interval(correct: NDArray[np.bool_], groups: NDArray[Any], inflat
     return _limits(*_spread(correct, groups), len(correct), inflation) if len(correct) else (np.nan, np.nan)
 
 
-def bounded_interval(values: _Floats, groups: NDArray[Any]) -> Interval:
+def bounded_interval(values: _Floats, groups: NDArray[Any], inflation: float) -> Interval:
     """The interval of the mean of values from 0 to 1."""
-    return _limits(*_spread(values, groups), np.inf)
+    return _limits(*_spread(values, groups), np.inf, inflation)
 
 
 def margin(errors: _Floats, from_chance: float | None = None) -> float:
