@@ -22,6 +22,7 @@ from afsk.termination._model import load_termination_model, shipped_parameters
 
 QUALITY_COLUMNS = ("lead", "f_wave_quality", *LeadQuality._fields)
 _FAR_OUTSIDE = 1.15  # times beyond the range that the model saw; at its highest frequency, over one SD of its records
+_MOST_ODD = 1 / 3  # as in trigeminy. In the records that the model saw, under a fifth of the beats are
 _SAME_RATE_HZ = 1.0
 _PEAK = SpectralFeatures(measures="dominant_frequency", min_quality=0, cache=False)
 
@@ -103,6 +104,8 @@ class ShippedPrediction(OfOneLead):
         lead = take_lead(atrial, self.lead_of(atrial), row)
         if reason := fill_rhythm(minute, atrial, row):
             raise ValueError(reason)
+        if (odd := np.mean(atrial.beat_classes != 0)) > _MOST_ODD:
+            raise ValueError(f"{odd:.0%} of its beats have an unusual shape, far more than the model learnt from")
         features = apply_to(self._model["features"], atrial)
         if np.isnan(features).any():
             raise ValueError("the signal is unusable: a feature of the model is undefined")
