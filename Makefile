@@ -28,7 +28,7 @@ model: $(VENV)/.base
 	$(BIN)/python -m afsk.prediction
 
 speed: $(VENV)/.benchmark
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.speed $(PARTS)
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,17 +1,12 @@
-"""Measurements in a fresh process, of this code or of the first release."""
+"""Measurements in a fresh process."""
 
 import os
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
-from functools import cache
-from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
-FIRST_RELEASE = "68f81b9"
 HERE = Path(__file__).parents[1]
 
 _PROBE = """
@@ -43,27 +38,17 @@ class Probe(NamedTuple):
     peak: float
 
 
-@cache
-def _unpacked() -> tempfile.TemporaryDirectory[str]:
-    folder = tempfile.TemporaryDirectory()
-    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "afsk"], cwd=HERE)
-    with tarfile.open(fileobj=BytesIO(archive)) as files:
-        files.extractall(folder.name, filter="data")
-    return folder
-
-
-def python(*arguments: str, released: bool = False, **environment: str) -> tuple[float, str]:
-    """The seconds on the clock, and the output, of Python with these arguments."""
-    home = _unpacked().name if released else str(HERE)
-    settings = os.environ | {"PYTHONPATH": home, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"} | environment
+def python(*arguments: str, source: Path = HERE, **environment: str) -> tuple[float, str]:
+    """The seconds on the clock, and the output, of Python with these arguments and the afsk in the folder `source`."""
+    settings = os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     started = time.perf_counter()
-    done = subprocess.run([sys.executable, *arguments], cwd=home, env=settings, capture_output=True, text=True)
+    done = subprocess.run([sys.executable, *arguments], cwd=source, env=settings | environment, capture_output=True)
     if done.returncode:
-        raise RuntimeError(done.stderr)
-    return time.perf_counter() - started, done.stdout
+        raise RuntimeError(done.stderr.decode())
+    return time.perf_counter() - started, done.stdout.decode()
 
 
-def probe(statement: str, setup: str = "", repeats: int = 1, released: bool = False) -> Probe:
+def probe(statement: str, setup: str = "", repeats: int = 1, source: Path = HERE) -> Probe:
     """Time a statement, with all public names imported. It needs Linux, for the memory."""
-    _, output = python("-c", _PROBE.format(setup=setup, statement=statement, repeats=repeats), released=released)
+    _, output = python("-c", _PROBE.format(setup=setup, statement=statement, repeats=repeats), source=source)
     return Probe(*map(float, output.split()[-3:]))

@@ -1,8 +1,7 @@
 """How well AF is told from other rhythms, by models that were fitted without the records they are scored on.
 
 The settings were chosen on two thirds of the 2017 challenge's records, and on every second patient of the other
-databases. The rest is called "unseen". Name parts to run only those: strips, hospital, ectopy, holters,
- measures.
+databases. The rest is called "unseen". The parts are strips, hospital, ectopy, holters, measures.
 """
 
 import sys

@@ -10,7 +10,7 @@ import sleepecg
 from afsk import Record, detect_beats, read_record, write_record
 from afsk.datasets import load_aftdb
 from afsk.prediction import predict_termination
-from benchmarks.processes import FIRST_RELEASE, probe
+from benchmarks.processes import probe
 from benchmarks.recordings import headers
 from benchmarks.timing import Row, race
 
@@ -33,12 +33,6 @@ def _minutes() -> Iterator[Row]:
     task, seconds = "Raw two-lead minute to prediction", ours.seconds / len(records)
     yield f"{task} (sleepecg's beat detection alone)", seconds, theirs.seconds / len(records), 1 / 6
     yield f"{task} (real time)", seconds, 60, np.nan
-    for name, function in ((task, "predict_termination"), ("The same to a row of all features", "feature_table")):
-        setup = f"records = load_aftdb().records[::2]; {function}(records[:2])"
-        # In turns, so that both meet the same load.
-        runs = [[probe(f"{function}(records)", setup, 2, old).seconds for old in (False, True)] for _ in range(2)]
-        now, then = np.min(runs, axis=0) / 40
-        yield f"{name} (release {FIRST_RELEASE})", now, then, 4
 
 
 def _write_holter(folder: str, hours: float) -> tuple[str, float]:

@@ -14,8 +14,11 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 import afsk
-from afsk import DFAFeatures, QRSTCanceller
+from afsk import DFAFeatures, QRSTCanceller, SpectralFeatures, ThresholdClassifier
+from afsk.cache import clear_cache
 from afsk.datasets import make_af_cohort
+from afsk.evaluation import nested_search
+from afsk.exceptions import UntrustedValueWarning
 from afsk.features import FeatureExtractor
 from afsk.io import write_record
 
@@ -83,6 +86,22 @@ def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_dies(tmp_path):
         np.testing.assert_array_equal(parallel.fit_transform(records), serial)
         np.testing.assert_array_equal(DiesOnce().transform(records), serial[:, :2])
     assert marker.exists()
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_a_search_gives_and_says_the_same_when_workers_share_out_its_files(tmp_path, backend):
+    data = make_af_cohort(8, duration=6)  # too short for one of the measures
+    paths = [write_record(record, tmp_path / f"{record.name}.hea") for record in data.records]
+    pipeline = make_pipeline(QRSTCanceller(), SpectralFeatures(), ThresholdClassifier())
+    runs = []
+    for n_jobs in (1, 2):
+        clear_cache()
+        with parallel_config(backend), pytest.warns(UntrustedValueWarning) as said:
+            scores = nested_search(
+                pipeline, {"spectralfeatures__segment": [3, 4]}, paths, data.target, cv=2, n_jobs=n_jobs
+            )
+        runs.append((scores.scores.tolist(), scores.best_params, [str(one.message) for one in said]))
+    assert runs[0] == runs[1]
 
 
 def test_a_fit_on_a_dask_worker_keeps_its_records_there(tmp_path):

@@ -10,8 +10,8 @@ import hashlib
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from platformdirs import user_cache_dir
@@ -58,6 +58,32 @@ def write_files(contents: Mapping[Path, Content | None], source: str | None = No
         with suppress(OSError):  # without a receipt, these files can be written again only as they are
             (receipt := _receipt(main)).parent.mkdir(parents=True, exist_ok=True)
             write_files({receipt: _seal(contents, source)})
+
+
+@contextmanager
+def partial_output(out: Path, is_folder: bool = False) -> Iterator[Path]:
+    """An empty file or folder beside `out`, to be filled over a long time. After an error it stays, unless empty."""
+    path = out.resolve().with_name(f"{out.stem}.afsk-partial{out.suffix}")
+
+    def remove() -> None:
+        shutil.rmtree(path) if is_folder and path.is_dir() else path.unlink(missing_ok=True)
+
+    remove()  # that of an interrupted run
+    mode = 0o700 if out.exists() else 0o777  # the output's rights may be narrow
+    path.mkdir(mode) if is_folder else path.touch(mode & 0o666)
+    try:
+        yield path
+    except BaseException:
+        with suppress(OSError):
+            if not (any(path.iterdir()) if is_folder else path.stat().st_size):
+                remove()
+        raise
+    remove()
+
+
+def printable(text: str) -> str:
+    """A file's name may hold bytes that are no text. They become escapes."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def _draft(draft: Path, content: Content, old: Path) -> None:

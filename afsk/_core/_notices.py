@@ -2,9 +2,9 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from afsk.exceptions import AfskWarning, UndefinedMeasureWarning, UntrustedValueWarning
 
@@ -58,12 +58,16 @@ def is_collecting() -> bool:
     return _collected.get() is not None
 
 
-@contextmanager
-def collect_notices() -> Iterator[list[Notice]]:
+def collect_notices() -> AbstractContextManager[list[Notice]]:
     """Gather our own warnings. Unlike ``warnings.catch_warnings``, this is safe in threads."""
-    notices: list[Notice] = []
-    token = _collected.set(notices)
+    return set_to(_collected, [])
+
+
+@contextmanager
+def set_to(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
+    """Give a context variable a value within a block."""
+    token = variable.set(value)
     try:
-        yield notices
+        yield value
     finally:
-        _collected.reset(token)
+        variable.reset(token)

@@ -1,6 +1,7 @@
 """The one conversion of X into records."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from numbers import Number
 from os import PathLike
 from typing import Any
@@ -19,13 +20,14 @@ _TABLE_HINT = (
 )
 
 
-def as_items(X: Any, fs: float | None, on_error: str = "raise") -> RecordList:
-    """The records of X, with its index if it is of pandas. Files stay unread."""
+def as_items(X: Any, fs: float | None, on_error: str = "raise", seen_once: bool = False) -> RecordList:
+    """The records of X, with its index if it is of pandas. Files stay unread, and if `seen_once` also unremembered."""
     rows = [X] if isinstance(X, Record | str | PathLike) else X if isinstance(X, list | tuple) else _rows(X)
     if len(rows) == 0:
         raise ValueError("X holds no records; give at least one")
     hint = _TABLE_HINT if _could_be_features(X, rows[0]) else ""
-    items = RecordList(x if type(x) is Record else _wrap(x, fs, on_error, row, hint) for row, x in enumerate(rows))
+    file = partial(FileRecord if seen_once else file_record, on_error=on_error)
+    items = RecordList(x if type(x) is Record else _wrap(x, fs, file, row, hint) for row, x in enumerate(rows))
     items.row_labels = X.index if hasattr(X, "iloc") else X.row_labels if isinstance(X, RecordList) else None
     items.hint = hint
     return items
@@ -86,13 +88,13 @@ def _is_whole_record(cell: Any) -> bool:
     return isinstance(cell, Record | str | PathLike | np.ndarray)
 
 
-def _wrap(item: Any, fs: float | None, on_error: str, row: int, hint: str) -> Record:
+def _wrap(item: Any, fs: float | None, file: Callable[..., Record], row: int, hint: str) -> Record:
     if isinstance(item, FileRecord):
-        return file_record(item.path, item.options, on_error)
+        return file(item.path, item.options)
     if isinstance(item, Record):
         return item
     if isinstance(item, str | PathLike):
-        return file_record(item, {"fs": fs}, on_error)
+        return file(item, {"fs": fs})
     if isinstance(item, Number):
         raise ValueError("X is one series of numbers. Reshape your data: pass [X] for a single record")
     if fs is None:

@@ -1,19 +1,22 @@
 """Tables with a row for each record. A bad record gives a row that says so, never an exception."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import TOO_LARGE, cause_of, collect_notices, one_blas_thread, own_jobs, record_label
+from afsk._core import TOO_LARGE, cause_of, collect_notices, one_blas_thread, own_jobs, printable, record_label
 from afsk.base._input import as_items
 from afsk.base._provenance import stamp
 from afsk.record import Record
 
 Row = dict[str, Any]
 PARTS = "parts"  # A row with a list of rows under this key stands for those, each with its values too.
+_PIECE_ROWS, _PIECE_S = 500, 5.0
 
 
 class RowMaker:
@@ -67,24 +70,43 @@ def guarded(fill: Callable[[Record, Row], None], record: Record, refusal: str) -
 
 def by_record(maker: RowMaker | Sequence[RowMaker], X: Any, fs: float | None, n_jobs: int | None) -> pd.DataFrame:
     """One row for each record or file of X, by one maker or one each. It is indexed as a pandas X is, or by name."""
-    items = as_items(X, fs)
+    items = as_items(X, fs, seen_once=True)
     makers = [maker] * len(items) if isinstance(maker, RowMaker) else maker
-    rows = Parallel(own_jobs(n_jobs))(delayed(RowMaker.__call__)(*pair) for pair in zip(makers, items, strict=True))
-    names = pd.Index([item.name or str(row) for row, item in enumerate(items)], name="record")
-    table = as_table(rows, ["status", *makers[0].columns])
+    calls = (delayed(RowMaker.__call__)(*pair) for pair in zip(makers, items, strict=True))
+    table = joined(in_pieces(Parallel(own_jobs(n_jobs), return_as="generator")(calls), ["status", *makers[0].columns]))
+    names = pd.Index([printable(item.name) or str(row) for row, item in enumerate(items)], name="record")
     return makers[0].finished(table).set_index((names if items.row_labels is None else items.row_labels)[table.index])
 
 
-def as_table(rows: Sequence[Row], leading: Sequence[str]) -> pd.DataFrame:
+def as_table(rows: Sequence[Row], leading: Sequence[str], first: int = 0) -> pd.DataFrame:
     """The leading columns are there even if no row has them, and the note comes last. The index counts `rows`."""
-    places = [place for place, row in enumerate(rows) for _ in row.get(PARTS, [{}])]
-    rows = [
-        row | part | {"note": "; ".join(filter(None, [part.get("note"), row["note"]]))}
-        for row in rows
-        for part in row.get(PARTS, [{}])
-    ]
+    places = [place for place, row in enumerate(rows, first) for _ in row.get(PARTS, [{}])]
+    rows = [_with_part(row, part) for row in rows for part in row.get(PARTS, [{}])]
     columns = dict.fromkeys([*leading, *(name for row in rows for name in row if name not in ("note", PARTS)), "note"])
     return pd.DataFrame(rows, index=places, columns=list(columns))
+
+
+def _with_part(row: Row, part: Row) -> Row:
+    whole = row | part | {"note": "; ".join(filter(None, [part.get("note"), row["note"]]))}
+    return whole | {name: printable(whole[name]) for name in ("record", "path", "note") if name in whole}
+
+
+def in_pieces(rows: Iterable[Row], leading: Sequence[str]) -> Iterator[pd.DataFrame]:
+    """`as_table` of the rows as they come, since a dict takes ten times the memory of a table's row."""
+    piece, first, started = [], 0, time.monotonic()
+    for row in rows:
+        piece.append(row)
+        if len(piece) >= _PIECE_ROWS or time.monotonic() - started >= _PIECE_S:
+            yield as_table(piece, leading, first)
+            piece, first, started = [], first + len(piece), time.monotonic()
+    if piece:
+        yield as_table(piece, leading, first)
+
+
+def joined(pieces: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """One table, with the types that it would have had if made at once."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # pandas 2 has one for empty columns
+        return pd.concat(pieces).infer_objects()
 
 
 def with_timestamps(table: pd.DataFrame) -> pd.DataFrame:

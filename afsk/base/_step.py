@@ -2,8 +2,8 @@
 
 import multiprocessing
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -26,6 +26,7 @@ from afsk._core import (
     own_jobs,
     record_label,
     repeat,
+    set_to,
     warn,
 )
 from afsk.base._doubts import Doubt, summed_up
@@ -56,6 +57,7 @@ cache : bool or path, default=True
 }
 
 _watcher: ContextVar[list[Record] | None] = ContextVar("afsk_watcher", default=None)
+_gatherer: ContextVar[dict[Hashable, "Outcome"] | None] = ContextVar("afsk_gatherer", default=None)
 _told_in_worker: set[Any] = set()  # a worker gets its steps as pickles, which know no relatives
 
 
@@ -147,6 +149,8 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
             outcomes[row] = outcome
             if keys[row]:
                 store.put(keys[row], outcome)
+        if (found := _gatherer.get()) is not None:
+            found.update((key, outcome) for key, outcome in zip(keys, outcomes, strict=True) if key)
         return outcomes
 
     def _outcome(self, identity: Identity | None, hint: str, item: Record, row: int) -> Outcome:
@@ -210,15 +214,14 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
             given.add(message)
 
 
-@contextmanager
-def watching() -> Iterator[list[Record]]:
+def watching() -> AbstractContextManager[list[Record]]:
     """Gather the records that steps make or measure while a pipeline runs, to learn what it takes of a record."""
-    seen: list[Record] = []
-    token = _watcher.set(seen)
-    try:
-        yield seen
-    finally:
-        _watcher.reset(token)
+    return set_to(_watcher, [])
+
+
+def gathering() -> AbstractContextManager[dict[Hashable, Outcome]]:
+    """Gather what steps take from the cache or put in it, by its key."""
+    return set_to(_gatherer, {})
 
 
 def show_watcher(records: Iterable[Record]) -> None:

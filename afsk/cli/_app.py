@@ -100,7 +100,7 @@ def features(
     from afsk.tables import batch_features
 
     options.update(lead=int(lead) if lead and lead.isdecimal() else lead, per_lead=per_lead, window=window, step=step)
-    show_table(table := batch_features(paths, out, **options), out)
+    show_table(table := batch_features(paths, out, brief=out is not None, **options), out)
     print(table.attrs["summary"], file=sys.stderr)
     return finish(table)
 
@@ -128,13 +128,15 @@ def predict(
     The output is CSV, or a short table on a terminal. With --model it takes the span and the leads of the training,
     and notes where a record differs from that.
     """
-    from afsk.cli._own_options import import_from
     from afsk.tables import batch_predictions
 
     if trust:
+        from afsk.cli._own_options import import_from
+
         import_from(Path())
     options.update(model=model, covariates=covariates, trust=trust, any_leads=any_leads, window=window, step=step)
-    show_predictions(table := batch_predictions(paths, out, **options), out, with_notes=model is not None)
+    table = batch_predictions(paths, out, brief=out is not None, **options)
+    show_predictions(table, out, with_notes=model is not None)
     return finish(table)
 
 

@@ -49,7 +49,7 @@ def _extension(value: str | None) -> str | None:
 Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings, or folders of them.")]
 Out = Annotated[
     Path | None,
-    typer.Option("--out", "-o", metavar="FILE", help="Write the table to this .csv, .tsv, .xlsx, .json or .html file."),
+    typer.Option("--out", "-o", metavar="FILE", help="The .csv, .tsv, .parquet, .xlsx, .json or .html to write."),
 ]
 Window = Annotated[
     float | None, typer.Option(metavar="S", callback=positive, help="One row for each window of this many seconds.")

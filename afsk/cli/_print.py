@@ -1,9 +1,11 @@
 """What the commands print: tables on stdout, and all else on stderr. Nothing heavy is imported here."""
 
 import sys
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+_MOST_WARNINGS = 50
 _ON_A_TERMINAL = ("record", "start_s", "status", "rhythm", "probability", "prediction", "dominant_frequency", "usable")
 
 
@@ -49,6 +51,8 @@ def finish(table: Any) -> int:
 
 
 def _warn_of(table: Any, what: str) -> None:
-    for path, rows in table.groupby("path", sort=False):
+    for path, rows in islice(files := table.groupby("path", sort=False), _MOST_WARNINGS):
         where = f"{len(rows)} windows, such as at {rows['start_s'].iloc[0]:g} s: " if "start_s" in rows else ""
         print(f"warning: {path}: {where}{what}{rows['note'].iloc[0]}", file=sys.stderr)
+    if (more := files.ngroups - _MOST_WARNINGS) > 0:
+        print(f"warning: and {more} more files like those; see the table's notes", file=sys.stderr)

@@ -36,7 +36,7 @@ def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
         parts = np.square(frames[:, seen[spans[span]]] @ waves)
         return parts[..., ::2] + parts[..., 1::2]
 
-    weights /= sum(power(span).sum(axis=(1, 2)) for span in range(len(spans)))[:, None] / weights.size + 1e-300
+    weights /= np.sum([power(span).sum(axis=(1, 2)) for span in range(len(spans))], axis=0)[:, None] + 1e-300
     combined = np.vstack([np.einsum("lt,ltf->tf", weights[:, rows], power(span)) for span, rows in enumerate(spans)])
     combined *= combined  # so that the peak leads, and not the floor
     centres = combined @ _FREQUENCIES[band] / (combined.sum(axis=1) + 1e-300)

@@ -9,12 +9,12 @@ from sklearn.base import BaseEstimator
 
 from afsk.evaluation._cohort import checked_cohort
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._intervals import Interval, margin
+from afsk.evaluation._intervals import FOLD_INFLATION, Interval, margin
 from afsk.evaluation._learners import single
 from afsk.evaluation._scores import TITLES, Scores
 
 _COMPARED = ("auc", "brier", "concordance", "r2", "mae")
-_BY_RANKS = ("auc", "concordance")  # their differences need no allowance for the folds; see benchmarks/outcomes.py
+_BY_RANKS = ("auc", "concordance")  # their differences need less allowance for the folds; see benchmarks/outcomes.py
 _NONE = (np.nan, np.nan)
 
 
@@ -98,7 +98,7 @@ def added_value(
     """
     cohort = checked_cohort(X, y, groups, full)
     experiment = Experiment(X, cohort, cv, pos_label, n_jobs)
-    return difference_of(*(experiment.score(single(estimator, X, cohort)) for estimator in (base, full)))
+    return difference_of(*(experiment.score(single(one, X, cohort, n_jobs)) for one in (base, full)))
 
 
 def difference_of(base: Scores, full: Scores) -> AddedValue:
@@ -106,6 +106,7 @@ def difference_of(base: Scores, full: Scores) -> AddedValue:
     differences, intervals = {}, {}
     for name in (name for name in _COMPARED if name in base._errors and name in full._errors):
         differences[name] = difference = getattr(full, name) - getattr(base, name)
-        reach = margin(full._errors[name] - base._errors[name], None if name in _BY_RANKS else abs(difference))
+        errors = full._errors[name] - base._errors[name]
+        reach = FOLD_INFLATION**0.5 * margin(errors) if name in _BY_RANKS else margin(errors, abs(difference))
         intervals[name] = difference - reach, difference + reach
     return AddedValue(base, full, differences, intervals)

@@ -15,7 +15,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.utils import _safe_indexing
 
-from afsk.base import Step, learns_nothing, parts
+from afsk.base import Step, learns_nothing, parts, work_ahead
 
 
 class StandIn(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -52,9 +52,13 @@ class Plan:
         self.models = [self._split(estimator) for estimator in estimators]
         self.stand_ins = list(self._known.values())
 
-    def compute(self) -> list[tuple[Any, Any]]:
+    def compute(self, n_jobs: int | None = None) -> list[tuple[Any, Any]]:
         """Fill the tables that the caller has not, and return the models."""
-        for stand_in in (stand_in for stand_in in self.stand_ins if stand_in.table is None):
+        empty = [stand_in for stand_in in self.stand_ins if stand_in.table is None]
+        for column in dict.fromkeys(_single(stand_in.column) for stand_in in empty):
+            pipelines = [make_pipeline(*one.fixed) for one in empty if one.fixed and _single(one.column) == column]
+            work_ahead(pipelines, self._X if column is None else self._X[column], n_jobs)
+        for stand_in in empty:
             stand_in.table = stand_in.run(self._X if stand_in.column is None else self._X[stand_in.column])
         return self.models
 

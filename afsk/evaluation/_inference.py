@@ -81,7 +81,7 @@ def permutation_test(
     """
     check_count("n_permutations", n_permutations, 1)
     cohort = _of_classes(X, y, groups)
-    experiment, learner = Experiment(X, cohort, cv, None, None), single(estimator, X, cohort)
+    experiment, learner = Experiment(X, cohort, cv, None, None), single(estimator, X, cohort, n_jobs)
     random = check_random_state(random_state)
     others = (cohort._replace(target=_shuffled(cohort.target, cohort.patients, random)) for _ in range(n_permutations))
     # Stratified folds depend on the labels, so each labelling is split anew.
@@ -139,7 +139,7 @@ def compare_pipelines(
     """
     cohort = _of_classes(X, y, groups)
     experiment = Experiment(X, cohort, cv, None, n_jobs)
-    a, b = (experiment.score(single(estimator, X, cohort)) for estimator in (first, second))
+    a, b = (experiment.score(single(estimator, X, cohort, n_jobs)) for estimator in (first, second))
     return Comparison(a, b, a.accuracy - b.accuracy, *paired_difference(a.correct, b.correct, cohort.patients[a.rows]))
 
 

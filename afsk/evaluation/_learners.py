@@ -122,12 +122,12 @@ def _text(setting: tuple[str, Any]) -> str:
 Learner = Single | Search
 
 
-def single(estimator: Any, X: Any, cohort: Cohort) -> Single:
+def single(estimator: Any, X: Any, cohort: Cohort, n_jobs: int | None) -> Single:
     """Check an estimator, and run its steps that learn nothing."""
-    return learners([estimator], Plan([estimator], X), cohort)[0]
+    return learners([estimator], Plan([estimator], X), cohort, n_jobs)[0]
 
 
-def learners(estimators: list[Any], plan: Plan, cohort: Cohort) -> list[Single]:
+def learners(estimators: list[Any], plan: Plan, cohort: Cohort, n_jobs: int | None) -> list[Single]:
     """Check some estimators, and run each distinct set of their steps that learn nothing."""
     for estimator in estimators:
         kind, name = predicts(estimator), type(chain(estimator)[-1]).__name__
@@ -135,7 +135,7 @@ def learners(estimators: list[Any], plan: Plan, cohort: Cohort) -> list[Single]:
             about = "no predictor" if kind not in _PREDICTORS else f"for {kind} as the outcome"
             raise ValueError(f"{name} is {about}, and y holds {cohort.kind}; end with {_PREDICTORS[cohort.kind]}")
     warn_of_blind_steps(estimators, cohort)
-    return [Single(*model, settings_of(estimator)) for model, estimator in zip(plan.compute(), estimators, strict=True)]
+    return [Single(*model, settings_of(own)) for model, own in zip(plan.compute(n_jobs), estimators, strict=True)]
 
 
 def scorer_of(estimator: Any, scoring: Any, cohort: Cohort) -> Any:

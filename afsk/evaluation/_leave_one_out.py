@@ -50,7 +50,8 @@ def leave_one_out(
     auc : bool
         False leaves the AUC or the concordance as NaN, and saves its fits.
     n_jobs : int, optional
-        Number of folds to fit at once.
+        Number of workers, which share out the records and then the folds. Within ``joblib.parallel_config("dask")``
+        they are the cluster's.
 
     Examples
     --------
@@ -94,7 +95,7 @@ def cross_validate_pooled(
     1.0
     """
     cohort = checked_cohort(X, y, groups, estimator)
-    return Experiment(X, cohort, cv, pos_label, n_jobs).score(single(estimator, X, cohort), auc)
+    return Experiment(X, cohort, cv, pos_label, n_jobs).score(single(estimator, X, cohort, n_jobs), auc)
 
 
 def nested_search(
@@ -137,7 +138,7 @@ def nested_search(
     experiment = Experiment(X, cohort, cv, pos_label, n_jobs)
     check_count("inner_splits", inner_splits, 2)
     estimators = [clone(estimator).set_params(**clone(setting, safe=False)) for setting in settings]
-    candidates = learners(estimators, Plan(estimators, X), cohort)
+    candidates = learners(estimators, Plan(estimators, X), cohort, n_jobs)
     return experiment.score(Search(candidates, settings, scorer_of(estimators[0], scoring, cohort), inner_splits), auc)
 
 
@@ -147,7 +148,7 @@ class Contest:
     def __init__(self, estimators: list[Any], plan: Plan, X: Any, y: Any, groups: Any, *options: Any) -> None:
         self._X, self._cohort = X, checked_cohort(X, y, groups, estimators[0])
         self._experiment, self._first = Experiment(X, self._cohort, *options), estimators[0]
-        self._candidates = learners(estimators, plan, self._cohort)
+        self._candidates = learners(estimators, plan, self._cohort, self._experiment.n_jobs)
 
     def score(self, settings: list[dict[str, Any]], scoring: Any) -> tuple[Scores, list[float]]:
         """The score of choosing among them, and each one's merit in a search of the whole cohort."""
@@ -158,4 +159,4 @@ class Contest:
 
     def score_other(self, estimator: Any) -> Scores:
         """The score of another estimator on the same folds."""
-        return self._experiment.score(single(estimator, self._X, self._cohort))
+        return self._experiment.score(single(estimator, self._X, self._cohort, self._experiment.n_jobs))

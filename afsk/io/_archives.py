@@ -21,6 +21,7 @@ Axes = str | Sequence[str] | None
 _IDS = re.compile(r"((exam|ecg|record|study)_?)?ids?|(record|file)_?names?|records", re.IGNORECASE)
 _AXES = {"r": 0, "n": 0, "l": 1, "c": 1, "t": 2, "s": 2}  # records or n; leads or channels; times or samples
 _MOST_BESIDE = 2**12  # values of a variable that describes all the records, such as their leads' names
+_MOST_SLAB_BYTES = 2**24
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -149,11 +150,23 @@ def _of_hdf5(path: Path) -> dict[str, Stored]:
         with _hdf5(path) as file:
             return np.asarray(file[name][index])
 
+    @lru_cache(maxsize=1)
+    def slab(name: str, first: int, count: int) -> NDArray[Any]:
+        return read(name, slice(first, first + count))
+
+    def read_chunked(name: str, count: int, index: Any) -> NDArray[Any]:
+        """ECGs that are stored in the same chunks are unpacked together, once."""
+        if len(index) != 1:
+            return read(name, index)
+        return slab(name, index[0] // count * count, count)[index[0] % count].copy()
+
     def visit(name: str, item: Any) -> None:
         if getattr(item, "shape", None) is not None:
             if item.is_virtual or item.external:
                 raise Refusal("it keeps its samples in other files; save them in one")
-            found[name.replace("/", ".")] = Stored(item.shape, item.dtype, partial(read, name))
+            count = min(item.chunks[0], _MOST_SLAB_BYTES * len(item) // max(item.nbytes, 1)) if item.chunks else 1
+            reader = partial(read_chunked, name, count) if count > 1 else partial(read, name)
+            found[name.replace("/", ".")] = Stored(item.shape, item.dtype, reader)
         for key, value in ((key, np.asarray(value)) for key, value in item.attrs.items()):
             found[f"{name.replace('/', '.')}.{key}".lstrip(".")] = Stored(
                 value.shape, value.dtype, partial(_part, value)

@@ -13,7 +13,9 @@ from afsk.io._formats import WFDB, by_content, main_file, source_files
 from afsk.io._sheet import has_columns
 
 LABEL_TABLE, MODEL_FILE = "a label table", "a model file"
+OUR_PARQUET = "a table of afsk"  # a key in its footer
 _RECORDING = "a recording, or a part of one"
+_BESIDE_A_HEADER = (".dat", ".atr", ".qrs")
 _END_BYTES = 2**14
 _TITLE_LINES = 50
 _FEWEST_SAMPLES = 16
@@ -31,7 +33,8 @@ def check_output(out: Path | None, inputs: Iterable[Path] = (), replacing: str |
         raise _NoPlace(f"{out} is a folder; give the output a file's name")
     if not out.parent.is_dir():
         raise _NoPlace(f"there is no folder {out.parent} to write {out.name} in; make it first")
-    check_not_input([out], inputs)
+    if out.exists() or out.suffix in _BESIDE_A_HEADER:  # an archive has a million inputs
+        check_not_input([out], inputs)
     if out.is_file() and out.stat().st_size and (kind := _precious(out)) not in (None, replacing):
         raise ParameterError(f"{out} seems to be {kind}, which afsk never replaces; write somewhere else")
 
@@ -41,7 +44,7 @@ def check_not_input(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
     taken: set[object] = set()
     for path in inputs:
         main, *others = source_files(path)
-        beside = [main.with_suffix(end) for end in (".dat", ".atr", ".qrs")] if main.suffix == ".hea" else []
+        beside = [main.with_suffix(end) for end in _BESIDE_A_HEADER] if main.suffix == ".hea" else []
         taken.update(map(_identity, [main, *others, *beside]))
     for target in targets:
         if _identity(target) in taken:
@@ -63,6 +66,8 @@ def _precious(file: Path) -> str | None:
         tail = stream.read()
     if b"afsk-model.json" in head[:64]:
         return MODEL_FILE
+    if head.startswith(b"PAR1") and OUR_PARQUET.encode() in tail:
+        return None
     if file.suffix.lower() == ".xlsx":
         with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(file) as book:
             cells = re.findall(r"<t[^>]*>([^<]*)", book.read("xl/sharedStrings.xml").decode(errors="replace"))

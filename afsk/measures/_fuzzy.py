@@ -63,7 +63,7 @@ def _weight(templates: Floats, power: float) -> float:
 
 
 def _sum_on_a_line(x: Floats) -> float:
-    """The sum of exp(-d ** 2) over pairs, exact to rounding, by the Fourier series of that bell. It takes linear time."""
+    """The sum of exp(-d ** 2) over pairs, exact to rounding and in linear time, by that bell's Fourier series."""
     period = np.ptp(x) + _REACH
     turn, wave, total = np.exp(2j * np.pi / period * x), np.ones(len(x), complex), float(len(x)) ** 2
     for k in range(1, math.ceil(period * _REACH / np.pi)):

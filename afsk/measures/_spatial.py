@@ -103,7 +103,9 @@ def multilead_spectrum(x: Leads, fs: float) -> Spectrum:
     """
     n_fft, taper = round(check_positive("fs", fs) / _BIN_HZ), get_taper("hamming", round(_SEGMENT_S * fs))
     frequencies = np.arange(min(round(_TOP_HZ / _BIN_HZ), n_fft // 2) + 1.0) * (fs / n_fft)
-    starts = ((part, start) for part in _parts(x) for start in range(0, part.shape[1] - len(taper) + 1, len(taper) // 2))
+    starts = (
+        (part, start) for part in _parts(x) for start in range(0, part.shape[1] - len(taper) + 1, len(taper) // 2)
+    )
     cross, count = np.zeros(1, complex), 0
     while segments := [part[:, start : start + len(taper)] for part, start in islice(starts, _SEGMENTS_AT_ONCE)]:
         centred = segments - np.mean(segments, axis=2, keepdims=True)

@@ -1,5 +1,7 @@
 """Features or predictions of many files, as one table."""
 
+import sys
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,17 +9,18 @@ from typing import Any
 import joblib
 import pandas as pd
 
-from afsk._core import ParameterError
-from afsk.base import Row, RowMaker, as_table, stamp
+from afsk._core import ParameterError, warn
+from afsk.base import Row, RowMaker, in_pieces, joined, stamp
 from afsk.io import FileRecord
 from afsk.study import TrainedPrediction, load_model, read_covariates
 from afsk.tables._features import AllFeatures
-from afsk.tables._runner import Batch, File, Paths, as_path, as_paths, recordings, run_batch, say_how_far, with_failures
+from afsk.tables._runner import Batch, Done, File, Paths, as_path, as_paths, recordings, say_how_far, stream_batch
 from afsk.tables._windows import window_rows
-from afsk.tables._write import check_table_output, write_table
+from afsk.tables._write import check_table_output, growing_table
 from afsk.termination import ShippedPrediction
 
 _Sliding = tuple[float | None, float | None]
+_MOST_WARNINGS = 50
 _ENOUGH_FILES_PER_JOB = 4  # with fewer, processes would wait for the longest file, so they share out its windows
 
 
@@ -29,6 +32,7 @@ def batch_features(
     step: float | None = None,
     lead: int | str | None = None,
     per_lead: bool = False,
+    brief: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """The table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's record and path.
@@ -37,14 +41,16 @@ def batch_features(
     ----------
     paths : path or list of paths
     out : path, optional
-        A .csv, .tsv, .xlsx, .json or .html file to write.
+        A .csv, .tsv, .parquet, .xlsx, .json or .html file to write. The first three are written as the work goes on.
     window, step : float, optional
         In seconds, for a row for each window, as in `afsk.prediction.sliding_features`.
     lead, per_lead
         As for `afsk.prediction.feature_table`.
+    brief : bool
+        Return only the columns that say how each row went, so that a large table need not be in memory.
     """
     out, batch = as_path(out), Batch(**options)
-    return _table(AllFeatures(lead, per_lead), recordings(paths, out, batch), out, (window, step), batch)
+    return _table(AllFeatures(lead, per_lead), recordings(paths, out, batch), out, (window, step), batch, brief)
 
 
 def batch_predictions(
@@ -57,6 +63,7 @@ def batch_predictions(
     trust: bool = False,
     window: float | None = None,
     step: float | None = None,
+    brief: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
     """The table of ``afsk predict``: that of `afsk.prediction.predict_termination`, or of a `model` file.
@@ -69,35 +76,56 @@ def batch_predictions(
         if covariates or trust or any_leads:
             raise ParameterError("--covariates, --trust and --any-leads need --model")
         batch.reading = {"annotations": None} | batch.reading
-        return _table(ShippedPrediction(), files, out, (window, step), batch)
+        return _table(ShippedPrediction(), files, out, (window, step), batch, brief)
     batch.say(own := load_model(model, trust=trust))
     batch.reading = {"annotations": own.annotations} | batch.reading
     batch.resume &= not trust  # the user's code may have changed since
     maker = TrainedPrediction(own, read_covariates(own, covariates, [file.stem for file in files], files), any_leads)
-    return _table(maker, files, out, (window, step), batch)
+    return _table(maker, files, out, (window, step), batch, brief)
 
 
-def _table(maker: RowMaker, files: list[Path], out: Path | None, sliding: _Sliding, batch: Batch) -> pd.DataFrame:
-    """The reader's warnings join the notes, where they stay with the numbers that they concern."""
+def _table(
+    maker: RowMaker, files: list[Path], out: Path | None, sliding: _Sliding, batch: Batch, brief: bool
+) -> pd.DataFrame:
     if sliding[0] is None and sliding[1] is not None:
         raise ParameterError("--step needs --window")
     n_jobs = None
     if sliding[0] and len(files) < _ENOUGH_FILES_PER_JOB * joblib.effective_n_jobs(batch.n_jobs):
         n_jobs, batch.n_jobs = batch.n_jobs, 1
     work = partial(_rows, maker, batch.reading, sliding, n_jobs)
-    with run_batch(work, files, batch, out, (joblib.hash(maker), sliding)) as results:
-        rows = [
-            {"record": path.stem, "path": str(path), **row, "note": "; ".join(filter(None, [row["note"], *done.notes]))}
-            for path, done in zip(files, results, strict=True)
-            for row in done.value or [{"status": "failed", "note": done.failure}]
-        ]
-        table = as_table(rows, ["record", "path", *["start_s", "end_s"] * bool(sliding[0]), "status", *maker.columns])
-        table = maker.finished(table).reset_index(drop=True)
-        stamp(table, **batch.reading, window=sliding[0], step=sliding[1])
-        write_table(table, out)
-    lost = table[(table["status"] == "failed").groupby(table["path"]).transform("all")].drop_duplicates("path")
-    with_failures(table, files, results).attrs["failures"] = dict(zip(lost["path"], lost["note"], strict=True))
+    span, clock = (["start_s", "end_s"], ["start_time", "marks"]) if sliding[0] else ([], [])
+    columns = ["record", "path", *span, "status", *maker.columns, *clock]
+    settings = {**maker.settings, **batch.reading, "window": sliding[0], "step": sliding[1]}
+    kept = []
+    with stream_batch(work, files, batch, out, (joblib.hash(maker), sliding)) as results, growing_table(out) as write:
+        for piece in in_pieces(_named_rows(files, results), columns):
+            write(stamp(piece, **settings))
+            kept.append(_in_brief(piece) if brief else piece)
+    table = stamp(maker.finished(joined(kept)), **settings).reset_index(drop=True)
+    lost = table[(table["status"] == "failed") & ~table["path"].isin(table["path"][table["status"] != "failed"])]
+    failures = lost.drop_duplicates("path").set_index("path")["note"].to_dict()
+    table.attrs.update(failures=failures, n_files=len(files))
     return table
+
+
+def _named_rows(files: list[Path], results: Iterable[Done]) -> Iterator[Row]:
+    """The reader's warnings join the notes, where they stay with the numbers that they concern."""
+    n_notes = 0
+    for done, path in zip(results, files, strict=True):
+        for note in done.notes[: max(_MOST_WARNINGS - n_notes, 0)]:
+            warn(note)
+        n_notes += len(done.notes)
+        for row in done.value or [{"status": "failed", "note": done.failure}]:
+            note = "; ".join(filter(None, [row["note"], *done.notes]))
+            yield {"record": path.stem, "path": str(path), **row, "note": note}
+    if n_notes > _MOST_WARNINGS:
+        warn(f"and {n_notes - _MOST_WARNINGS} more warnings of reading, which are in the table's notes")
+
+
+def _in_brief(piece: pd.DataFrame) -> pd.DataFrame:
+    """Most notes are long and say the same, so each is kept once."""
+    notes = pd.Series([sys.intern(note) for note in piece["note"]], piece.index, object)
+    return piece.filter(["path", "start_s", "status", "rhythm", "lead", "f_wave_quality"]).copy().assign(note=notes)
 
 
 def _rows(maker: RowMaker, reading: dict[str, Any], sliding: _Sliding, n_jobs: int | None, path: Path) -> list[Row]:

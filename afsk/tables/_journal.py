@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -11,37 +11,50 @@ from afsk._core import warn
 from afsk.cache import source_digest
 from afsk.io import file_identity
 
+_KEY_LENGTH = 32
+
 
 class Journal:
-    """One line of JSON for each finished file, under a key of our code, the settings, and the file as it was.
+    """A line for each finished task: a key of our code, the settings and the file as it was, and then JSON.
 
     So nothing that has changed is taken up again. The journal goes when its block ends without an error.
     """
 
-    def __init__(self, out: Path | None, settings: Any, tasks: Sequence[tuple[Path, ...]], annotations: str) -> None:
-        self.path = None if out is None else _place(out)
-        files = ((file_identity(file.absolute(), annotations), target) for file, *target in tasks if self.path)
-        self._keys = [hashlib.sha256(ascii((source_digest(), settings, file)).encode()).hexdigest() for file in files]
+    def __init__(self, out: Path | None, settings: Any, tasks: Iterable[tuple[Path, ...]], annotations: str) -> None:
+        self.path = self._earlier = None if out is None else _place(out)
+        whole = hashlib.sha256(ascii((source_digest(), settings)).encode()).hexdigest()
+        # The ECGs of an archive share their file, and differ by name.
+        each = ((file.name, file_identity(file.absolute(), annotations), target) for file, *target in tasks)
+        digests = (hashlib.sha256(ascii((whole, task)).encode()) for task in (each if self.path else ()))
+        self._keys = [digest.hexdigest()[:_KEY_LENGTH].encode() for digest in digests]
 
     def __enter__(self) -> Self:
         return self
 
-    def earlier(self) -> dict[int, Any]:
-        """The entries of an interrupted run, by position in `tasks`, each of which is a file and any target."""
-        entries = {}
-        with suppress(OSError):
-            for line in self.path.read_bytes().splitlines() if self.path else ():
-                with suppress(ValueError, TypeError):
-                    key, entries[key] = json.loads(line)
-        return {row: entries[key] for row, key in enumerate(self._keys) if key in entries}
+    def earlier(self) -> dict[int, int]:
+        """Where each entry of an interrupted run lies, by its position in `tasks`: each is a file and any target."""
+        places, place = {}, 0
+        if self._earlier is not None:
+            with suppress(OSError), self._earlier.open("rb") as lines:
+                for line in lines:
+                    if line.endswith(b";\n"):  # a killed run may have left half a line
+                        places[line[:_KEY_LENGTH]] = place + _KEY_LENGTH
+                    place += len(line)
+        return {row: places[key] for row, key in enumerate(self._keys) if key in places}
+
+    def read(self, place: int) -> Any:
+        with Path(self._earlier or "").open("rb") as lines:
+            lines.seek(place)
+            return json.loads(lines.readline()[:-2])
 
     def add(self, row: int, entry: Any) -> None:
         if self.path is None:
             return
+        text = json.dumps(entry, default=lambda value: value.tolist())
         try:
             self.path.touch(mode=0o600)  # it holds what the output will, whose rights may be narrow
-            with self.path.open("a", encoding="ascii") as lines:  # a killed run may have left half a line
-                lines.write("\n" + json.dumps([self._keys[row], entry], default=lambda value: value.tolist()))
+            with self.path.open("ab") as lines:
+                lines.write(b" \n%s%s;\n" % (self._keys[row], text.encode()))
         except OSError as error:
             warn(f"cannot write {self.path}, so this run cannot be resumed: {error}")
             self.path = None

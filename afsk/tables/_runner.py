@@ -1,25 +1,25 @@
 """The same work on each of many files: here, in processes or on a cluster, and resumed after an interruption."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-from joblib import Parallel, delayed, effective_n_jobs
-from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib import effective_n_jobs
 
-from afsk._core import TOO_LARGE, ParameterError, collect_notices, progress, say, warn
+from afsk._core import TOO_LARGE, ParameterError, collect_notices, progress, say, time_left, warn
 from afsk.io import check_not_input, find_records, review_files
-from afsk.tables._cluster import on_cluster
 from afsk.tables._journal import Journal
+from afsk.tables._workers import Arguments, in_processes, on_cluster
 from afsk.tables._write import check_table_output, is_our_table
 
 File = str | PathLike[str]
 Paths = File | Iterable[File]
-_Task = tuple[Any, ...]  # the arguments of `_attempt`
 _DIED = f"the process that took it died. Most likely {TOO_LARGE}"
 _show: ContextVar[Callable[[str], None]] = ContextVar("afsk_progress", default=lambda text: None)
 
@@ -61,9 +61,9 @@ def as_path(path: File | None) -> Path | None:
 
 def recordings(paths: Paths, out: Path | None, batch: Batch, replacing: str | None = None) -> list[Path]:
     """The recordings, without the table that an earlier run left among them. The table `out` is checked."""
-    given = as_paths(paths)
+    given = dict.fromkeys(as_paths(paths))
     files = [
-        path for path in find_records(given, axes=batch.reading.get("axes")) if path in given or not is_our_table(path)
+        path for path in find_records(given, axes=batch.reading.get("axes")) if not is_our_table(path) or path in given
     ]
     if not files:
         raise ValueError(f"no recording in {', '.join(map(str, given))}")
@@ -78,45 +78,72 @@ def with_failures(table: pd.DataFrame, files: Sequence[Path], results: Sequence[
 
 
 @contextmanager
-def run_batch(
+def stream_batch(
     work: Callable[..., Any],
     files: Sequence[Path],
     batch: Batch,
     out: Path | None,
     settings: Any,
     targets: Sequence[Path] | None = None,
-) -> Iterator[list[Done]]:
-    """Yield what came of each file, in order. Write the output inside the block.
+) -> Iterator[Iterator[Done]]:
+    """Yield an iterator over what comes of each file, in order. Write the output inside the block.
 
     `work` can be pickled, returns what JSON can hold, and raises ValueError or OSError for a bad file. Until the block
     ends, each value is also kept beside `out`. A later run with the same `settings` (all that the values depend on but
     the files and how they are read, by its repr) takes it from there. Work that writes a file gets its target too.
     """
-    tasks = [(file, targets[row]) if targets else (file,) for row, file in enumerate(files)]
-    marks = [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]
-    check_not_input(filter(None, [out, *(targets or ())]), [file for file, _ in marks])
-    with Journal(out, (settings, batch.reading, marks), tasks, batch.reading.get("annotations") or "auto") as journal:
-        earlier = journal.earlier() if batch.resume else {}
-        done = {row: Done(*entry) for row, entry in earlier.items() if not targets or targets[row].exists()}
-        if done:
-            batch.say(f"Resuming: {len(done)} of {len(files)} files are done; --restart redoes them")
-        try:
-            with progress(batch.verbose) as show:
-                _show.set(lambda text: show(f"[{len(done)}/{len(files)}] {text}"))
-                say_how_far("starting")
-                to_do = [(work, row, *task) for row, task in enumerate(tasks) if row not in done]
-                for row, result in _as_completed(to_do, batch):
-                    done[row] = result
-                    if result.failure is None:  # a failure may have been a passing one
-                        journal.add(row, result)
+
+    n_done = 0
+
+    def paths(row: int) -> tuple[Path, ...]:
+        return (files[row], targets[row]) if targets else (files[row],)
+
+    def in_order() -> Generator[Done, None, None]:
+        nonlocal n_done
+        ahead, started = dict[int, Done](), time.monotonic()
+        to_do = (row for row in range(len(files)) if row not in earlier)
+        with progress(batch.verbose) as show, closing(_as_completed(work, to_do, paths, batch)) as coming:
+
+            def show_with_count(text: str) -> None:
+                left = time_left(time.monotonic() - started, n_done - len(earlier), len(files) - n_done)
+                show(f"[{n_done}/{len(files)}] {left}{text}")
+
+            _show.set(show_with_count)
+            say_how_far("starting")
+            for wanted in range(len(files)):
+                while wanted not in ahead and wanted not in earlier:
+                    row, done = next(coming)
+                    ahead[row], n_done = (done := done or Done(None, [], _DIED)), n_done + 1
+                    if done.failure is None:  # a failure may have been a passing one
+                        journal.add(row, done)
                     say_how_far(str(files[row]))
-            for note in (note for row in range(len(files)) for note in done[row].notes):
-                warn(note)
-            yield [done[row] for row in range(len(files))]
+                yield Done(*journal.read(earlier[wanted])) if wanted in earlier else ahead.pop(wanted)
+            next(coming, None)  # or the workers would be stopped, as after an error
+
+    if marks := [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]:
+        check_not_input(filter(None, [out, *(targets or ())]), [file for file, _ in marks])
+    tasks, annotations = map(paths, range(len(files))), batch.reading.get("annotations") or "auto"
+    with Journal(out, (settings, batch.reading, marks), tasks, annotations) as journal, closing(in_order()) as results:
+        earlier = journal.earlier() if batch.resume else {}
+        earlier = {row: place for row, place in earlier.items() if not targets or targets[row].exists()}
+        if n_done := len(earlier):
+            batch.say(f"Resuming: {n_done} of {len(files)} files are done; --restart redoes them")
+        try:
+            yield results
         except BaseException:
-            if done and journal.path:
+            if n_done and journal.path:
                 batch.say("Run the same command again to go on from here")
             raise
+
+
+@contextmanager
+def run_batch(*arguments: Any) -> Iterator[list[Done]]:
+    """`stream_batch`, for work that needs all the results at once. Their warnings are given."""
+    with stream_batch(*arguments) as coming:
+        results = list(coming)
+        for note in (note for done in results for note in done.notes):
+            warn(note)
+        yield results
 
 
 def say_how_far(text: str) -> None:
@@ -124,33 +151,21 @@ def say_how_far(text: str) -> None:
     _show.get()(text)
 
 
-def _as_completed(tasks: list[_Task], batch: Batch) -> Iterator[tuple[int, Done]]:
-    if batch.scheduler is None and (effective_n_jobs(batch.n_jobs) == 1 or not tasks):
-        return (_attempt(*task) for task in tasks)
-    tasks = [(work, row, *map(Path.absolute, paths)) for work, row, *paths in tasks]  # a worker has another folder
-    if batch.scheduler is None:
-        return _in_processes({task[1]: task for task in tasks}, effective_n_jobs(batch.n_jobs))
-    return on_cluster(batch.scheduler, _attempt, tasks, lambda task: (task[1], Done(None, [], _DIED)))
+def _as_completed(
+    work: Callable[..., Any], rows: Iterable[int], paths: Arguments, batch: Batch
+) -> Generator[tuple[int, Done | None], None, None]:
+    def absolute(row: int) -> tuple[Path, ...]:  # a worker has another folder
+        return tuple(map(Path.absolute, paths(row)))
+
+    if batch.scheduler is not None:
+        yield from on_cluster(batch.scheduler, partial(_attempt, work), rows, absolute)
+    elif (n_jobs := effective_n_jobs(batch.n_jobs)) > 1:
+        yield from in_processes(n_jobs, partial(_attempt, work), rows, absolute)
+    else:
+        yield from ((row, _attempt(work, *paths(row))) for row in rows)
 
 
-def _in_processes(left: dict[int, _Task], n_jobs: int) -> Iterator[tuple[int, Done]]:
-    """The system kills a process that takes too much memory. The files that were under way are then tried alone."""
-    suspects: list[int] = []
-    while left:
-        rows = [suspects.pop(0)] if suspects else list(left)
-        try:
-            calls = [delayed(_attempt)(*left[row]) for row in rows]
-            for row, done in Parallel(n_jobs, return_as="generator_unordered")(calls):
-                del left[row]
-                yield row, done
-        except TerminatedWorkerError:
-            if len(rows) > 1:
-                suspects = list(left)[: 2 * n_jobs]
-            elif left.pop(rows[0], None):
-                yield rows[0], Done(None, [], _DIED)
-
-
-def _attempt(work: Callable[..., Any], row: int, *paths: Path) -> tuple[int, Done]:
+def _attempt(work: Callable[..., Any], *paths: Path) -> Done:
     value = failure = None
     with collect_notices() as notices:
         try:
@@ -159,4 +174,4 @@ def _attempt(work: Callable[..., Any], row: int, *paths: Path) -> tuple[int, Don
             raise
         except (ValueError, OSError, MemoryError) as error:
             failure = TOO_LARGE if isinstance(error, MemoryError) else str(error)
-    return row, Done(value, list(map(str, notices)), failure)
+    return Done(value, list(map(str, notices)), failure)

@@ -2,20 +2,25 @@
 
 import io
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from afsk._core import ParameterError, write_file
+from afsk._core import ParameterError, partial_output, printable, write_file, write_files
 from afsk.io import check_output
+from afsk.tables._parquet import join_parquet, parquet_bytes
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Under these names, programs would expect something that we do not write.
 _NOT_WRITTEN = {
     *(".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".doc", ".docx", ".pdf", ".png", ".xml"),
-    *(".parquet", ".feather", ".h5", ".hdf5", ".mat", ".npy", ".npz", ".sav", ".dta", ".rds", ".db", ".sqlite"),
+    *(".feather", ".h5", ".hdf5", ".mat", ".npy", ".npz", ".sav", ".dta", ".rds", ".db", ".sqlite"),
     *(".zip", ".gz", ".bz2", ".xz", ".edf", ".hea"),
 }
 
@@ -25,6 +30,8 @@ def check_table_output(out: Path | None, inputs: Iterable[Path], replacing: str 
     check_output(out, inputs, replacing)
     if out is not None and out.suffix.lower() in _NOT_WRITTEN:
         raise ParameterError(f"we write no {out.suffix} files; a table can be {', '.join(_TABLES)}")
+    if out is not None and out.suffix.lower() == ".parquet" and not find_spec("pyarrow"):
+        raise ParameterError('Parquet needs PyArrow; in the afsk folder, run: pip install ".[parquet]"')
 
 
 def is_our_table(path: Path) -> bool:
@@ -35,14 +42,14 @@ def is_our_table(path: Path) -> bool:
         return False
 
 
-def as_csv(table: pd.DataFrame, delimiter: str = ",") -> str:
+def as_csv(table: pd.DataFrame, delimiter: str = ",", header: bool = True) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def as_text(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+        return f"'{cell}" if str(cell).startswith(_FORMULA_STARTS) else cell
 
-    safe = _encodable(table).map(as_text).rename(columns=as_text)
-    return safe.to_csv(sep=delimiter, index=False, float_format="%.10g", lineterminator="\n")
+    safe = _with_texts(_encodable(table), as_text).rename(columns=as_text)
+    return safe.to_csv(sep=delimiter, index=False, header=header, float_format="%.10g", lineterminator="\n")
 
 
 def _workbook(table: pd.DataFrame) -> bytes:
@@ -54,6 +61,7 @@ def _workbook(table: pd.DataFrame) -> bytes:
 _TABLES: dict[str, Callable[[pd.DataFrame], str | bytes]] = {
     ".csv": as_csv,
     ".tsv": lambda table: as_csv(table, "\t"),
+    ".parquet": parquet_bytes,
     ".xlsx": _workbook,
     ".json": lambda table: table.to_json(orient="records", indent=1),
     ".html": lambda table: '<!doctype html>\n<meta charset="utf-8">\n' + table.to_html(index=False, na_rep=""),
@@ -61,10 +69,17 @@ _TABLES: dict[str, Callable[[pd.DataFrame], str | bytes]] = {
 
 
 def _encodable(table: pd.DataFrame) -> pd.DataFrame:
-    """A file's name may hold bytes that are no text; they are written as escapes. A file has no place for `attrs`."""
+    """A file has no place for `attrs`, so they become columns."""
     if "afsk_version" in table.attrs:
         table = table.assign(afsk_version=table.attrs["afsk_version"], settings=json.dumps(table.attrs["settings"]))
-    return table.map(lambda cell: cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell)
+    return _with_texts(table, printable)
+
+
+def _with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    table = table.copy()
+    for place in (place for place, kind in enumerate(table.dtypes) if kind.kind == "O"):
+        table.isetitem(place, table.iloc[:, place].map(lambda cell: change(cell) if isinstance(cell, str) else cell))
+    return table
 
 
 def write_table(table: pd.DataFrame, out: Path | None, source: str | None = None) -> None:
@@ -72,3 +87,31 @@ def write_table(table: pd.DataFrame, out: Path | None, source: str | None = None
     if out is not None:
         content = _TABLES.get(out.suffix.lower(), as_csv)(_encodable(table))
         write_file(out, content.encode() if isinstance(content, str) else content, source)
+
+
+@contextmanager
+def growing_table(out: Path | None) -> Iterator[Callable[[pd.DataFrame], object]]:
+    """Yield a function that takes a table piece by piece, each with the same columns. At the end it becomes `out`.
+
+    Until then CSV and Parquet grow on disk under another name, where they can be read, and take no memory.
+    """
+    pieces: list[pd.DataFrame] = []
+    if out is None:
+        yield lambda piece: None
+    elif (suffix := out.suffix.lower()) in (".xlsx", ".json", ".html") or (out.exists() and not out.is_file()):
+        yield pieces.append
+        write_table(pd.concat(pieces, ignore_index=True), out)
+    elif suffix == ".parquet":
+        with partial_output(out, is_folder=True) as folder:
+            numbers = count()
+            yield lambda piece: write_table(piece, folder / f"{next(numbers):06}.parquet")
+            write_files({out.resolve(): partial(join_parquet, sorted(folder.glob("*.parquet")))})
+    else:
+        with partial_output(out) as text:
+
+            def append(piece: pd.DataFrame) -> None:
+                with text.open("ab") as file:
+                    file.write(as_csv(piece, "\t" if suffix == ".tsv" else ",", header=not file.tell()).encode())
+
+            yield append
+            write_files({out.resolve(): text.replace})

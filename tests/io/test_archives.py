@@ -100,3 +100,34 @@ def test_commands_and_label_tables_take_archives(afsk):
     ):
         Path("labels.csv").write_text(text)
         assert_array_equal([record.signal for record in load_cohort("labels.csv", fs=400).records], ECGS[[2, 4]])
+
+
+def test_compressed_chunks_that_span_several_ecgs(tmp_path):
+    with h5py.File(tmp_path / "all.h5", "w") as file:
+        file.create_dataset("ecg", data=ECGS, chunks=(2, 3, 500), compression="gzip")
+    records = read_records(tmp_path / "all.h5", fs=400)
+    assert_array_equal([records[row].signal for row in (4, 0, 1, 3, 0)], ECGS[[4, 0, 1, 3, 0]])
+
+
+@pytest.mark.parametrize("read", [pd.read_csv, pd.read_parquet])
+def test_an_interrupted_archive_has_its_rows_so_far_and_goes_on(afsk, monkeypatch, read):
+    kind, opening, opened = read.__name__.removeprefix("read_"), h5py.Dataset.__getitem__, []
+
+    def interrupted(dataset, index):
+        opened.append(index)
+        if index == (3,) and opened.count(index) == 1:
+            raise KeyboardInterrupt
+        return opening(dataset, index)
+
+    command = ["features", str(code15("exams.hdf5")), "--fs", "400", "--out"]
+    afsk(*command, f"whole.{kind}")
+    monkeypatch.setattr("afsk.base._rows._PIECE_S", 0)  # as if each ECG took long
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", interrupted)
+    afsk(*command, f"t.{kind}")
+    assert (read(f"t.afsk-partial.{kind}")["record"].astype(int).tolist(), Path(f"t.{kind}").exists()) == (
+        IDS[:3],
+        False,
+    )
+    assert "3 of 5 files are done" in afsk(*command, f"t.{kind}").err
+    pd.testing.assert_frame_equal(read(f"t.{kind}"), read(f"whole.{kind}"))
+    assert [path.name for path in Path().glob("*t.*")] == [f"t.{kind}"]

@@ -33,6 +33,16 @@ def test_a_cluster_and_processes_give_the_same_table(afsk, cluster, command):
     assert afsk(*command, "ecgs", "-j", "2").out == alone.out
 
 
+def test_parquet_holds_the_table_and_replaces_only_our_own(afsk, monkeypatch):
+    monkeypatch.setattr("afsk.base._rows._PIECE_S", 0)  # so that the first piece has only a failure
+    for _ in range(2):
+        table = batch_features(["missing.edf", "ecgs"], "t.parquet")
+    written = pd.read_parquet("t.parquet").drop(columns=["afsk_version", "settings"])
+    pd.testing.assert_frame_equal(written, table)
+    pd.DataFrame({"record": ["r0"], "label": [1]}).to_parquet("mine.parquet")
+    assert "never replaces" in afsk("features", "ecgs", "--out", "mine.parquet").err
+
+
 def test_workers_write_the_atrial_signals(afsk, cluster):
     assert afsk("extract", "ecgs", "--out", "here").code == 0
     assert afsk("extract", "ecgs", "--out", "there", "--scheduler", cluster.scheduler_address).code == 0
@@ -82,7 +92,7 @@ afsk.cli.main()
 
 
 def test_workers_with_other_code_are_refused(afsk, cluster, monkeypatch):
-    monkeypatch.setattr("afsk.tables._cluster.source_digest", lambda: str(os.getpid()))
+    monkeypatch.setattr("afsk.tables._workers.source_digest", lambda: str(os.getpid()))
     result = afsk("features", "ecgs", "--scheduler", cluster.scheduler_address)
     assert result.code == 1
     assert "differs on the workers" in result.err
@@ -109,7 +119,7 @@ def interrupted(afsk, monkeypatch):
 def test_an_interrupted_run_goes_on_and_redoes_only_what_changed(afsk, interrupted):
     assert "same command again" in interrupted("features", "ecgs", "-o", "t.csv").err
     (journal,) = Path().glob(".t.csv*")
-    journal.write_text(journal.read_text() + '\n["half a line", [')
+    journal.write_text(journal.read_text() + journal.read_text().splitlines()[-1][:60])
     Path("ecgs/r1.dat").write_bytes(Path("ecgs/r7.dat").read_bytes())
     Path("ecgs/r1.hea").write_text(Path("ecgs/r7.hea").read_text().replace("r7", "r1"))
     assert "4 of 8 files are done" in afsk("features", "ecgs", "-o", "t.csv").err
@@ -143,7 +153,7 @@ def test_a_terminated_run_leaves_no_worker_and_is_resumed(afsk):
     with subprocess.Popen(
         [sys.executable, "-m", "afsk", *command, "-j", "2"], stderr=subprocess.PIPE, text=True
     ) as run:
-        next(line for line in run.stderr if re.match(r"\[[1-7]/8]", line))
+        next(line for line in run.stderr if re.match(r"\[[1-7]/8] \d+ (s|min) left", line))
         workers = psutil.Process(run.pid).children(recursive=True)
         run.send_signal(signal.SIGTERM)
         assert run.wait() == 128 + signal.SIGTERM
