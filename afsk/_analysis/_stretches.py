@@ -18,7 +18,7 @@ def resampled_parts(record: Record, lead: int | Sequence[int], rate: float | Non
     """
     whole = scan(record, clipping=False, leads=np.atleast_1d(lead).tolist())
     signal = whole.signal if np.ndim(lead) else whole.signal[0]
-    spans = runs(whole.usable.all(axis=0)).tolist()
+    spans = runs(whole.usable.all(axis=0)).tolist() if whole.gaps else [(0, record.n_times)]
     parts = [Resampled(signal[..., a:b], record.fs, rate or record.fs) for a, b in spans if b - a > 1]
     if not parts:
         raise ValueError("the signal is flat or missing throughout; check the electrodes")

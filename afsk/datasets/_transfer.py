@@ -10,9 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
-from typing import TypeVar
-
-import requests
+from typing import Any, TypeVar
 
 from afsk._core import sha256
 
@@ -49,6 +47,8 @@ class Server:
     """The files under one address. Every fault ends as an OSError that gives its cause in a few words."""
 
     def __init__(self, url: str) -> None:
+        import requests  # here, as few commands download
+
         self.url, self._has_answered = url, False
         self._session = requests.Session()
         self._session.headers["Accept-Encoding"] = "identity"  # so that sizes and ranges count the file's own bytes
@@ -112,7 +112,7 @@ class Server:
                     stream.write(chunk)
                     arrived(stream.tell())
 
-    def _ask(self, method: str, file: str, start: int = 0) -> requests.Response:
+    def _ask(self, method: str, file: str, start: int = 0) -> Any:
         headers = {"Range": f"bytes={start}-"} if start else {}
         response = self._session.request(
             method, self.url + file, headers=headers, timeout=_TIMEOUT_S, stream=method == "GET"
@@ -129,6 +129,8 @@ class Server:
 
     def _retrying(self, action: Callable[[], _Result], progress: Callable[[], int] = int) -> _Result:
         """A try that gets further than any before it starts the count anew, so a poor line finishes a long file."""
+        import requests
+
         failures, furthest = 0, progress()
         while True:
             try:

@@ -12,6 +12,7 @@ from afsk.ecg._gaps import bridge_leads, find_gaps, is_plainly_whole
 from afsk.ecg._limbs import derivation
 from afsk.ecg._mains import remove_mains
 from afsk.ecg._quality import SMOOTHEST_ECG, judging_band, lead_quality, peaks_and_clarities, residue, sharpness
+from afsk.ecg._quantile import quantile
 from afsk.ecg._resample import Resampled, resample
 from afsk.ecg._rhythm import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, rhythm_rows, window_sums
 from afsk.ecg._segments import cut_leads

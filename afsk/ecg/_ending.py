@@ -13,7 +13,7 @@ from afsk.ecg._blocks import blocks
 from afsk.ecg._course import AtrialCourse
 from afsk.ecg._filters import highpass
 from afsk.ecg._frames import COURSE_FS
-from afsk.ecg._quantile import quantile
+from afsk.ecg._quantile import quantile, usable_medians
 
 _LAST_S, _QUIET_S = 1.0, 0.3
 _BELOW_HZ, _ABOVE_HZ, _LOWEST_HZ = 2.5, 1.5, 2.5
@@ -48,8 +48,7 @@ def last_amplitude_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
     frames, seen, weights = _frames_from_the_end(highpass(x, COURSE_FS, 3.0), present, course, _QUIET_S)
     spans = _spans(len(seen), len(frames))
     levels = 20 * np.log10(np.hstack([frames[:, seen[span]].std(axis=2) for span in spans]) + 1e-300)
-    leads = np.flatnonzero(weights[:, 0])
-    return float(sum(weights[k, 0] * (levels[k, 0] - quantile(levels[k, weights[k] > 0], 0.5)) for k in leads))
+    return float(weights[:, 0] @ (levels[:, :1] - usable_medians(levels, weights > 0))[:, 0])
 
 
 def _frames_from_the_end(

@@ -16,7 +16,7 @@ from afsk.ecg._blocks import blocks
 from afsk.ecg._filters import highpass
 from afsk.ecg._frames import COURSE_FS, FRAME, HOP, coarse_power, frames
 from afsk.ecg._quality import ATRIAL_BAND_HZ
-from afsk.ecg._quantile import quantile
+from afsk.ecg._quantile import usable_medians
 from afsk.ecg._resample import Resampled
 from afsk.ecg._segments import autocorrelate, cut_leads, paste_leads
 
@@ -82,7 +82,7 @@ def find_f_waves(
     power, locked = _spectra(atrial, usable, fs, np.empty(0) if beat_times is None else beat_times)
     seconds = np.count_nonzero(usable, axis=1) / fs
     is_live = power.any(axis=1) & (seconds >= FRAME / COURSE_FS)
-    is_derived = np.isin(np.arange(len(power)), derived)
+    is_derived = np.array([lead in derived for lead in range(len(power))])
     power[~is_live] = 1
     tips, votes = _peaks(power, band), is_live & ~is_derived
     if np.isnan(tips[votes]).all():
@@ -122,9 +122,9 @@ def _spectra(atrial: _Floats, usable: NDArray[np.bool_], fs: float, beat_times: 
         marks = beat_times * COURSE_FS - block.first
         locked = _locked(x * seen, seen, marks[(marks >= 0) & (marks < x.shape[1])])
         x -= locked
-        parts = np.concatenate([x, locked]) * np.tile(_gain(x, seen), (2, 1))
-        padded = np.pad(parts, ((0, 0), (HOP, max(HOP, FRAME - x.shape[1]))))
-        sums += coarse_power(frames(padded)).sum(axis=1).reshape(sums.shape)
+        padded = np.zeros((2, len(x), HOP + max(x.shape[1] + HOP, FRAME)))
+        np.multiply([x, locked], _gain(x, seen), out=padded[:, :, HOP : HOP + x.shape[1]])
+        sums += coarse_power(frames(padded.reshape(2 * len(x), -1))).sum(axis=1).reshape(sums.shape)
     widths = (_SMOOTHING_HZ, _LOCKED_SMOOTHING_HZ)
     return np.array([gaussian_filter1d(part, width / _BIN_HZ) for part, width in zip(sums, widths, strict=True)])
 
@@ -147,8 +147,7 @@ def _gain(x: _Floats, seen: NDArray[np.bool_]) -> _Floats:
     """A gain that gives a burst of noise no more say than a quiet second, and a gap none."""
     power, width = np.square(highpass(x, COURSE_FS, _BURST_HZ)), round(_BURST_S * COURSE_FS) | 1
     power = uniform_filter1d(power, width)
-    usual = np.array([quantile(row[mask], 0.5) if mask.any() else 0.0 for row, mask in zip(power, seen, strict=True)])
-    limit = _BURST_POWER * np.maximum(usual[:, None], 1e-300)
+    limit = _BURST_POWER * np.maximum(usable_medians(power, seen), 1e-300)
     return seen * np.sqrt(limit / np.maximum(power, limit))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from afsk.ecg._filters import Band, band_pass
-from afsk.ecg._quantile import quantile
+from afsk.ecg._quantile import usable_medians
 from afsk.ecg._resample import resample
 
 _Floats = NDArray[np.float64]
@@ -40,7 +40,7 @@ def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Flo
         return np.full(len(FLUTTER_COLUMNS), np.nan)
     slow, seen, places = slow[is_live], seen[is_live] & between, np.flatnonzero(between)
     waves = band_pass([np.interp(np.arange(len(lead)), places, lead[places]) for lead in slow], _FS, _BAND)
-    usual = np.array([quantile(abs(lead[own]), 0.5) for lead, own in zip(waves, seen, strict=True)])[:, None] + 1e-300
+    usual = usable_medians(abs(waves), seen) + 1e-300
     waves = np.clip(waves / usual, -_MOST_SIZE, _MOST_SIZE) * seen
     power, energy = abs(rfft(waves, _N_FFT)) ** 2, np.square(waves).sum(axis=1, keepdims=True) + 1e-300
     shares = 2 * power / (energy * seen.sum(axis=1, keepdims=True))  # 1 for a sine

@@ -16,3 +16,10 @@ def quantile(values: NDArray[np.float64], share: float) -> Any:
         return ordered[..., below]
     lower, upper = ordered.T[below : below + 2]
     return (lower + (upper - lower) * (rank - below)).T
+
+
+def usable_medians(values: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """The median of each row's usable values, or 0 without any, as a column."""
+    if (usable == usable[0]).all() and usable[0].any():
+        return quantile(values[:, usable[0]], 0.5)[:, None]
+    return np.array([[quantile(row[own], 0.5) if own.any() else 0.0] for row, own in zip(values, usable, strict=True)])

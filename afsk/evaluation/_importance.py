@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn import inspection
 from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
@@ -73,6 +72,8 @@ def permutation_importance(
         table = step.transform(table)
     names = np.asarray(table.columns if isinstance(table, pd.DataFrame) else steps[last].get_feature_names_out())
     model = Pipeline([(str(row), step) for row, step in enumerate(steps) if row > last])
+    from sklearn import inspection  # here, as it imports every forest
+
     result = inspection.permutation_importance(
         model, table, y, scoring=scoring, n_repeats=n_repeats, random_state=random_state, n_jobs=n_jobs
     )

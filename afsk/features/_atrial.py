@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._analysis import scan
 from afsk._core import check_choice, check_positive, undefined
 from afsk.base import Cache
-from afsk.ecg import AtrialCourse, at_course_rate, courses_of, last_amplitude_change, last_frequency_change
+from afsk.ecg import AtrialCourse, at_course_rate, courses_of, last_amplitude_change, last_frequency_change, quantile
 from afsk.features._base import chosen_measures
 from afsk.features._trust import FWaveFamily
 from afsk.record import Record
@@ -115,9 +115,9 @@ class AtrialFeatures(FWaveFamily):
             case "atrial_frequency":
                 return frequency.mean()
             case "f_wave_amplitude_mv":
-                return np.median(course.amplitude)
+                return quantile(course.amplitude, 0.5)
             case "harmonic_ratio_db":
-                return 10 * np.log10(np.median(course.harmonic_ratio))
+                return 10 * np.log10(quantile(course.harmonic_ratio, 0.5))
             case "final_frequency":
                 return frequency[final].mean()
         if final.all():
@@ -125,5 +125,5 @@ class AtrialFeatures(FWaveFamily):
         if name == "frequency_slope":
             return 60 * np.polyfit(course.times, varying, 1)[0]
         if name == "final_frequency_change":
-            return frequency[final].mean() - np.median(frequency[~final])
-        return 20 * np.log10(course.amplitude[final].mean() / np.median(course.amplitude[~final]))
+            return frequency[final].mean() - quantile(frequency[~final], 0.5)
+        return 20 * np.log10(course.amplitude[final].mean() / quantile(course.amplitude[~final], 0.5))

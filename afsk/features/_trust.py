@@ -38,10 +38,12 @@ class FWaveFamily(FeatureExtractor):
         return np.array([lead.quality for lead in f_waves(record, self._band())]) < least
 
     def _run(self, record: Record) -> NDArray[np.float64]:
+        if self.min_quality == 0:
+            return super()._run(record)
         row, lacking, each = super()._run(record), self._lacking(record), self.lead_columns()
         if lacking.all() or (len(each) and lacking.any()):
             doubt(self._cause(), _named(record, lacking))
-        if self.min_quality != 0 and record.fs >= _LOWEST_FS:
+        if record.fs >= _LOWEST_FS:
             self._doubt_length(record)
         of_leads = np.outer(lacking, [self._withholds(name) for name in each])
         of_record = [lacking.all() and self._withholds(name) for name in self.record_columns(record.leads)]

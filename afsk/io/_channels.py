@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from numbers import Integral
 
 from afsk._core import LIMB_LEADS, rows_called, standard_name, standard_names
@@ -39,6 +40,7 @@ def millivolts_per(units: str) -> float | None:
     return _MILLIVOLTS.get(_SPELLED_OUT.get(key.removesuffix("s"), key))
 
 
+@lru_cache(maxsize=4096)
 def is_ecg_name(name: str) -> bool:
     return bool(
         _ECG.fullmatch(_words(name))
@@ -89,6 +91,7 @@ def choose_channels(channels: Sequence[Channel], leads: Leads) -> tuple[list[int
     return rows, []
 
 
+@lru_cache(maxsize=4096)
 def may_be_ecg(name: str, units: str) -> bool:
     """False for what is plainly something else, such as a pressure or a marker."""
     return not _NOT_ECG.search(_words(name)) and units.casefold() not in _NOT_VOLTS
@@ -155,5 +158,6 @@ def _find(channels: Sequence[Channel], lead: object) -> int:
     raise ValueError(f"it has no channel {lead!r}; choose from {names}, by name or by index from 0")
 
 
+@lru_cache(maxsize=4096)
 def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", name.casefold()))

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline, make_union
 
 from afsk._analysis import beat_runs, independent_leads, usable_seconds
 from afsk._core import check_choice, collect_notices, repeat, warn
-from afsk.base import PARTS, Row, apply_to, by_record, guarded, uncached
+from afsk.base import PARTS, Row, apply_to, by_record, guarded, parts, uncached
 from afsk.exceptions import UntrustedValueWarning
 from afsk.features import (
     AtrialFeatures,
@@ -72,6 +72,9 @@ class _Families:
 
     def __init__(self, *families: Any) -> None:
         self._union = uncached(make_union(*families, verbose_feature_names_out=False))
+        for family in parts(self._union):
+            if hasattr(family, "min_quality") and not isinstance(family, FWaveFeatures):  # that one withholds a column
+                family.min_quality = 0
         self.columns: list[str] = self._union.get_feature_names_out().tolist()
 
     def fill(self, record: Record, length: float, row: Row) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk.ecg._classes import ONE_OFF
-from afsk.ecg._quantile import quantile
+from afsk.ecg._quantile import quantile, usable_medians
 from afsk.ecg.cancellation._artefacts import find_artefacts
 from afsk.ecg.cancellation._beats import Beats
 from afsk.ecg.cancellation._bursts import BURST_SIZE, turn_down_bursts
@@ -110,10 +110,8 @@ def _first_guess(residual: NDArray[np.float64], trusted: NDArray[np.bool_], beat
     turn_down_bursts(residual, beats.usable, beats.fs)
     qrs = _samples(beats, beats.starts, beats.positions + beats.limits[:, 1])
     most, gain = (_JOINT_QRS_LIMIT, _JOINT_QRS_GAIN) if beats.joint else (_QRS_LIMIT, _QRS_GAIN)
-    for x, mask in zip(residual, trusted, strict=True):
-        sizes = np.abs(x[::_THINNING][mask[::_THINNING]])
-        limit = most * quantile(sizes, 0.5) if len(sizes) else 0.0
-        x[qrs] = gain * np.minimum(np.maximum(x[qrs], -limit), limit)
+    limit = most * usable_medians(abs(residual[:, ::_THINNING]), trusted[:, ::_THINNING])
+    residual[:, qrs] = gain * np.minimum(np.maximum(residual[:, qrs], -limit), limit)
     return residual
 
 

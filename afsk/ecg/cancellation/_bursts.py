@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from afsk.ecg._quantile import quantile
+from afsk.ecg._quantile import usable_medians
 
 _BLOCK_S = 1.5  # holds a P wave even in slow sinus rhythm, so those stay
 BURST_SIZE = 2.5  # times the typical block's peak
@@ -19,8 +19,7 @@ def turn_down_bursts(
     firsts, width = np.arange(0, atrial.shape[1], round(_BLOCK_S * fs)), 2 * round(_FADE_S * fs) + 1
     sizes = np.abs(atrial)
     peaks, seen = np.maximum.reduceat(sizes, firsts, axis=1), np.logical_or.reduceat(usable, firsts, axis=1)
-    for lead, size in enumerate(sizes / times):
-        limit = quantile(peaks[lead, seen[lead]], 0.5)
+    for lead, (size, (limit,)) in enumerate(zip(sizes / times, usable_medians(peaks, seen), strict=True)):
         if 0 < limit < size.max():
             # Few samples are near a burst. Those are filtered end to end, with margins in which the gain is 1.
             near = np.zeros(len(size), dtype=bool)
