@@ -20,18 +20,17 @@ import nbformat
 from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from PIL import Image
-from sklearn.utils import Bunch
 
-from afsk import QRSTCanceller
+from afsk import read_record
 from afsk.cli import main
-from afsk.datasets import load_aftdb
+from afsk.datasets import load_aftdb, selected_headers
 from afsk.exceptions import AfskWarning
-from afsk.plotting import plot_ecg
+from afsk.plotting import plot_f_waves
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-PICTURE = ROOT / "docs" / "atrial-signal.png"
+PICTURE = ROOT / "docs" / "twelve-leads.png"
 
 BLOCK = re.compile(r"^```(?P<language>\w*)\n(?P<code>(?s:.*?))^```\n(?:\n```text\n(?P<shown>(?s:.*?))^```\n)?", re.M)
 
@@ -97,21 +96,22 @@ def run_notebook(path: Path) -> nbformat.NotebookNode:
     return notebook
 
 
-def draw_picture(data: Bunch) -> None:
-    record = next(record for record in data.records if record.name == "a15")
-    figure = Figure(figsize=(10, 2.6), layout="constrained")
-    plot_ecg(record, QRSTCanceller().transform([record])[0], lead=1, start=11, stop=18, ax=figure.subplots())
-    figure.savefig(PICTURE, dpi=100)
+def draw_picture() -> None:
+    header = next(header for header in selected_headers("chapman") if header.stem == "JS00249")
+    figure = Figure(figsize=(12.5, 5.6), layout="constrained")
+    plot_f_waves(read_record(header), ax=figure.subplots())
+    figure.savefig(file := io.BytesIO(), dpi=90, bbox_inches="tight")
+    PICTURE.write_bytes(base64.b64decode(smaller(base64.b64encode(file.getvalue()).decode())))
 
 
 def refresh(paths: list[Path]) -> None:
-    data = load_aftdb()  # An error here keeps the notebooks from falling back on simulated records.
+    load_aftdb()  # An error here keeps the notebooks from falling back on simulated records.
     for path in paths:
         print(path.name)
         if path.suffix == ".ipynb":
             nbformat.write(run_notebook(path), path)
         elif path.suffix == ".png":
-            draw_picture(data)
+            draw_picture()
         else:  # Blocks after the last that shows its output are left out: one of them may download gigabytes.
             text = path.read_text(encoding="utf-8")
             end = max((block.end() for block in BLOCK.finditer(text) if block["shown"] is not None), default=0)

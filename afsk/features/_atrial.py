@@ -38,8 +38,9 @@ class AtrialFeatures(FWaveFamily):
     Parameters
     ----------
     measures : str or sequence of str, default=all
-        - "atrial_frequency", "frequency_sd": mean and SD of the course, in Hz.
-        - "frequency_slope": its linear trend, in Hz per minute.
+        - "atrial_frequency": the course's mean, in Hz.
+        - "frequency_sd": the SD of each frame's own peak near the course.
+        - "frequency_slope": their linear trend, in Hz per minute.
         - "f_wave_amplitude_mv": median amplitude of the fundamental.
         - "harmonic_ratio_db": median power of the first harmonic over the fundamental's.
         - "final_frequency": mean over the last `final` seconds.
