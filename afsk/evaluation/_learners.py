@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import StratifiedGroupKFold
+from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from afsk._core import ParameterError
 from afsk.base import Settings, settings_of
 from afsk.classifiers import ThresholdClassifier
 from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, Cohort, Rows, chain, predicts
-from afsk.evaluation._fixed import Plan
+from afsk.evaluation._fixed import Plan, StandIn
 from afsk.evaluation._splitters import fit_by_patient, warn_of_blind_steps
 
 _PREDICTORS = {
@@ -135,7 +136,15 @@ def learners(estimators: list[Any], plan: Plan, cohort: Cohort, n_jobs: int | No
             about = "no predictor" if kind not in _PREDICTORS else f"for {kind} as the outcome"
             raise ValueError(f"{name} is {about}, and y holds {cohort.kind}; end with {_PREDICTORS[cohort.kind]}")
     warn_of_blind_steps(estimators, cohort)
-    return [Single(*model, settings_of(own)) for model, own in zip(plan.compute(n_jobs), estimators, strict=True)]
+    models = (_on_its_table(*model) for model in plan.compute(n_jobs))
+    return [Single(*model, settings_of(estimator)) for model, estimator in zip(models, estimators, strict=True)]
+
+
+def _on_its_table(model: Any, X: Any) -> tuple[Any, Any]:
+    """The model without a stand-in at its start, since a Pipeline costs as much as a small fit."""
+    if type(model) is not Pipeline or not isinstance(model[0], StandIn) or len(model) == 1:
+        return model, X
+    return model[1] if len(model) == 2 else model[1:], model[0].transform(X)
 
 
 def scorer_of(estimator: Any, scoring: Any, cohort: Cohort) -> Any:

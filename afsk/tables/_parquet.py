@@ -30,7 +30,7 @@ def join_parquet(pieces: Sequence[Path], out: Path) -> None:
     import pyarrow as pa
     from pyarrow import parquet
 
-    schema = pa.unify_schemas(list(set(map(parquet.read_schema, pieces))), promote_options="permissive")
+    schema = pa.unify_schemas(list(map(parquet.read_schema, pieces)), promote_options="permissive")
     _write((parquet.ParquetFile(piece).read(use_threads=False).cast(schema) for piece in pieces), schema, out)
 
 

@@ -149,7 +149,7 @@ def test_extract_goes_on_and_remakes_what_was_deleted(afsk, interrupted):
 
 
 def test_a_terminated_run_leaves_no_worker_and_is_resumed(afsk):
-    command = ["features", "ecgs", "--window", "10", "--step", "0.5", "-o", "t.csv"]
+    command = ["features", "ecgs", "--window", "10", "--step", "1", "-o", "t.csv"]
     with subprocess.Popen(
         [sys.executable, "-m", "afsk", *command, "-j", "2"], stderr=subprocess.PIPE, text=True
     ) as run:
