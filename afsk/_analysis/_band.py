@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from afsk._analysis._gaps import scan
 from afsk._core import LIMB_LEADS, folded, is_named, runs
-from afsk.ecg import Band, band_pass, derivation, resample
+from afsk.ecg import Band, Resampled, band_pass, derivation
 from afsk.measures import Stretches, split_at_gaps
 from afsk.record import Record
 
@@ -22,7 +22,8 @@ def f_wave_band(atrial: Record, leads: int | Sequence[int]) -> NDArray[np.float6
     whole = scan(atrial, clipping=False, leads=np.atleast_1d(leads).tolist())
     if not (usable := whole.usable.all(axis=0)).any():
         raise ValueError("the signal is flat or missing throughout; check the electrodes")
-    band = band_pass(resample(whole.signal, atrial.fs, F_WAVE_FS), F_WAVE_FS, _BAND)
+    band = Resampled(whole.signal, atrial.fs, F_WAVE_FS)[:]
+    band_pass(band, F_WAVE_FS, _BAND, out=band)
     for start, stop in runs(~usable) * (F_WAVE_FS / atrial.fs):
         band[:, int(start) : int(stop) + 1] = np.nan
     return band if np.ndim(leads) else band[0]

@@ -23,7 +23,7 @@ def f_waves(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> tuple[Le
 
 def judge_f_waves(atrial: Record, whole: Scan, band: tuple[float, float] = JULIAN_BAND) -> tuple[LeadFWaves, ...]:
     """Each lead's f-waves, from the scan of the record."""
-    found = find_f_waves(whole.signal, whole.usable, whole.fs, atrial.beat_times, band, _derived(atrial))
+    found = find_f_waves(whole.signal, whole.usable, whole.fs, atrial.beat_times, band, _derived(atrial, whole))
     return tuple(map(LeadFWaves, found.quality.tolist(), found.frequency.tolist()))
 
 
@@ -47,8 +47,9 @@ def best_lead(atrial: Record) -> int:
 
     A limb lead that follows from two others is passed over, so it does not matter whether it was stored.
     """
-    quality, shares = np.array([lead.quality for lead in f_waves(atrial)]), scan(atrial, clipping=False).shares
-    shares[_derived(atrial)] = 0
+    whole = scan(atrial, clipping=False)
+    quality, shares = np.array([lead.quality for lead in f_waves(atrial)]), whole.shares
+    shares[_derived(atrial, whole)] = 0
     if (trusted := (quality >= TRUSTED_QUALITY) & (shares > 0)).any():
         shares *= trusted
     return int(np.where(shares >= _NEARLY_AS_WHOLE * shares.max(), quality, -1).argmax())
@@ -60,9 +61,9 @@ def steadiest_lead(qualities: ArrayLike) -> int:
     return int(((known >= TRUSTED_QUALITY) + known).sum(axis=0).argmax())
 
 
-def _derived(atrial: Record) -> list[int]:
+def _derived(atrial: Record, whole: Scan) -> list[int]:
     def find() -> list[int]:
-        limbs = derivation(atrial.leads, *scan(atrial, clipping=False)[:3])
+        limbs = derivation(atrial.leads, whole.signal, whole.usable, whole.fs)
         return [lead for lead in range(atrial.n_leads) if limbs and lead not in limbs.independent]
 
     return atrial._once("derived", find)

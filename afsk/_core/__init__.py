@@ -33,4 +33,4 @@ from afsk._core._pickles import LoadsOldPickles
 from afsk._core._progress import progress, say, time_left
 from afsk._core._threads import one_blas_thread
 from afsk._core._units import NO_GAIN, doubt_of_array, doubt_of_units
-from afsk._core._workers import own_jobs
+from afsk._core._workers import keep_freed_memory, own_jobs

@@ -1,7 +1,16 @@
-"""How many workers a loop of ours asks joblib for."""
+"""What our work needs to know, or to set, on a Dask worker."""
 
+import ctypes
+import os
 import sys
 from contextlib import suppress
+from functools import cache
+
+_DASKS_TRIM_BYTES = "65536"
+_MALLOC_OPTIONS = {
+    -1: 2**26,
+    -3: 2**25,
+}  # glibc's thresholds to trim and to map, at the most that it would itself choose
 
 
 def own_jobs(n_jobs: int | None) -> int | None:
@@ -14,3 +23,12 @@ def own_jobs(n_jobs: int | None) -> int | None:
             sys.modules["distributed"].get_worker()
             return 1
     return n_jobs
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Dask's workers by default return each freed array to the system, and getting it back doubles a record's time."""
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == _DASKS_TRIM_BYTES and sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # not every C library has this
+            for option, size in _MALLOC_OPTIONS.items():
+                ctypes.CDLL(None).mallopt(option, size)

@@ -22,6 +22,7 @@ from afsk._core import (
     check_choice,
     collect_notices,
     is_collecting,
+    keep_freed_memory,
     one_blas_thread,
     own_jobs,
     record_label,
@@ -161,6 +162,7 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
 
     def _attempt(self, item: Record, row: int | None = None, hint: str = "") -> Outcome:
         """The error policy: a ValueError is the record's, unless it is about a parameter. Any other error is a bug."""
+        keep_freed_memory()
         with collect_notices() as earlier:
             record = item._loaded()
         if record.failure is not None:

@@ -77,8 +77,7 @@ class FWaveFeatures(FWaveFamily):
         quality, rate, _ = f_waves(record)[lead]
         if math.isnan(rate) and not usable_seconds(record).any():
             raise ValueError("the signal is flat or missing throughout; check the electrodes")
-        band = cache(lambda: f_wave_band(record, lead))
-        quiet = cache(lambda: between_beats(band(), record.beat_times))
+        quiet = cache(lambda: between_beats(f_wave_band(record, lead), record.beat_times))
         fs = min(record.fs, _ENOUGH_FS)
         series = cache(lambda: self._series(record, lead, fs))
         spectrum = cache(lambda: welch_spectrum(series(), fs, resolution=_BIN_HZ))
@@ -90,7 +89,7 @@ class FWaveFeatures(FWaveFamily):
             _QUALITY: lambda: quality,
             _FREQUENCY: lambda: rate if quality or self.min_quality == 0 else 0,  # to be withheld, with one warning
             "f_wave_peak_to_peak_mv": at_rate(lambda: peak_to_peak(quiet(), F_WAVE_FS, rate)),
-            "f_wave_rms_mv": lambda: math.sqrt(np.mean(quiet().joined() ** 2)),
+            "f_wave_rms_mv": lambda: math.sqrt(sum(part @ part for part in quiet()) / sum(map(len, quiet()))),
             "organization_index": at_rate(lambda: organization_index(spectrum(), rate)),
             "spectral_entropy": lambda: spectral_entropy(spectrum()),
             "harmonic_decay": at_rate(lambda: harmonic_decay(series(), fs, rate)),

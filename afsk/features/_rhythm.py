@@ -15,6 +15,7 @@ from afsk.record import Gap, Record, gap_samples
 Array = NDArray[np.float64]
 
 _ODD, _MANY_ODD = 10.0, 0.05  # per cent of misfit, and the share of such beats from which their shapes are sorted
+_MARGIN_S = 1.0
 _LONGEST_SPAN_S = 65.0  # a minute, and what recorders add to it
 
 
@@ -113,13 +114,20 @@ def describe_beats(record: Record, analysed: Record | None = None) -> dict[str, 
     rr[~unbroken | (rr > LONGEST_PAUSE_S) | (rr <= 0)] = np.nan
     kept = seen.any(axis=0)
     series = beat_series(times[kept], rr[kept], signal, record.fs, seen[:, kept], None if fit is None else fit[:, kept])
-    if (
-        signal is not None
-        and fit is None
-        and np.sum(series.get("qrs_oddness", 0) > _ODD) >= max(_MANY_ODD * len(times), 2)
-    ):
-        series["shape"] = classify_beats(signal, record.fs, series["time"] * record.fs).astype(np.float64)
+    if signal is not None and fit is None and "qrs_oddness" in series:
+        series["shape"] = _shapes(signal, record.fs, series["time"], series["qrs_oddness"] > _ODD, minutes(record))
     return series
+
+
+def _shapes(signal: Array, fs: float, times: Array, is_odd: NDArray[np.bool_], spans: Array) -> Array:
+    """Each beat's class within its minute. A minute with few odd beats is not sorted, and all of them have 0."""
+    shapes = np.zeros(len(times))
+    for span in spans:
+        own = slice(*times.searchsorted(span))
+        if np.count_nonzero(is_odd[own]) >= max(_MANY_ODD * len(is_odd[own]), 2):
+            first, last = max(int((span[0] - _MARGIN_S) * fs), 0), int((span[1] + _MARGIN_S) * fs)
+            shapes[own] = classify_beats(signal[:, first:last], fs, times[own] * fs - first)
+    return shapes
 
 
 def _with_clipped_beats(bridged: Array, record: Record, clipped: Sequence[Gap]) -> Array:

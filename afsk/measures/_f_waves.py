@@ -37,14 +37,14 @@ def peak_to_peak(x: ArrayLike | Stretches, fs: float, frequency: float) -> float
     0.12
     """
     cycle = math.ceil(check_positive("fs", fs) / check_positive("frequency", frequency))
-    heights = [
-        (maximum_filter1d(part, cycle) - minimum_filter1d(part, cycle))[cycle // 2 :][: len(part) - cycle + 1]
-        for part in as_stretches(x)
-        if len(part) >= cycle
-    ]
-    if not heights:
+    parts = [part for part in as_stretches(x) if len(part) >= cycle]
+    if not parts:
         return undefined(f"the peak-to-peak amplitude needs a whole cycle at {frequency:.3g} Hz, and has none")
-    return float(np.median(np.concatenate(heights)))
+    heights, at = np.empty(sum(len(part) - cycle + 1 for part in parts)), 0
+    for part in parts:
+        own = (maximum_filter1d(part, cycle) - minimum_filter1d(part, cycle))[cycle // 2 :][: len(part) - cycle + 1]
+        heights[at : (at := at + len(own))] = own
+    return float(np.median(heights, overwrite_input=True))
 
 
 def organization_index(spectrum: Spectrum, frequency: float, band: tuple[float, float] = ORGANIZATION_BAND) -> float:

@@ -1,5 +1,10 @@
 """Ectopic beats in sinus rhythm: a few leave it sinus rhythm, and many do not make it AF."""
 
+import math
+from collections import Counter, defaultdict
+from itertools import pairwise
+from statistics import median
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter
@@ -25,10 +30,13 @@ def without_a_few(series: dict[str, Array], seconds: float) -> dict[str, Array] 
 
 def is_ectopy(rr: Array, shapes: Array) -> bool:
     """Whether many beats have another shape, and each interval follows from the shapes at its two ends."""
-    if len(rr) < 2 * _FEWEST_ALIKE or np.unique(shapes, return_counts=True)[1].max() > (1 - _MANY) * len(shapes):
+    if len(rr) < 2 * _FEWEST_ALIKE or max(Counter(shapes.tolist()).values()) > (1 - _MANY) * len(shapes):
         return False
-    known = np.isfinite(rr[1:])
-    rr, pairs = rr[1:][known], (shapes[:-1] + 1j * shapes[1:])[known]
-    alike = (own for pair in np.unique(pairs) if len(own := rr[pairs == pair]) >= _FEWEST_ALIKE)
-    misses = np.concatenate([[], *(abs(own - np.median(own)) for own in alike)])
-    return bool(len(misses) > _MOST * len(rr) and np.median(misses) < _STEADY * np.median(rr))
+    by_pair = defaultdict(list)  # in lists, as a Holter has thousands of windows of a few beats each
+    for interval, pair in zip(rr[1:].tolist(), pairwise(shapes.tolist()), strict=True):
+        if not math.isnan(interval):
+            by_pair[pair].append(interval)
+    known = [interval for own in by_pair.values() for interval in own]
+    alike = [(own, median(own)) for own in by_pair.values() if len(own) >= _FEWEST_ALIKE]
+    misses = [abs(interval - usual) for own, usual in alike for interval in own]
+    return len(misses) > _MOST * len(known) and median(misses) < _STEADY * median(known)
