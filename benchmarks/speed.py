@@ -16,11 +16,13 @@ def _cell(value: float, task: str) -> str:
     return f"{value:,.0f} s" if value >= 100 else f"{value:.1f} s" if value >= 1 else f"{1000 * value:.3g} ms"
 
 
-def _against(ratio: float, target: float) -> tuple[str, str]:
+def _against(task: str, ratio: float, target: float) -> tuple[str, str]:
     """The peer's time or memory over ours, and the least that we accept, the way round in which they read best."""
     if target < 1 or (ratio < 1 and not target > 1):
         return f"{1 / ratio:.3g} times as much", f"{1 / target:.3g} at most" * (target > 0)
-    return f"{ratio:,.{2 * (ratio < 10)}f} times better", f"{target:,g} at least" * (target > 0)
+    return f"{ratio:,.{2 * (ratio < 10)}f} times {'less' if 'MB' in task else 'as fast'}", f"{target:,g} at least" * (
+        target > 0
+    )
 
 
 def main(parts: list[str]) -> int:
@@ -30,7 +32,7 @@ def main(parts: list[str]) -> int:
     with threadpool_limits(1):
         for part in parts or PARTS:
             for task, ours, peer, target in PARTS[part].rows():
-                ratio, goal = _against(float(peer / ours), float(target))
+                ratio, goal = _against(task, float(peer / ours), float(target))
                 missed |= (is_missed := bool(peer / ours < target))
                 cells = task, _cell(ours, task), _cell(peer, task), ratio, goal + ", MISSED" * is_missed
                 print("|", " | ".join(cells), "|", flush=True)

@@ -10,7 +10,7 @@ _DASKS_TRIM_BYTES = "65536"
 _MALLOC_OPTIONS = {
     -1: 2**26,
     -3: 2**25,
-}  # glibc's thresholds to trim and to map, at the most that it would itself choose
+}  # glibc's thresholds to trim and to map, at the most that it would choose
 
 
 def own_jobs(n_jobs: int | None) -> int | None:
