@@ -23,7 +23,7 @@ features = make_pipeline(QRSTCanceller(on_error="nan"), families)
 features.fit_transform(make_af_cohort(2, fs=300, n_leads=1).records)
 pipeline = make_pipeline(features, HistGradientBoostingClassifier(max_iter=20))
 """
-_STATEMENT = "assert cross_val_score(pipeline, paths, is_af, cv=5, scoring='roc_auc').min() > 0.7"
+_STATEMENT = "assert cross_val_score(pipeline, paths, is_af, cv=5, scoring='roc_auc').mean() > 0.8"
 
 
 def _cross_validate(part: str) -> Probe:
