@@ -138,7 +138,8 @@ def _effects(evaluation: Evaluation) -> Iterator[str]:
             "Forest of the effects.",
             caption=False,
         )
-        yield grid([table(["Marker", *shown], shown.itertuples()), forest])
+        yield table(["Marker", *shown], shown.itertuples())
+        yield grid([forest])
 
 
 def _confusion(scores: Scores) -> str:

@@ -57,6 +57,13 @@ def test_declines_far_outside_what_it_learnt_from(cohort, feature):
     assert f"{feature} is {getattr(row, feature):.4g}, far outside" in row.note
 
 
+def test_declines_af_with_more_odd_beats_than_it_learnt_from():
+    few, many = (make_af_cohort(1, ectopic_rate=rate).records[0] for rate in (0.1, 0.45))
+    table = predict_termination([few, many])
+    assert (table["rhythm"].tolist(), table["status"].tolist()) == (["AF", "AF"], ["ok", "declined"])
+    assert "beats have an unusual shape" in table["note"].iloc[1]
+
+
 @pytest.mark.parametrize(("fs", "n_leads", "duration"), [(100, 1, 20), (500, 3, 45), (1000, 12, 10)])
 def test_the_model_assumes_no_lead_rate_or_length(fs, n_leads, duration):
     records = [
