@@ -110,8 +110,12 @@ def growing_table(out: Path | None) -> Iterator[Callable[[pd.DataFrame], object]
         with partial_output(out) as text:
 
             def append(piece: pd.DataFrame) -> None:
+                is_first = not text.stat().st_size
+                lines = as_csv(piece, "\t" if suffix == ".tsv" else ",", header=is_first).encode()
+                if is_first:  # whole or not at all, as its header is what tells it from a recording
+                    return write_file(text, lines)
                 with text.open("ab") as file:
-                    file.write(as_csv(piece, "\t" if suffix == ".tsv" else ",", header=not file.tell()).encode())
+                    file.write(lines)
 
             yield append
             write_files({out.resolve(): text.replace})

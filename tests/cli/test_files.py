@@ -77,7 +77,7 @@ def test_names_stay_text_in_html(afsk, named):
     assert "<td>&lt;script&gt;</td>" in Path("t.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["t.xls", "t.parquet", "t.csv.gz"])
+@pytest.mark.parametrize("name", ["t.xls", "t.feather", "t.csv.gz"])
 def test_no_csv_under_another_formats_name(afsk, name):
     assert "we write no" in afsk("features", "in", "--out", name).err
 
