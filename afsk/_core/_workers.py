@@ -7,10 +7,8 @@ from contextlib import suppress
 from functools import cache
 
 _DASKS_TRIM_BYTES = "65536"
-_MALLOC_OPTIONS = {
-    -1: 2**26,
-    -3: 2**25,
-}  # glibc's thresholds to trim and to map, at the most that it would choose
+# glibc's thresholds to trim (-1) and to map (-3), at the most that it would choose by itself
+_MALLOC_OPTIONS = {-1: 2**26, -3: 2**25}
 
 
 def own_jobs(n_jobs: int | None) -> int | None:

@@ -3,7 +3,7 @@
 Frames with a bell-shaped taper hardly see the last half second, which is where an episode shows its end.
 """
 
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -29,15 +29,14 @@ def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
     usual = quantile(course.frequency, 0.5)
     band = np.flatnonzero((max(usual - _BELOW_HZ, _LOWEST_HZ) <= _FREQUENCIES) & (usual + _ABOVE_HZ >= _FREQUENCIES))
     waves = np.take(_tapered_waves(), band, axis=1).view(np.float64)
-    spans = _spans(len(seen), len(frames))
-
-    @lru_cache(maxsize=1)
-    def power(span: int) -> NDArray[np.float64]:
-        parts = np.square(frames[:, seen[spans[span]]] @ waves)
-        return parts[..., ::2] + parts[..., 1::2]
-
-    weights /= np.sum([power(span).sum(axis=(1, 2)) for span in range(len(spans))], axis=0)[:, None] + 1e-300
-    combined = np.vstack([np.einsum("lt,ltf->tf", weights[:, rows], power(span)) for span, rows in enumerate(spans)])
+    combined = np.zeros((len(seen), len(band)))
+    for lead, weight in zip(frames, weights, strict=True):
+        power = np.empty_like(combined)
+        for span in _spans(len(seen)):
+            parts = np.square(lead[seen[span]] @ waves)
+            power[span] = parts[:, ::2] + parts[:, 1::2]
+        power *= weight[:, None] / (power.mean() + 1e-300)
+        combined += power
     combined *= combined  # so that the peak leads, and not the floor
     centres = combined @ _FREQUENCIES[band] / (combined.sum(axis=1) + 1e-300)
     return float(centres[0] - quantile(centres, 0.5))
@@ -46,8 +45,7 @@ def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
 def last_amplitude_change(x: NDArray[np.float64], present: NDArray[np.bool_], course: AtrialCourse) -> float:
     """The amplitude of the last 0.3 s over the median of all such spans, in dB."""
     frames, seen, weights = _frames_from_the_end(highpass(x, COURSE_FS, 3.0), present, course, _QUIET_S)
-    spans = _spans(len(seen), len(frames))
-    levels = 20 * np.log10(np.hstack([frames[:, seen[span]].std(axis=2) for span in spans]) + 1e-300)
+    levels = 20 * np.log10(np.hstack([frames[:, seen[span]].std(axis=2) for span in _spans(len(seen))]) + 1e-300)
     return float(weights[:, 0] @ (levels[:, :1] - usable_medians(levels, weights > 0))[:, 0])
 
 
@@ -62,8 +60,8 @@ def _frames_from_the_end(
     return np.asarray(frames, dtype=np.float64), seen, weights[:, seen] / weights[:, seen].sum(axis=0)
 
 
-def _spans(n_frames: int, n_leads: int) -> list[slice]:
-    return [block.own for block in blocks(n_frames, _FRAMES_AT_ONCE / n_leads)]
+def _spans(n_frames: int) -> list[slice]:
+    return [block.own for block in blocks(n_frames, _FRAMES_AT_ONCE)]
 
 
 @cache

@@ -32,7 +32,7 @@ class FWaveFamily(FeatureExtractor):
 
     def _lacking(self, record: Record) -> NDArray[np.bool_]:
         """The leads whose f-waves fall short."""
-        if self.min_quality == 0 or (self.min_quality is None and record.fs < _LOWEST_FS):
+        if self.min_quality is None and record.fs < _LOWEST_FS:
             return np.zeros(record.n_leads, dtype=bool)
         least = self.min_quality or TRUSTED_QUALITY
         return np.array([lead.quality for lead in f_waves(record, self._band())]) < least

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from afsk.record import Record, Rhythm
 
 AF_NAMES = ("AFIB", "AF")
+RHYTHM_MARK = re.compile(r"\([^()]+|\)")
 Mark = tuple[float, str]  # A time in seconds, and a note: "(AFIB" opens a rhythm and ")" closes one.
 
 
@@ -78,7 +79,7 @@ def timed_rhythms(events: Iterable[tuple[float, float, str]], finish: float, bar
     )
     marks: list[Mark] = []
     for time, length, text in sorted(named, key=lambda event: event[0]):
-        if re.fullmatch(r"\([^()]+|\)", text):
+        if RHYTHM_MARK.fullmatch(text):
             resumed = marks[-1][1] if marks else ")"
             while marks and marks[-1][0] > max(time, 0):  # the end of one that this cuts short
                 marks.pop()

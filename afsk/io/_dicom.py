@@ -45,13 +45,11 @@ class DicomSource(LoadedSource):
             _check_whole(data)
             groups = _groups(data)
             order = "<" if data.original_encoding[1] else ">"
-            strips = [_signals(group, order) for group in groups if not _is_median(group)]
-            if not strips:
+            rhythms = [group for group in groups if not _is_median(group)]
+            if not (strips := [_signals(group, order) for group in rhythms]):
                 raise Refusal("it holds no rhythm strip, only median beats; export it with the waveforms")
-            best = max(strips, key=_merit)
-            about = [group for group in groups if not _is_median(group)][
-                [strip is best for strip in strips].index(True)
-            ].ChannelDefinitionSequence
+            best, chosen = max(zip(strips, rhythms, strict=True), key=lambda pair: _merit(pair[0]))
+            about = chosen.ChannelDefinitionSequence
             late = {
                 field: [c.name for (c, _), own in zip(best, about, strict=True) if float(own.get(field) or 0)]
                 for field in _UNAPPLIED

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline, make_union
 
 from afsk._analysis import beat_runs, independent_leads, usable_seconds
 from afsk._core import check_choice, collect_notices, repeat, warn
-from afsk.base import PARTS, Row, apply_to, by_record, guarded, parts, uncached
+from afsk.base import PARTS, Row, apply_to, by_record, guarded, uncached
 from afsk.exceptions import UntrustedValueWarning
 from afsk.features import (
     AtrialFeatures,
@@ -72,9 +72,6 @@ class _Families:
 
     def __init__(self, *families: Any) -> None:
         self._union = uncached(make_union(*families, verbose_feature_names_out=False))
-        for family in parts(self._union):
-            if hasattr(family, "min_quality") and not isinstance(family, FWaveFeatures):  # that one withholds a column
-                family.min_quality = 0
         self.columns: list[str] = self._union.get_feature_names_out().tolist()
 
     def fill(self, record: Record, length: float, row: Row) -> list[str]:
@@ -95,18 +92,24 @@ class AllFeatures(OfOneLead):
         canceller = {name: getattr(_CANCEL, name) for name in ("method", "highpass", "lowpass", "mains", "joint")}
         self.settings = canceller | {"lead": "each" if self._per_lead else "clearest" if lead is None else lead}
         wave = make_union(
-            EntropyFeatures(measures=("sample_entropy", "approximate_entropy", "fuzzy_entropy"), main_wave=False),
-            HurstFeatures(measures="hurst_q", main_wave=False),
+            EntropyFeatures(
+                measures=("sample_entropy", "approximate_entropy", "fuzzy_entropy"), main_wave=False, min_quality=0
+            ),
+            HurstFeatures(measures="hurst_q", main_wave=False, min_quality=0),
             verbose_feature_names_out=False,
         )
-        self._rr, self._all_leads, self._spatial = map(_Families, (RRFeatures(), AtrialFeatures(), SpatialFeatures()))
+        self._rr = _Families(RRFeatures())
+        self._all_leads = _Families(AtrialFeatures(min_quality=0))
+        self._spatial = _Families(SpatialFeatures(min_quality=0))
         self._one_lead = _Families(
-            SpectralFeatures(),
-            DFAFeatures(),
-            EntropyFeatures(measures=("regularity", "multiscale_entropy", "wavelet_entropy", "lempel_ziv")),
-            HurstFeatures(measures="hurst_rs"),
+            SpectralFeatures(min_quality=0),
+            DFAFeatures(min_quality=0),
+            EntropyFeatures(
+                measures=("regularity", "multiscale_entropy", "wavelet_entropy", "lempel_ziv"), min_quality=0
+            ),
+            HurstFeatures(measures="hurst_rs", min_quality=0),
             make_pipeline(MainAtrialWave(), wave),
-            FWaveFeatures(),
+            FWaveFeatures(),  # its frequency stays empty where it cannot be trusted
         )
         families = (self._all_leads, self._one_lead, self._spatial, self._rr)
         measures = (name for family in families for name in family.columns if name not in QUALITY_COLUMNS)

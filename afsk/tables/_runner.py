@@ -131,7 +131,7 @@ def stream_batch(
         try:
             yield results
         except BaseException:
-            if n_done and journal.path:
+            if n_done and journal.is_kept:
                 batch.say("Run the same command again to go on from here")
             raise
 

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from afsk._core import ParameterError, partial_output, printable, write_file, write_files
+from afsk.base import joined
 from afsk.io import check_output
 from afsk.tables._parquet import join_parquet, parquet_bytes
 
@@ -100,7 +101,7 @@ def growing_table(out: Path | None) -> Iterator[Callable[[pd.DataFrame], object]
         yield lambda piece: None
     elif (suffix := out.suffix.lower()) in (".xlsx", ".json", ".html") or (out.exists() and not out.is_file()):
         yield pieces.append
-        write_table(pd.concat(pieces, ignore_index=True), out)
+        write_table(joined(pieces), out)
     elif suffix == ".parquet":
         with partial_output(out, is_folder=True) as folder:
             numbers = count()

@@ -13,7 +13,7 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.io._annotations import beats_among, timed_rhythms, with_beats
+from afsk.io._annotations import RHYTHM_MARK, beats_among, timed_rhythms, with_beats
 from afsk.io._metadata import describe, years_between
 from afsk.io._source import Channel, Options, Source, check_channel_count, check_duration, parsing
 
@@ -115,7 +115,7 @@ class EdfSource(Source):
         """Take beats, rhythms and missing stretches from the annotations, and return the recording's length."""
         end = min([end, *(time for time, _, text in events if text == END and time > self._starts[-1])])
         beats, labels = beats_among(events, end)
-        marks = [text for _, _, text in events if re.fullmatch(r"\([^()]+|\)", text)]
+        marks = [text for _, _, text in events if RHYTHM_MARK.fullmatch(text)]
         self.annotations = with_beats(beats, labels, timed_rhythms(events, end))
         self._missing = [event for event in events if event[2].startswith(MISSING)]
         if len(events) > len(beats) + len(marks) + len(self._missing) + any(event[2] == END for event in events):
