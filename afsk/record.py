@@ -25,9 +25,9 @@ from afsk._core import (
     doubt_of_array,
     is_named,
     later,
+    lead_index,
     record_label,
     resolve_span,
-    rows_called,
     warn,
 )
 
@@ -258,10 +258,7 @@ class Record:
     @property
     def usable(self) -> NDArray[np.bool_]:
         """Mask of shape (n_leads, n_times): False for missing samples and within gaps."""
-        mask = np.isfinite(self.signal)
-        for gap in self.gaps if self.has_signal else ():
-            mask[gap.lead, gap_samples(gap, self.fs)] = False
-        return mask
+        return np.isfinite(self.signal) & outside(self.gaps if self.has_signal else (), self.signal.shape, self.fs)
 
     def replace(self, **changes: Any) -> Record:
         """Return a copy with some of the constructor's arguments changed."""
@@ -325,15 +322,8 @@ class Record:
         return self.replace(signal=signal, leads=[*self.leads, *names], gaps=[*self.gaps, *gaps], beat_fit=fit)
 
     def _lead_index(self, lead: int | str) -> int:
-        if isinstance(lead, str):
-            rows = rows_called(self.leads, lead)
-            if len(rows) == 1:
-                return rows[0]
-            if rows:
-                raise blame(record_label(self.name), f"{len(rows)} leads are called {lead!r}; use an index")
-        elif isinstance(lead, Integral) and -self.n_leads <= lead < self.n_leads:
-            return int(lead) % self.n_leads
-        raise blame(record_label(self.name), f"it has no lead {lead!r}; choose from {list(self.leads)}")
+        with blaming(record_label(self.name)):
+            return lead_index(self.leads, lead)
 
     def crop(self, start: float | None = None, stop: float | None = None) -> Record:
         """Return the part from `start` to `stop` in seconds. As in a slice, negative times count from the end."""
@@ -373,20 +363,28 @@ class Record:
         As in a CSV file, a time column or index gives the rate, a name such as "II (uV)" the unit, and only the ECG's
         columns are taken. What `to_frame` put in ``attrs`` comes back.
         """
-        return _handoffs().from_frame(frame, fs, leads, units, name)
+        from afsk import io  # here and below, as these share the readers' handling of names, units and rates
+
+        return io.from_frame(frame, fs, leads, units, name)
 
     def to_frame(self) -> Any:
         """Return a DataFrame in mV, indexed by `time_s`, with NaN in gaps. Beats and rhythms are in its ``attrs``."""
-        return _handoffs().to_frame(self)
+        from afsk import io
+
+        return io.to_frame(self)
 
     @staticmethod
     def from_mne(raw: Any, *, leads: Any = None, name: str | None = None) -> Record:
         """Make a record of an MNE Raw's ECG channels, or of `leads`. What is marked as bad becomes NaN."""
-        return _handoffs().from_mne(raw, leads, name)
+        from afsk import io
+
+        return io.from_mne(raw, leads, name)
 
     def to_mne(self) -> Any:
         """Return an MNE Raw in volts. Beats are the annotations "QRS" or "QRS V", and rhythms such as "(AFIB"."""
-        return _handoffs().to_mne(self)
+        from afsk import io
+
+        return io.to_mne(self)
 
     @cached_property
     def _fingerprint(self) -> bytes:
@@ -563,10 +561,12 @@ def gap_samples(gap: Gap, fs: float) -> slice:
     return slice(round(gap.start * fs), None if gap.end == np.inf else round(gap.end * fs))
 
 
-def _handoffs() -> Any:
-    from afsk import io  # here, as these methods share the readers' handling of names, units and rates
-
-    return io.handoffs()
+def outside(gaps: Iterable[Gap], shape: tuple[int, ...], fs: float) -> NDArray[np.bool_]:
+    """The mask of the samples that lie in none of the gaps."""
+    mask = np.ones(shape, dtype=bool)
+    for gap in gaps:
+        mask[gap.lead, gap_samples(gap, fs)] = False
+    return mask
 
 
 def _frozen(array: NDArray[Any]) -> NDArray[Any]:

@@ -1,13 +1,12 @@
 """A record's way from raw ECG to atrial signal: gaps, beats, mains, cancellation and quality, each once."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from afsk._analysis._beats import complete_beats, with_beatless_gaps
 from afsk._analysis._f_waves import before_filter, is_narrow, judge_f_waves
 from afsk._analysis._gaps import Scan, scan
 from afsk._core import standard_names, warn
-from afsk.ecg import LOWEST_BEAT_FS, SMOOTHEST_ECG, bridge_leads, cancel_beats, derivation, remove_mains, sharpness
+from afsk.ecg import LOWEST_BEAT_FS, SMOOTHEST_ECG, bridge_leads, cancel_beats, derivation, sharpness
 from afsk.record import Gap, Record, with_quality
 
 _WIDE_HZ = (0.5, 40.0)  # the filters under which f-waves are judged, if a step's own leave too little
@@ -74,8 +73,3 @@ def _report_gaps(ecg: Scan, leads: tuple[str, ...]) -> None:
         causes = ", ".join(sorted({gap.cause for gap in ecg.gaps if gap.lead == lead}))
         lost = np.count_nonzero(~ecg.usable[lead]) / ecg.fs
         warn(f"{lost:.3g} s of lead {lead} ({leads[lead]}) left out: {causes}")
-
-
-def without_mains(signal: NDArray[np.float64], fs: float, mains: float | str | None) -> NDArray[np.float64]:
-    """A bridged signal after the mains canceller that a step's `mains` parameter asks for."""
-    return signal if mains is None else remove_mains(signal, fs, None if mains == "auto" else float(mains))

@@ -27,11 +27,6 @@ def judge_f_waves(atrial: Record, whole: Scan, band: tuple[float, float] = JULIA
     return tuple(map(LeadFWaves, found.quality.tolist(), found.frequency.tolist()))
 
 
-def with_f_waves(atrial: Record) -> Record:
-    """The record with its f-waves judged from all its leads, so that a lead taken from it keeps that judgement."""
-    return atrial if atrial.f_waves else atrial.replace(f_waves=f_waves(atrial))
-
-
 def before_filter(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> list[LeadFWaves]:
     """The f-waves, to be carried by a record that holds a narrow band of these samples."""
     return [lead._replace(filtered=True) for lead in f_waves(atrial, band)]

@@ -1,15 +1,16 @@
-"""A record's gaps: those that it lists, and those that its samples show."""
+"""A record's gaps: those that it lists, those that its samples show, and the parts between them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.ecg import bridge_leads, find_gaps, is_plainly_whole
-from afsk.record import Gap, Record, gap_samples
+from afsk._core import runs
+from afsk.ecg import Resampled, bridge_leads, find_gaps, is_plainly_whole
+from afsk.record import Gap, Record, outside
 
 _LEAST_NEW_SHARE = 0.1  # a stretch that is nearly all listed already is not listed again
 
@@ -26,7 +27,7 @@ class Scan(NamedTuple):
     def visible(self) -> NDArray[np.bool_]:
         """Where a beat could show. A clipped QRS is not usable, but it is still a beat."""
         hidden = [gap for gap in self.gaps if gap.cause != "clipped"]
-        return self.usable if len(hidden) == len(self.gaps) else _outside(hidden, self.signal.shape, self.fs)
+        return self.usable if len(hidden) == len(self.gaps) else outside(hidden, self.signal.shape, self.fs)
 
     @property
     def shares(self) -> NDArray[np.float64]:
@@ -37,7 +38,7 @@ class Scan(NamedTuple):
         """The same samples, with more of them left out."""
         if not more:
             return self
-        usable = self.usable & _outside(more, self.signal.shape, self.fs)
+        usable = self.usable & outside(more, self.signal.shape, self.fs)
         return self._replace(usable=usable, gaps=tuple(sorted([*self.gaps, *more])))
 
 
@@ -54,7 +55,7 @@ def scan(record: Record, *, clipping: bool = True, leads: Sequence[int] | None =
     if leads is not None and (rows := [range(record.n_leads)[lead] for lead in leads]) != list(range(len(signal))):
         signal = signal[rows[0] : rows[0] + 1] if len(rows) == 1 else signal[rows]
         listed = [gap._replace(lead=new) for new, row in enumerate(rows) for gap in listed if gap.lead == row]
-    usable, found = _outside(listed, signal.shape, fs), []
+    usable, found = outside(listed, signal.shape, fs), []
     if not listed and record._once("whole", lambda: is_plainly_whole(record.signal, fs)):
         return Scan(signal, usable, fs, ())
     for lead, x in enumerate(signal):
@@ -78,8 +79,15 @@ def repair(record: Record) -> Record:
     return record if whole.signal is record.signal else record.replace(signal=whole.signal, gaps=whole.gaps)
 
 
-def _outside(gaps: Iterable[Gap], shape: tuple[int, ...], fs: float) -> NDArray[np.bool_]:
-    mask = np.ones(shape, dtype=bool)
-    for gap in gaps:
-        mask[gap.lead, gap_samples(gap, fs)] = False
-    return mask
+def resampled_parts(record: Record, lead: int | Sequence[int], rate: float | None) -> list[Resampled]:
+    """The parts at `rate`, or the record's own. Each is computed when it is sliced, so a day at 1 kHz takes no memory.
+
+    A slice has shape (n_times,) for one lead. For several it has (n_leads, n_times), and is usable in all.
+    """
+    whole = scan(record, clipping=False, leads=np.atleast_1d(lead).tolist())
+    signal = whole.signal if np.ndim(lead) else whole.signal[0]
+    spans = runs(whole.usable.all(axis=0)).tolist() if whole.gaps else [(0, record.n_times)]
+    parts = [Resampled(signal[..., a:b], record.fs, rate or record.fs) for a, b in spans if b - a > 1]
+    if not parts:
+        raise ValueError("the signal is flat or missing throughout; check the electrodes")
+    return parts

@@ -11,7 +11,7 @@ from afsk._core._arrays import (
 )
 from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range
 from afsk._core._clock import clock_after, date_and_time, later
-from afsk._core._errors import TOO_LARGE, blame, blaming, cause_of, record_label
+from afsk._core._errors import TOO_LARGE, attempt, blame, blaming, cause_of, record_label
 from afsk._core._files import Content, partial_output, printable, sha256, write_file, write_files
 from afsk._core._jit import kernel
 from afsk._core._leads import (
@@ -22,14 +22,14 @@ from afsk._core._leads import (
     distinct_names,
     folded,
     is_named,
+    lead_index,
     positions,
-    rows_called,
     standard_name,
     standard_names,
 )
 from afsk._core._notices import Advice, Notice, collect_notices, doubt, is_collecting, repeat, set_to, undefined, warn
 from afsk._core._outcomes import are_measurements, as_survival, event_class
-from afsk._core._pickles import LoadsOldPickles
+from afsk._core._pickles import LoadsOldPickles, defaults_of
 from afsk._core._progress import progress, say, time_left
 from afsk._core._threads import one_blas_thread
 from afsk._core._units import NO_GAIN, doubt_of_array, doubt_of_units

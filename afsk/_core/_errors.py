@@ -1,8 +1,11 @@
 """The one way in which an error gets its record's name: raise ValueError with the cause, within `blaming`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
+from afsk._core._checks import ParameterError
+from afsk._core._notices import Notice, collect_notices
 from afsk.exceptions import RecordError
 
 TOO_LARGE = "it needs more than fits in memory; go through it in windows, with --window or afsk.io.iter_windows"
@@ -33,3 +36,14 @@ def blaming(about: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise blame(about, cause_of(error, about)) from error
+
+
+def attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Notice], str | None]:
+    """The value of one record's work, its warnings, and why it failed if it did. A wrong argument stops them all."""
+    with collect_notices() as notices:
+        try:
+            return work(*arguments), notices, None
+        except ParameterError:
+            raise
+        except (ValueError, OSError, MemoryError) as error:
+            return None, notices, TOO_LARGE if isinstance(error, MemoryError) else str(error)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,3 +76,14 @@ def is_named(leads: Sequence[str]) -> bool:
 def distinct_names(leads: Sequence[str]) -> list[str]:
     """Lead names for a reader: with each one's index, if any are the same."""
     return list(leads) if len(set(leads)) == len(leads) else [f"{name} ({row})" for row, name in enumerate(leads)]
+
+
+def lead_index(leads: Sequence[str], lead: object, noun: str = "lead") -> int:
+    """The row of a lead that is given by its name or its index."""
+    if isinstance(lead, Integral) and not isinstance(lead, bool) and -len(leads) <= int(lead) < len(leads):
+        return int(lead) % len(leads)
+    if not (rows := rows_called(leads, lead) if isinstance(lead, str) else []):
+        raise ValueError(f"it has no {noun} {lead!r}; choose from {list(leads)}, by name or by index from 0")
+    if len(rows) > 1:
+        raise ValueError(f"{len(rows)} {noun}s are called {lead!r}; use an index, one of {rows}")
+    return rows[0]

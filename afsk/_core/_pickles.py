@@ -1,7 +1,6 @@
 """What lets a pickle outlive the release that made it."""
 
 import inspect
-from collections.abc import Callable
 from functools import cache
 from typing import Any, ClassVar
 
@@ -21,14 +20,13 @@ class LoadsOldPickles:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(self._BEFORE | state)  # type: ignore[misc]
-        for name, default in _defaults(type(self)).items():
+        for name, default in defaults_of(self.__class__).items():  # type: ignore[arg-type]
             if not hasattr(self, name):
                 setattr(self, name, default)
 
 
-def _read_defaults(cls: type) -> dict[str, Any]:
-    parameters = inspect.signature(cls.__init__).parameters.values()  # type: ignore[misc]
+@cache  # a parallel search loads each step for every fit
+def defaults_of(cls: Any) -> dict[str, Any]:
+    """The default of each parameter of a constructor that has one."""
+    parameters = inspect.signature(cls.__init__).parameters.values()
     return {parameter.name: parameter.default for parameter in parameters if parameter.default is not parameter.empty}
-
-
-_defaults: Callable[[type], dict[str, Any]] = cache(_read_defaults)  # a parallel search loads each step for every fit

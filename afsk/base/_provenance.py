@@ -1,7 +1,6 @@
 """What a result says of the code and the settings that made it."""
 
 from collections.abc import Mapping
-from inspect import signature
 from typing import Any
 
 import pandas as pd
@@ -10,6 +9,7 @@ from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from afsk import __version__
+from afsk._core import defaults_of
 from afsk.base._pipelines import parts
 from afsk.base._step import Step
 
@@ -32,15 +32,11 @@ def settings_of(estimator: Any) -> Settings:
             steps.append({"step": "ColumnTransformer", "columns": _plain([key for *_, key in part.transformers])})
         elif type(part) not in (Pipeline, FeatureUnion):
             given = part.get_params(deep=False).items()
-            usual = {} if isinstance(part, Step) else _defaults(type(part))  # their own manuals give those
+            usual = {} if isinstance(part, Step) else defaults_of(part.__class__)  # their own manuals give those
             kept = ((name, v) for name, v in given if name not in _CHANGE_NO_RESULT and not hasattr(v, "get_params"))
             own = {name: _plain(v) for name, v in kept if name not in usual or repr(v) != repr(usual[name])}
             steps.append({"step": type(part).__name__, **own})
     return steps
-
-
-def _defaults(kind: type) -> dict[str, Any]:
-    return {name: parameter.default for name, parameter in signature(kind).parameters.items()}
 
 
 def _plain(value: Any) -> Any:

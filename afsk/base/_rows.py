@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import TOO_LARGE, cause_of, collect_notices, one_blas_thread, own_jobs, printable, record_label
+from afsk._core import TOO_LARGE, attempt, cause_of, collect_notices, one_blas_thread, own_jobs, printable, record_label
 from afsk.base._input import as_items
 from afsk.base._provenance import stamp
 from afsk.record import Record
@@ -47,11 +47,8 @@ class RowMaker:
 
     def __call__(self, item: Record) -> Row:
         """A file is read here, by the worker. What the reader says joins the note."""
-        with collect_notices() as notices:
-            try:
-                row = self.row(self.read(item))
-            except (ValueError, OSError) as error:
-                row = {"status": "failed", "note": str(error)}
+        row, notices, failure = attempt(lambda: self.row(self.read(item)))
+        row = row or {"status": "failed", "note": failure}
         return row | {"note": "; ".join(filter(None, [row["note"], *map(str, notices)]))}
 
 

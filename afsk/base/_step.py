@@ -1,6 +1,5 @@
 """The base of all transformers: the loop over records, the cache and the error policy."""
 
-import multiprocessing
 import os
 from collections.abc import Hashable, Iterable
 from contextlib import AbstractContextManager
@@ -14,32 +13,30 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from afsk._core import (
-    Advice,
     Notice,
     ParameterError,
     blame,
     cause_of,
     check_choice,
     collect_notices,
-    is_collecting,
     keep_freed_memory,
     one_blas_thread,
     own_jobs,
     record_label,
-    repeat,
     set_to,
-    warn,
 )
-from afsk.base._doubts import Doubt, summed_up
-from afsk.base._memos import memo_of
 from afsk.base._parameters import Parameters
+from afsk.base._warnings import pass_on_what_was_told
 from afsk.cache import Identity, identify, on_disk, store
-from afsk.exceptions import UntrustedValueWarning
 from afsk.record import Record, RecordList
 
 Cache = bool | str | os.PathLike[str]
 
 _SHARED_DOCS = {
+    "{main_wave}": """main_wave : bool or None, default=None
+    True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
+    False and None measure the signal as it is. On a broadband atrial signal, None warns of sample and approximate
+    entropy and of H(q), which there follow the noise.""",
     "{peak}": """peak : {"f_waves", "highest"}, default="f_waves"
     Which peak of the spectrum counts: that of the f-waves, as `FWaveFeatures` finds it, or the highest point in
     the band, as in the papers. Where f-waves are small, the highest point is often the band's lower edge.""",
@@ -59,7 +56,6 @@ cache : bool or path, default=True
 
 _watcher: ContextVar[list[Record] | None] = ContextVar("afsk_watcher", default=None)
 _gatherer: ContextVar[dict[Hashable, "Outcome"] | None] = ContextVar("afsk_gatherer", default=None)
-_told_in_worker: set[Any] = set()  # a worker gets its steps as pickles, which know no relatives
 
 
 class Outcome(NamedTuple):
@@ -108,10 +104,7 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
         return True
 
     def __sklearn_clone__(self) -> Self:
-        memo, twins = memo_of(self), memo_of(twin := super().__sklearn_clone__())
-        twins["advised"] = memo.setdefault("advised", set())
-        # A search clones its estimator, and that clone again for each fit. Those fits tell of a record only once.
-        twins["searched"], twins["doubted"] = memo.get("searched", set()), memo.get("searched")
+        pass_on_what_was_told(self, twin := super().__sklearn_clone__())
         return twin
 
     def _check_parameters(self) -> None:
@@ -179,41 +172,6 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
                 if self.on_error == "raise":
                     raise blame(about, f"{type(self).__name__}: {cause}{hint}") from error
         return Outcome(value, tuple(notices), cause, tuple(earlier), record.leads)
-
-    def _report(self, records: RecordList, outcomes: list[Outcome]) -> None:
-        """Give the warnings, in the records' order."""
-        name, doubts, doubted = type(self).__name__, [], set()
-        for row, outcome in enumerate(outcomes):
-            repeat(outcome.earlier)
-            for notice in outcome.notices:
-                if notice.category is Advice:
-                    self._advise(f"{name}: {notice}")
-                elif notice.category is UntrustedValueWarning:
-                    doubts.append(Doubt(notice.text, notice.about, record_label(records[row].name, row)))
-                    doubted.add((name, notice, records[row]._key or records[row].name))
-                else:
-                    warn(f"{name}: {notice}", notice.category, record_label(records[row].name, row))
-            if outcome.error:
-                cause = f"{name}: {outcome.error}; its features are NaN{records.hint}"
-                warn(cause, about=record_label(records[row].name, row))
-        if doubts and self._is_news(doubted):
-            warn(f"{name}: {summed_up(doubts, len(records))}", UntrustedValueWarning)
-
-    def _is_news(self, doubted: set[Any]) -> bool:
-        """Whether any of it has not been said by another fit of the same search."""
-        told = _told_in_worker if multiprocessing.parent_process() else memo_of(self).get("doubted")
-        if told is None or is_collecting():
-            return True
-        is_news = not doubted <= told
-        told |= doubted
-        return is_news
-
-    def _advise(self, message: str) -> None:
-        """Warn, unless this step or a clone of it has said the same."""
-        given = _told_in_worker if multiprocessing.parent_process() else memo_of(self).setdefault("advised", set())
-        if message not in given:
-            warn(message)
-            given.add(message)
 
 
 def watching() -> AbstractContextManager[list[Record]]:

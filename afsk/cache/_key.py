@@ -38,7 +38,8 @@ def identify(step: Any, classes: Sequence[type]) -> Identity | None:
     held |= vars(step) | step.get_params(deep=False)
     try:
         state = repr([(name, _plain(held[name])) for name in _of_account(tuple(held))])
-        token, lasting = _token(classes[0], tuple(map(_version, code)), _modules(code))
+        modules = frozenset(getattr(part, "__module__", __name__) for part in code)
+        token, lasting = _token(classes[0], tuple(map(_version, code)), modules)
     except TypeError:
         return None
     return Identity(token + state, lasting)
@@ -54,10 +55,6 @@ def _version(code: Any) -> Hashable:
     if not isinstance(code, FunctionType):
         return code
     return code.__code__, code if code.__closure__ or code.__defaults__ else None
-
-
-def _modules(code: Sequence[Any]) -> frozenset[str]:
-    return frozenset(getattr(part, "__module__", __name__) for part in code)
 
 
 @lru_cache(maxsize=256)

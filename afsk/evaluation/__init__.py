@@ -4,9 +4,11 @@ from afsk.evaluation._added_value import AddedValue, added_value, difference_of
 from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, kind_of, predicts
 from afsk.evaluation._effects import adjusted_effects
 from afsk.evaluation._fixed import Plan, StandIn
+from afsk.evaluation._folds import Experiment
 from afsk.evaluation._importance import permutation_importance
 from afsk.evaluation._inference import Comparison, PermutationTest, compare_pipelines, permutation_test
-from afsk.evaluation._leave_one_out import Contest, cross_validate_pooled, leave_one_out, nested_search
+from afsk.evaluation._learners import Search, scorer_of
+from afsk.evaluation._leave_one_out import cross_validate_pooled, leave_one_out, nested_search
 from afsk.evaluation._pairs import find_pairs, predict_pairs
 from afsk.evaluation._repeatability import repeatability
 from afsk.evaluation._scores import TITLES, Scores, score_line, score_predictions, score_texts

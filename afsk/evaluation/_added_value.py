@@ -7,10 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from afsk.evaluation._cohort import checked_cohort
 from afsk.evaluation._folds import Experiment
 from afsk.evaluation._intervals import FOLD_INFLATION, Interval, margin
-from afsk.evaluation._learners import single
 from afsk.evaluation._scores import TITLES, Scores
 
 _COMPARED = ("auc", "brier", "concordance", "r2", "mae")
@@ -96,9 +94,8 @@ def added_value(
     >>> added_value(DummyClassifier(), LogisticRegression(), np.arange(12)[:, None], [0] * 6 + [1] * 6).auc_difference
     0.5
     """
-    cohort = checked_cohort(X, y, groups, full)
-    experiment = Experiment(X, cohort, cv, pos_label, n_jobs)
-    return difference_of(*(experiment.score(single(one, X, cohort, n_jobs)) for one in (base, full)))
+    experiment = Experiment(full, X, y, groups, cv, pos_label, n_jobs)
+    return difference_of(*map(experiment.score, experiment.learners([base, full])))
 
 
 def difference_of(base: Scores, full: Scores) -> AddedValue:

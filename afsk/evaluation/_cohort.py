@@ -20,6 +20,11 @@ Rows = NDArray[np.intp]
 
 
 CLASSES, CONTINUOUS, TIME_TO_EVENT = "classes", "continuous", "time to an event"
+_PREDICTORS = {
+    CLASSES: "a classifier, such as LogisticRegression or ThresholdClassifier",
+    CONTINUOUS: "a regressor, such as Ridge",
+    TIME_TO_EVENT: "an estimator of scikit-survival, such as CoxPHSurvivalAnalysis",
+}
 
 
 class Cohort(NamedTuple):
@@ -84,6 +89,14 @@ def predicts(estimator: Any) -> str | None:
         return TIME_TO_EVENT
     kind = get_tags(estimator).estimator_type if hasattr(estimator, "__sklearn_tags__") else None
     return {"classifier": CLASSES, "regressor": CONTINUOUS}.get(kind or "", kind)
+
+
+def check_predicts(estimator: Any, outcome: str) -> None:
+    """Raise ValueError unless the estimator may be for this kind of outcome."""
+    kind, name = predicts(estimator), type(chain(estimator)[-1]).__name__
+    if not hasattr(estimator, "predict") or kind not in (None, outcome):
+        about = "no predictor" if kind not in _PREDICTORS else f"for {kind} as the outcome"
+        raise ValueError(f"{name} is {about}, and y holds {outcome}; end with {_PREDICTORS[outcome]}")
 
 
 def chain(model: Any) -> list[Any]:

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import own_jobs, warn
+from afsk.base import settings_of
 from afsk.evaluation._auc import area, concordance, hold_enough_pairs, pair_splits
-from afsk.evaluation._cohort import CLASSES, CONTINUOUS, Cohort, Rows, chain, row_names
+from afsk.evaluation._cohort import CLASSES, CONTINUOUS, Cohort, Rows, chain, check_predicts, checked_cohort, row_names
 from afsk.evaluation._estimates import Estimate, of_probabilities, of_values
-from afsk.evaluation._learners import Learner
+from afsk.evaluation._fixed import Plan
+from afsk.evaluation._learners import Learner, Single, on_its_table
 from afsk.evaluation._scores import Scores, of_classes, positive_class, scores_of
-from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split
+from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split, warn_of_blind_steps
 
 
 class Fold(NamedTuple):
@@ -29,12 +31,24 @@ class Fold(NamedTuple):
 class Experiment:
     """A cohort and its splits, on which any number of learners can be scored alike."""
 
-    def __init__(self, X: Any, cohort: Cohort, cv: Any, pos_label: Any, n_jobs: int | None) -> None:
-        self.cohort, self.names, self.n_jobs = cohort, row_names(X), n_jobs
+    def __init__(
+        self, estimator: Any, X: Any, y: Any, groups: Any, cv: Any, pos_label: Any, n_jobs: int | None
+    ) -> None:
+        """The `estimator`, if there is one, says whether numbers in `y` are classes."""
+        self.cohort = cohort = checked_cohort(X, y, groups, estimator)
+        self.X, self.n_jobs = X, n_jobs
         self.pos_label = positive_class(cohort.target, pos_label) if cohort.kind == CLASSES else None
         self.splitter = as_splitter(cv, cohort)
         self.splits = split(self.splitter, X, cohort)
         self.protocol = describe_splits(self.splitter, self.splits, cohort)
+
+    def learners(self, estimators: list[Any], plan: Plan | None = None) -> list[Single]:
+        """Check some estimators, and run each distinct set of their steps that learn nothing."""
+        for estimator in estimators:
+            check_predicts(estimator, self.cohort.kind)
+        warn_of_blind_steps(estimators, self.cohort)
+        models = (plan or Plan(estimators, self.X)).compute(self.n_jobs)
+        return [Single(*on_its_table(*model), settings_of(one)) for model, one in zip(models, estimators, strict=True)]
 
     def score(self, learner: Learner, auc: bool = True) -> Scores:
         """Pool the held-out predictions, in the order of X."""
@@ -67,7 +81,7 @@ class Experiment:
             probabilities=probabilities,
             target=target,
             groups=patients if self.cohort.grouped else None,
-            names=self.names[rows],
+            names=row_names(self.X)[rows],
             pos_label=self.pos_label,
             protocol=self.protocol + ", nested search" * bool(chosen),
             best_params=chosen or None,

@@ -11,10 +11,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import check_count, own_jobs
-from afsk.evaluation._cohort import CLASSES, Cohort, checked_cohort
+from afsk.evaluation._cohort import CLASSES, Cohort
 from afsk.evaluation._folds import Experiment, fit_fold
 from afsk.evaluation._intervals import paired_difference
-from afsk.evaluation._learners import Learner, single
+from afsk.evaluation._learners import Learner
 from afsk.evaluation._scores import Scores
 from afsk.evaluation._splitters import Splits, split
 
@@ -80,8 +80,8 @@ def permutation_test(
         Number of permutations to run at once.
     """
     check_count("n_permutations", n_permutations, 1)
-    cohort = _of_classes(X, y, groups)
-    experiment, learner = Experiment(X, cohort, cv, None, None), single(estimator, X, cohort, n_jobs)
+    experiment = _of_classes(X, y, groups, cv, n_jobs)
+    cohort, (learner,) = experiment.cohort, experiment.learners([estimator])
     random = check_random_state(random_state)
     others = (cohort._replace(target=_shuffled(cohort.target, cohort.patients, random)) for _ in range(n_permutations))
     # Stratified folds depend on the labels, so each labelling is split anew.
@@ -137,13 +137,13 @@ def compare_pipelines(
     random_state : int, RandomState or None
         Has no effect, as nothing here is drawn at random.
     """
-    cohort = _of_classes(X, y, groups)
-    experiment = Experiment(X, cohort, cv, None, n_jobs)
-    a, b = (experiment.score(single(estimator, X, cohort, n_jobs)) for estimator in (first, second))
-    return Comparison(a, b, a.accuracy - b.accuracy, *paired_difference(a.correct, b.correct, cohort.patients[a.rows]))
+    experiment = _of_classes(X, y, groups, cv, n_jobs)
+    a, b = map(experiment.score, experiment.learners([first, second]))
+    interval, p_value = paired_difference(a.correct, b.correct, experiment.cohort.patients[a.rows])
+    return Comparison(a, b, a.accuracy - b.accuracy, interval, p_value)
 
 
-def _of_classes(X: Any, y: ArrayLike, groups: ArrayLike | None) -> Cohort:
-    if (cohort := checked_cohort(X, y, groups)).kind != CLASSES:
+def _of_classes(X: Any, y: ArrayLike, groups: ArrayLike | None, cv: Any, n_jobs: int | None) -> Experiment:
+    if (experiment := Experiment(None, X, y, groups, cv, None, n_jobs)).cohort.kind != CLASSES:
         raise ValueError("this tests accuracy, which needs classes; for a time to an event, use added_value")
-    return cohort
+    return experiment

@@ -15,17 +15,13 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from afsk._core import ParameterError
-from afsk.base import Settings, settings_of
+from afsk.base import Settings
 from afsk.classifiers import ThresholdClassifier
-from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, Cohort, Rows, chain, predicts
-from afsk.evaluation._fixed import Plan, StandIn
-from afsk.evaluation._splitters import fit_by_patient, warn_of_blind_steps
+from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, Cohort, Rows, chain
+from afsk.evaluation._fixed import StandIn
+from afsk.evaluation._splitters import fit_by_patient
 
-_PREDICTORS = {
-    CLASSES: "a classifier, such as LogisticRegression or ThresholdClassifier",
-    CONTINUOUS: "a regressor, such as Ridge",
-    TIME_TO_EVENT: "an estimator of scikit-survival, such as CoxPHSurvivalAnalysis",
-}
+INNER_SPLITS = 5
 
 
 class Fitted(NamedTuple):
@@ -76,15 +72,13 @@ class Search:
     candidates: list[Single]
     settings: list[dict[str, Any]]
     scorer: Any
-    n_splits: int
+    n_splits: int = INNER_SPLITS
 
     @property
     def steps(self) -> Settings:
         """Those of the first candidate, and what was searched."""
-        return [
-            *self.candidates[0].steps,
-            {"step": "search", "candidates": [list(map(_text, s.items())) for s in self.settings]},
-        ]
+        searched = [[f"{name}={value}" for name, value in setting.items()] for setting in self.settings]
+        return [*self.candidates[0].steps, {"step": "search", "candidates": searched}]
 
     def fit(self, cohort: Cohort, rows: Rows) -> Fitted:
         best = int(np.nanargmax(self.means(cohort, rows)))
@@ -116,31 +110,10 @@ class Search:
         return np.nan
 
 
-def _text(setting: tuple[str, Any]) -> str:
-    return "{}={}".format(*setting)
-
-
 Learner = Single | Search
 
 
-def single(estimator: Any, X: Any, cohort: Cohort, n_jobs: int | None) -> Single:
-    """Check an estimator, and run its steps that learn nothing."""
-    return learners([estimator], Plan([estimator], X), cohort, n_jobs)[0]
-
-
-def learners(estimators: list[Any], plan: Plan, cohort: Cohort, n_jobs: int | None) -> list[Single]:
-    """Check some estimators, and run each distinct set of their steps that learn nothing."""
-    for estimator in estimators:
-        kind, name = predicts(estimator), type(chain(estimator)[-1]).__name__
-        if not hasattr(estimator, "predict") or kind not in (None, cohort.kind):
-            about = "no predictor" if kind not in _PREDICTORS else f"for {kind} as the outcome"
-            raise ValueError(f"{name} is {about}, and y holds {cohort.kind}; end with {_PREDICTORS[cohort.kind]}")
-    warn_of_blind_steps(estimators, cohort)
-    models = (_on_its_table(*model) for model in plan.compute(n_jobs))
-    return [Single(*model, settings_of(estimator)) for model, estimator in zip(models, estimators, strict=True)]
-
-
-def _on_its_table(model: Any, X: Any) -> tuple[Any, Any]:
+def on_its_table(model: Any, X: Any) -> tuple[Any, Any]:
     """The model without a stand-in at its start, since a Pipeline costs as much as a small fit."""
     if type(model) is not Pipeline or not isinstance(model[0], StandIn) or len(model) == 1:
         return model, X

@@ -3,19 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 
 from afsk._core import check_count
-from afsk.evaluation._cohort import checked_cohort
-from afsk.evaluation._fixed import Plan
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._learners import Search, learners, scorer_of, single
+from afsk.evaluation._learners import INNER_SPLITS, Search, scorer_of
 from afsk.evaluation._scores import Scores
-
-_INNER_SPLITS = 5
 
 
 def leave_one_out(
@@ -94,8 +89,8 @@ def cross_validate_pooled(
     >>> cross_validate_pooled(ThresholdClassifier(), frequencies, list("NNNTTT"), cv=3).accuracy
     1.0
     """
-    cohort = checked_cohort(X, y, groups, estimator)
-    return Experiment(X, cohort, cv, pos_label, n_jobs).score(single(estimator, X, cohort, n_jobs), auc)
+    experiment = Experiment(estimator, X, y, groups, cv, pos_label, n_jobs)
+    return experiment.score(experiment.learners([estimator])[0], auc)
 
 
 def nested_search(
@@ -106,7 +101,7 @@ def nested_search(
     groups: ArrayLike | None = None,
     *,
     cv: Any = None,
-    inner_splits: int = _INNER_SPLITS,
+    inner_splits: int = INNER_SPLITS,
     scoring: Any = "accuracy",
     pos_label: Any = None,
     auc: bool = True,
@@ -134,29 +129,8 @@ def nested_search(
     Scores
         `best_params` holds the choice of each outer fold.
     """
-    cohort, settings = checked_cohort(X, y, groups, estimator), list(ParameterGrid(param_grid))
-    experiment = Experiment(X, cohort, cv, pos_label, n_jobs)
+    experiment, settings = Experiment(estimator, X, y, groups, cv, pos_label, n_jobs), list(ParameterGrid(param_grid))
     check_count("inner_splits", inner_splits, 2)
     estimators = [clone(estimator).set_params(**clone(setting, safe=False)) for setting in settings]
-    candidates = learners(estimators, Plan(estimators, X), cohort, n_jobs)
-    return experiment.score(Search(candidates, settings, scorer_of(estimators[0], scoring, cohort), inner_splits), auc)
-
-
-class Contest:
-    """Some candidates on one cohort's folds. The options are those of `nested_search`."""
-
-    def __init__(self, estimators: list[Any], plan: Plan, X: Any, y: Any, groups: Any, *options: Any) -> None:
-        self._X, self._cohort = X, checked_cohort(X, y, groups, estimators[0])
-        self._experiment, self._first = Experiment(X, self._cohort, *options), estimators[0]
-        self._candidates = learners(estimators, plan, self._cohort, self._experiment.n_jobs)
-
-    def score(self, settings: list[dict[str, Any]], scoring: Any) -> tuple[Scores, list[float]]:
-        """The score of choosing among them, and each one's merit in a search of the whole cohort."""
-        if len(self._candidates) == 1:
-            return (scores := self._experiment.score(self._candidates[0])), [scores.accuracy]
-        search = Search(self._candidates, settings, scorer_of(self._first, scoring, self._cohort), _INNER_SPLITS)
-        return self._experiment.score(search), search.means(self._cohort, np.arange(len(self._X))).tolist()
-
-    def score_other(self, estimator: Any) -> Scores:
-        """The score of another estimator on the same folds."""
-        return self._experiment.score(single(estimator, self._X, self._cohort, self._experiment.n_jobs))
+    candidates, scorer = experiment.learners(estimators), scorer_of(estimators[0], scoring, experiment.cohort)
+    return experiment.score(Search(candidates, settings, scorer, inner_splits), auc)

@@ -1,7 +1,6 @@
 """The base of the transformers that turn each record into one row."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config
 
-from afsk._analysis import check_has_signal, resampled_parts, stretches
+from afsk._analysis import check_has_signal, resampled_parts
 from afsk._core import (
     Notice,
     ParameterError,
@@ -19,12 +18,13 @@ from afsk._core import (
     derivable,
     is_named,
     positions,
+    read_only,
     record_label,
     repeat,
     undefined,
     warn,
 )
-from afsk.base import Outcome, Step, as_items, memo_of, show_watcher
+from afsk.base import Outcome, Step, as_items, give_warnings, memo_of, show_watcher
 from afsk.cache import store
 from afsk.ecg import Resampled
 from afsk.features._leads import Leads, arrange, common_leads
@@ -84,7 +84,8 @@ class FeatureExtractor(Step):
         """
         rows = lead if isinstance(lead, int | np.integer) else tuple(lead)
         rate = record.fs if analysis_fs is None else float(analysis_fs)
-        return list(self._shared(record, ("stretches", rows, rate), partial(stretches, record, rows, rate)))
+        key = ("stretches", rows, rate)
+        return list(self._shared(record, key, lambda: [read_only(x[:]) for x in resampled_parts(record, rows, rate)]))
 
     @property
     def _cuts_its_own(self) -> bool:
@@ -170,7 +171,7 @@ class FeatureExtractor(Step):
                     outcomes[row] = self._outcomes(RecordList([record]))[0]._replace(earlier=outcomes[row].earlier)
                 items[row] = record
         outcomes = self._outcomes(items) if outcomes is None else outcomes
-        self._report(items, outcomes)
+        give_warnings(self, items, outcomes)
         show_watcher(items)
         nothing = np.full(width, np.nan)
         return np.array([nothing if outcome.value is None else outcome.value for outcome in outcomes])

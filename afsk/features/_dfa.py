@@ -39,9 +39,7 @@ class DFAFeatures(WaveFeatures):
         Box length in seconds around which M2 seeks its break; Corino's by default, and None for anywhere.
     analysis_fs : float or None, default=128
         Rate to resample to first; None keeps the record's own.
-    main_wave : bool or None, default=None
-        True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
-        False and None measure the signal as it is.
+    {main_wave}
     {peak}
     {min_quality}
     {common}

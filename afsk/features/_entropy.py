@@ -78,10 +78,7 @@ class EntropyFeatures(WaveFeatures):
     analysis_fs : float, None or "paper", default="paper"
         Rate to resample to first; None keeps the record's own. "paper" is 1000 Hz for sample and approximate
         entropy, 1024 Hz for wavelet entropy, 32 Hz for regularity and synchronization, and 128 Hz for the rest.
-    main_wave : bool or None, default=None
-        True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
-        False and None measure the signal as it is; None warns if that is a broadband atrial signal, on which
-        sample and approximate entropy follow the noise.
+    {main_wave}
     power : float, default=2
         How sharply a match of fuzzy entropy falls with the distance.
     scales : int or sequence of int, default=4

@@ -49,10 +49,7 @@ class HurstFeatures(WaveFeatures):
         Whether to remove the bias of the rescaled range in short blocks.
     analysis_fs : float or None, default=1000
         Rate to resample to first; None keeps the record's own.
-    main_wave : bool or None, default=None
-        True measures each lead's main atrial wave, the 3 Hz around its dominant frequency, as after `MainAtrialWave`.
-        False and None measure the signal as it is; None warns if that is a broadband atrial signal, on which
-        H(q) follows the noise.
+    {main_wave}
     {peak}
     {min_quality}
     {common}

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from numbers import Integral
 
-from afsk._core import LIMB_LEADS, rows_called, standard_name, standard_names
+from afsk._core import LIMB_LEADS, lead_index, standard_name, standard_names
 from afsk.io._source import Channel
 
 Leads = int | str | Sequence[int | str] | None
@@ -77,7 +77,8 @@ def choose_channels(channels: Sequence[Channel], leads: Leads) -> tuple[list[int
     """Return the rows to read, and any warnings about that choice."""
     if leads is None:
         return _ecg_channels(channels)
-    rows = [_find(channels, lead) for lead in ([leads] if isinstance(leads, str | Integral) else leads)]  # type: ignore[union-attr]
+    names = [channel.name for channel in channels]
+    rows = [lead_index(names, lead, "channel") for lead in ([leads] if isinstance(leads, str | Integral) else leads)]  # type: ignore[union-attr]
     if not rows:
         raise ValueError("leads is empty; name at least one, or leave it out to take the ECG")
     for row in rows:
@@ -143,19 +144,6 @@ def _alike(channels: Sequence[Channel], candidates: list[int]) -> tuple[list[int
             f"lead {channel.name!r} is left out: {channel.fault or f'{unlike}; read it on its own with leads='}"
         )
     return rows, notes
-
-
-def _find(channels: Sequence[Channel], lead: object) -> int:
-    names = [channel.name for channel in channels]
-    if isinstance(lead, str):
-        rows = rows_called(names, lead)
-        if len(rows) == 1:
-            return rows[0]
-        if rows:
-            raise ValueError(f"channels {rows} are all called {lead!r}; choose by index")
-    elif isinstance(lead, Integral) and not isinstance(lead, bool) and -len(names) <= int(lead) < len(names):
-        return int(lead) % len(names)
-    raise ValueError(f"it has no channel {lead!r}; choose from {names}, by name or by index from 0")
 
 
 @lru_cache(maxsize=4096)

@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from afsk._core import blaming, date_and_time, distinct_names, later, record_label, runs
 from afsk.io._annotations import beat_events, beats_among, timed_rhythms, with_beats
@@ -19,8 +18,10 @@ from afsk.record import Record, Rhythm
 _BAD = "BAD_gap"
 
 
-def to_frame(record: Record) -> pd.DataFrame:
+def to_frame(record: Record) -> Any:
     """See `Record.to_frame`."""
+    import pandas as pd  # here, so that reading a file does not wait for it
+
     times = pd.Index(np.arange(record.n_times) / record.fs, name="time_s")
     frame = pd.DataFrame(_samples(record).T, index=times, columns=list(record.leads))
     frame.attrs = {"name": record.name, "fs": record.fs, "units": "mV", "leads": list(record.leads)}
@@ -30,8 +31,10 @@ def to_frame(record: Record) -> pd.DataFrame:
     return frame
 
 
-def from_frame(frame: pd.DataFrame, fs: float | None, leads: Leads, units: str | None, name: str | None) -> Record:
+def from_frame(frame: Any, fs: float | None, leads: Leads, units: str | None, name: str | None) -> Record:
     """See `Record.from_frame`."""
+    import pandas as pd
+
     frame, about = pd.DataFrame(frame), frame.attrs
     name, series, start = str(about.get("name", "") if name is None else name), [], None
     timed = [frame.index.to_series()] * (frame.index.dtype.kind in "fmM")

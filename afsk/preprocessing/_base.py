@@ -11,7 +11,7 @@ from sklearn import get_config
 from sklearn.utils import Tags
 
 from afsk._core import collect_notices
-from afsk.base import Step, as_items, show_watcher
+from afsk.base import Step, as_items, give_warnings, show_watcher
 from afsk.cache import Identity
 from afsk.io import DeferredRecord, keyed
 from afsk.record import Record, RecordList
@@ -110,7 +110,7 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
 
     def _changed(self, items: RecordList) -> list[Record]:
         outcomes = self._outcomes(items)
-        self._report(items, outcomes)
+        give_warnings(self, items, outcomes)
         records = [outcome.value for outcome in outcomes]
         for row in (row for row, record in enumerate(records) if record is None):
             with collect_notices():  # they have been given

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, is_narrow, main_wave, repair, without_mains
+from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, is_narrow, main_wave, repair
 from afsk._core import check_choice, check_positive, check_range
 from afsk.base import Cache
-from afsk.ecg import highpass, lowpass
+from afsk.ecg import highpass, lowpass, remove_mains
 from afsk.measures import JULIAN_BAND
 from afsk.preprocessing._base import RecordTransformer
 from afsk.record import Record
@@ -69,7 +69,9 @@ class ECGFilter(RecordTransformer):
 
     def transform_record(self, record: Record) -> Record:
         record = repair(record)
-        signal = without_mains(record.signal, record.fs, self.mains)
+        signal = record.signal
+        if self.mains is not None:
+            signal = remove_mains(signal, record.fs, None if self.mains == "auto" else float(self.mains))
         if self.highpass is not None:
             signal = highpass(signal, record.fs, self.highpass)
         if self.lowpass is not None:

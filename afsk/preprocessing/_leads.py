@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from afsk._analysis import PEAKS, best_lead, scan, with_f_waves
+from afsk._analysis import PEAKS, best_lead, f_waves, scan
 from afsk._core import check_choice, collect_notices, warn
 from afsk.base import Cache
 from afsk.ecg import peaks_and_clarities
@@ -65,8 +65,8 @@ class LeadSelector(RecordTransformer):
         wanted = self.lead if isinstance(self.lead, list | tuple) else [self.lead]
         named = [lead if isinstance(lead, str) else record._lead_index(cast(int, lead)) for lead in wanted]
         record = record._with_limb_leads(named)
-        if record.quality is not None:
-            record = with_f_waves(record)
+        if record.quality is not None and not record.f_waves:  # a lead keeps the judgement that all of them gave
+            record = record.replace(f_waves=f_waves(record))
         if self.lead not in _CRITERIA:
             return record.pick(named)
         return record if record.n_leads == 1 else record.pick(self._best(record))

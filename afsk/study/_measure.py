@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from afsk._core import TOO_LARGE, ParameterError, collect_notices, one_blas_thread, record_label
+from afsk._core import attempt, one_blas_thread, record_label
 from afsk.base import Row, watching
 from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
@@ -24,13 +24,10 @@ Extractors = Mapping[int, Pipeline]  # the steps of a `Plan`'s stand-ins, by pos
 def measure(extractors: Extractors, may_cut: bool, item: Record) -> Row:
     """`may_cut` says that no other step takes the record. The row of one that cannot be used has a "failure"."""
     row: Row = {}
-    with collect_notices() as notices, one_blas_thread:
-        try:
-            _fill(extractors, may_cut, item, row)
-        except ParameterError:
-            raise
-        except (ValueError, OSError, MemoryError) as error:
-            row["failure"] = TOO_LARGE if isinstance(error, MemoryError) else str(error)
+    with one_blas_thread:
+        _, notices, failure = attempt(_fill, extractors, may_cut, item, row)
+    if failure is not None:
+        row["failure"] = failure
     label = record_label(item.name)
     texts = {n: str(n) if n.about or label in n.text or not item.name else f"{label}: {n}" for n in notices}
     doubts = [texts.pop(notice) for notice in notices if notice.category is UntrustedValueWarning]

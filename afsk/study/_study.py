@@ -18,7 +18,7 @@ from sklearn.utils import Bunch
 from afsk._core import ParameterError, collect_notices, warn
 from afsk.base import Row, Step, parts, watching
 from afsk.datasets import copy_warning
-from afsk.evaluation import CLASSES, Contest, Plan, Scores, StandIn, fit_by_patient
+from afsk.evaluation import CLASSES, Experiment, Plan, Scores, Search, StandIn, fit_by_patient, scorer_of
 from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
 from afsk.study._copies import copies
@@ -147,20 +147,23 @@ class Study:
         if self.groups is None:
             warn("there is no patient column; if a patient has several records, the score is too high")
         self._warn_of_records()
-        data = *self._plan({None: self.frame, **self._tables}), self.target[self.kept]
+        plan, X = self._plan({None: self.frame, **self._tables})
         groups = None if self.groups is None else self.groups[self.kept]
-        contest = Contest(self.candidates, *data, groups, cv, self.pos_label, n_jobs)
+        experiment = Experiment(self.candidates[0], X, self.target[self.kept], groups, cv, self.pos_label, n_jobs)
+        learners = experiment.learners(self.candidates, plan)
         has_chances = self.kind == CLASSES and all(hasattr(one, "predict_proba") for one in self.candidates)
         self.scoring = scoring or ("log_loss" if self.added and has_chances else "accuracy")
-        scores, self.merits = contest.score(self.settings, self.scoring)
-        names = np.array([self._name(place) for place in self.kept])
-        self.scores, self.best = (
-            replace(scores, names=names[scores.rows]),
-            int(np.nan_to_num(self.merits, nan=-np.inf).argmax()),
-        )
+        if len(learners) == 1:
+            self.merits = [(scores := experiment.score(learners[0])).accuracy]
+        else:
+            search = Search(learners, self.settings, scorer_of(self.candidates[0], self.scoring, experiment.cohort))
+            scores, self.merits = experiment.score(search), search.means(experiment.cohort, np.arange(len(X))).tolist()
+        self.scores = replace(scores, names=np.array([self._name(place) for place in self.kept])[scores.rows])
+        self.best = int(np.nan_to_num(self.merits, nan=-np.inf).argmax())
         self.base: Scores | None = None
         if self.added:
-            self.base = contest.score_other(with_covariates(self._alone[self.best], self.frame, self.added, ecg=False))
+            alone = with_covariates(self._alone[self.best], self.frame, self.added, ecg=False)
+            self.base = experiment.score(experiment.learners([alone])[0])
 
     def _name(self, place: int) -> str:
         return self.cohort.records[place].name or str(place)

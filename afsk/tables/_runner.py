@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from joblib import effective_n_jobs
 
-from afsk._core import TOO_LARGE, ParameterError, collect_notices, progress, say, time_left, warn
+from afsk._core import TOO_LARGE, ParameterError, attempt, progress, say, time_left, warn
 from afsk.io import check_not_input, find_records, review_files
 from afsk.tables._journal import Journal
 from afsk.tables._workers import Arguments, in_processes, on_cluster
@@ -166,12 +166,5 @@ def _as_completed(
 
 
 def _attempt(work: Callable[..., Any], *paths: Path) -> Done:
-    value = failure = None
-    with collect_notices() as notices:
-        try:
-            value = work(*paths)
-        except ParameterError:
-            raise
-        except (ValueError, OSError, MemoryError) as error:
-            failure = TOO_LARGE if isinstance(error, MemoryError) else str(error)
+    value, notices, failure = attempt(work, *paths)
     return Done(value, list(map(str, notices)), failure)
