@@ -20,8 +20,8 @@ from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, Rhy
 from afsk.datasets import load_aftdb, selected_headers
 from afsk.pipelines import rhythm_pipeline
 from afsk.prediction import find_episodes, predict_rhythm, predict_termination, screen, sliding_predictions
-from afsk.rhythm._data import challenge_strips, holters, hospital_strips, resting_strips, stretches_of
-from afsk.rhythm._episodes import seconds_in
+from afsk.rhythm._data import challenge_strips, holters, hospital_strips, resting_strips
+from afsk.rhythm._episodes import seconds_in, stretches_of
 from afsk.rhythm._fit import all_training_rows, fit_rhythm_parameters
 from afsk.rhythm._flutter_fit import fit_flutter, flutter_rows
 from afsk.rhythm._model import RhythmModel
@@ -149,9 +149,9 @@ def holter_times(database: str) -> pd.DataFrame:
         spans = episodes[["start_s", "end_s"]].to_numpy()
         row = {"database": database, "patient": holter.patient, "unseen": place % 2 == 1}
         for name, labels in {"AF": ["AF"], "other": ["sinus", "other"], "flutter": ["flutter"]}.items():
-            labelled = stretches_of(record, *labels)
+            labelled = stretches_of(record.rhythms, *labels)
             row |= {name: np.diff(labelled).sum(), f"{name} found": seconds_in(labelled, spans).sum()}
-        borders = stretches_of(record, "AF").ravel()
+        borders = stretches_of(record.rhythms, "AF").ravel()
         apart = np.diff(borders, prepend=0, append=record.duration) >= 30
         borders = borders[apart[:-1] & apart[1:]]
         row["errors"] = np.abs(borders[:, None] - spans.ravel()).min(axis=1, initial=np.inf).tolist()

@@ -9,7 +9,7 @@ from afsk._core._arrays import (
     resolve_span,
     runs,
 )
-from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range
+from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range, check_same_order
 from afsk._core._clock import clock_after, date_and_time, later
 from afsk._core._errors import TOO_LARGE, attempt, blame, blaming, cause_of, record_label
 from afsk._core._files import Content, partial_output, printable, sha256, write_file, write_files

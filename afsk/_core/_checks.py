@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import combinations
 from numbers import Integral, Real
 from typing import Any
 
@@ -47,3 +48,14 @@ def check_range(name: str, value: Any, least: float | None = None) -> tuple[floa
         bound = "0 <" if least is None else f"{least:g} <="
         raise ParameterError(f"{name} must be a pair (low, high) with {bound} low < high, not {value!r}")
     return low, high
+
+
+def check_same_order(**inputs: Any) -> None:
+    """Rows are matched by position, so no two pandas objects may have the same index labels in different orders."""
+    indexes = {name: value.index for name, value in inputs.items() if hasattr(value, "iloc")}
+    for (first, a), (second, b) in combinations(indexes.items(), 2):
+        if len(a) == len(b) and not a.equals(b) and set(a) == set(b):
+            raise ParameterError(
+                f"{second} has the index of {first} in another order, and rows are matched by position; give "
+                f"{second}.loc[{first}.index] to match by label, or {second}.to_numpy() if the order is right"
+            )

@@ -4,9 +4,8 @@ Each imports its work only when it runs, so that help comes at once.
 """
 
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -50,23 +49,6 @@ def _root(
     debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
 ) -> None:
     """Analyse ECGs of atrial fibrillation (AF). A research tool, not a medical device."""
-
-
-class Format(StrEnum):
-    wfdb = "wfdb"
-    edf = "edf"
-    csv = "csv"
-    mat = "mat"
-
-
-class Task(StrEnum):
-    termination = "termination"
-    imminent = "imminent"
-
-
-class CohortTask(StrEnum):
-    termination = "termination"
-    rhythm = "rhythm"
 
 
 @command(app)
@@ -164,7 +146,7 @@ def episodes(
 def extract(
     paths: Paths,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to write to.")],
-    format: Annotated[Format, typer.Option(help="The format to write.")] = Format.wfdb,
+    format: Annotated[Literal["wfdb", "edf", "csv", "mat"], typer.Option(help="The format to write.")] = "wfdb",
     **options: Any,
 ) -> int:
     """Write each recording's atrial signal, with its beats, to a file.
@@ -174,7 +156,7 @@ def extract(
     """
     from afsk.tables import batch_extract
 
-    for path, written in (table := batch_extract(paths, out, format=format.value, **options)).to_numpy():
+    for path, written in (table := batch_extract(paths, out, format=format, **options)).to_numpy():
         print(f"{path} -> {written}")
     return finish(table)
 
@@ -184,8 +166,8 @@ def cohort(
     paths: Paths,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="LABELS.csv", help="The label table to write.")],
     task: Annotated[
-        CohortTask, typer.Option(help="termination: classes N, S and T; rhythm: AF and sinus.")
-    ] = CohortTask.termination,
+        Literal["termination", "rhythm"], typer.Option(help="termination: classes N, S and T; rhythm: AF and sinus.")
+    ] = "termination",
     classes: Annotated[str | None, typer.Option(metavar="A,B", help="Default: all those of the task.")] = None,
     duration: Annotated[float, typer.Option(metavar="S", help="The length of each segment.")] = 60,
     min_sustained: Annotated[float, typer.Option(metavar="S", help="How long AF goes on after an N segment.")] = 3600,
@@ -199,7 +181,7 @@ def cohort(
     """
     from afsk.tables import batch_cohort
 
-    options.update(task=task.value, duration=duration, min_sustained=min_sustained, max_per_class=max_per_class)
+    options.update(task=task, duration=duration, min_sustained=min_sustained, max_per_class=max_per_class)
     if classes is not None:
         options["classes"] = [name.strip() for name in classes.split(",")]
     wrote(out if len(table := batch_cohort(paths, out, **options)) else None)
@@ -214,7 +196,8 @@ def evaluate(
         Path | None, typer.Option(metavar="FILE", help="Write a page with the scores, figures and methods.")
     ] = None,
     task: Annotated[
-        Task | None, typer.Option(help="As --pipeline. termination: N against terminating; imminent: S against T.")
+        Literal["termination", "imminent"] | None,
+        typer.Option(help="As --pipeline. termination: N against terminating; imminent: S against T."),
     ] = None,
     **options: Any,
 ) -> int:
@@ -231,7 +214,7 @@ def evaluate(
         raise typer.BadParameter("--task chooses a pipeline too; give only one of them", param_hint="--pipeline")
     if out is not None and html is not None and out.resolve() == html.resolve():
         raise typer.BadParameter("--out and --html name the same file; give each its own")
-    options = study_options(options | ({"pipeline": task.value} if task else {}), out, html)
+    options = study_options(options | ({"pipeline": task} if task else {}), out, html)
     print(evaluation := batch_evaluate(labels, out=out, **options))
     wrote(out)
     if html is not None:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from afsk._core import STANDARD_LEADS
 from afsk.datasets._aftdb_facts import SUBSETS
 
 _NUMBER = r"\d+"
-_LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 
 
 class Database(NamedTuple):
@@ -44,7 +44,7 @@ AFTDB = Database(
 )
 IAFDB = Database("iafdb", "iafdb/1.0.0", 32, r"iaf[1-8]_(afw|ivc|svc|tva)", ("hea", "dat"))
 MITDB = Database("mitdb", "mitdb/1.0.0", 48, _NUMBER, ("hea", "dat", "atr"))
-LUDB = Database("ludb", "ludb/1.0.1", 200, _NUMBER, ("hea", "dat", *_LUDB_LEADS), ("data",))
+LUDB = Database("ludb", "ludb/1.0.1", 200, _NUMBER, ("hea", "dat", *map(str.lower, STANDARD_LEADS)), ("data",))
 LTAFDB = Database("ltafdb", "ltafdb/1.0.0", 84, _NUMBER, ("hea", "dat", "atr"), other_names=("ltafdb-annotations",))
 NSTDB = Database("nstdb", "nstdb/1.0.0", 15, r"bw|em|ma|11[89]e.\d", ("hea", "dat"))
 CINC2017 = Database(

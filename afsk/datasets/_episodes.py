@@ -13,7 +13,7 @@ from sklearn.utils import Bunch
 
 from afsk._core import Advice, blaming, check_choice, record_label, warn
 from afsk.datasets._episode_rules import S_ENDS_AFTER_S, Rules, Tally, segments
-from afsk.io import MARKS, FileRecord, Opened, find_records, open_source, termination_marks
+from afsk.io import MARKS, FileRecord, Opened, amid_sinus, find_records, open_source, termination_marks
 from afsk.record import Record, RecordList, Rhythm
 
 _Holter = Record | str | os.PathLike[str]
@@ -190,13 +190,8 @@ def _segments_of(
 def _detected_rhythms(episodes: Any, plain_sinus: bool) -> list[Rhythm]:
     """AF, and "N" wherever else the recording is readable; with `plain_sinus`, not where it is in another rhythm."""
     af = [Rhythm(start, end, "AFIB") for start, end in zip(episodes["start_s"], episodes["end_s"], strict=True)]
-    taken = [*(rhythm[:2] for rhythm in af), *episodes.attrs["unreadable"], *episodes.attrs["other"] * plain_sinus]
-    between, reached = [], 0.0
-    for start, end in sorted([*taken, (episodes.attrs["duration_s"],) * 2]):
-        if start > reached:
-            between.append(Rhythm(reached, start, "N"))
-        reached = max(reached, end)
-    return sorted([*af, *between])
+    others = (Rhythm(a, b, "other") for a, b in (*episodes.attrs["unreadable"], *episodes.attrs["other"] * plain_sinus))
+    return sorted(af + [part for part in amid_sinus([*af, *others], episodes.attrs["duration_s"]) if part.name == "N"])
 
 
 def _explain_little(cohort: Bunch, classes: Sequence[str], n_recordings: int) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._core import as_signal, kernel
 from afsk.ecg._filters import highpass
 from afsk.ecg._frames import COURSE_FS, FRAME, FREQUENCIES, HOP, coarse_power, frames, to_fine_grid
+from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._resample import resample
 
 _Floats = NDArray[np.float64]
@@ -90,11 +91,7 @@ def at_course_rate(
     x = as_signal(atrial_signal)
     known = ~np.isnan(x)
     x = highpass(resample(x if known.all() else np.nan_to_num(x), fs, COURSE_FS), COURSE_FS, _SLOW_WAVES_HZ)
-    if usable is not None:
-        known &= usable
-    if known.all():
-        return x, np.ones(x.shape, dtype=bool)
-    return x, np.take(known, np.round(np.arange(x.shape[1]) * fs / COURSE_FS).astype(int), axis=1, mode="clip")
+    return x, mask_at_rate(known if usable is None else known & usable, fs, COURSE_FS, x.shape[1])
 
 
 def courses_of(x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None) -> tuple[AtrialCourse, _Floats]:
@@ -108,11 +105,9 @@ def courses_of(x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | N
     spectra = _Spectra(x[:, first:], present[:, first:], _trust(beat_times, first, x.shape[1]))
     weights, peak = _lead_weights(spectra)
     path = _track(spectra, weights, peak)
-    amplitude, harmonic_ratio = _along(spectra, weights, path)
+    amplitude, harmonic_ratio, own_peaks = _along(spectra, weights, path)
     times = (first + FRAME / 2 + np.flatnonzero(spectra.seen.any(axis=0)) * HOP) / COURSE_FS
-    return AtrialCourse(times, _BAND[path], amplitude, harmonic_ratio, weights), _BAND[
-        _own_peaks(spectra, weights, path)
-    ]
+    return AtrialCourse(times, _BAND[path], amplitude, harmonic_ratio, weights), own_peaks
 
 
 class _Matrices(NamedTuple):
@@ -211,25 +206,17 @@ def _track(spectra: _Spectra, weights: _Floats, peak: float) -> NDArray[np.int64
     return path
 
 
-def _own_peaks(spectra: _Spectra, weights: _Floats, path: NDArray[np.int64]) -> NDArray[np.int64]:
-    """The most salient bin of each frame near the path."""
-    peaks, at = [], 0
+def _along(spectra: _Spectra, weights: _Floats, path: NDArray[np.int64]) -> _Floats:
+    """In each frame: the fundamental's amplitude, the harmonic's share of its power, and its own peak near the path."""
+    found, at = np.empty((3, len(path))), 0
     for block in spectra:
-        near = abs(_BAND - _BAND[path[at : (at := at + len(block.seen[0]))], None]) <= _SPREAD_HZ
-        peaks.append((np.einsum("lt,ltf->tf", block.shares(weights), block.salience) * near).argmax(axis=1))
-    return np.concatenate(peaks)
-
-
-def _along(spectra: _Spectra, weights: _Floats, path: NDArray[np.int64]) -> tuple[_Floats, _Floats]:
-    """The fundamental's amplitude, and the harmonic's share of its power, in each frame."""
-    amplitudes, ratios, at = [], [], 0
-    for block in spectra:
-        near = _matrices().near[:, path[at : (at := at + len(block.seen[0]))]]
-        fundamental, harmonic = abs(np.einsum("ltc,ktc->klt", block.power, near))
-        share = block.shares(weights)
-        amplitudes.append((share * np.sqrt(2 * fundamental)).sum(axis=0))
-        ratios.append((share / block.total * harmonic).sum(axis=0) / (share / block.total * fundamental).sum(axis=0))
-    return np.concatenate(amplitudes), np.concatenate(ratios)
+        own, share = slice(at, at := at + len(block.seen[0])), block.shares(weights)
+        powers = abs(np.einsum("ltc,ktc->klt", block.power, _matrices().near[:, path[own]]))
+        fundamental, harmonic = (share / block.total * powers).sum(axis=1)
+        salience = np.einsum("lt,ltf->tf", share, block.salience) * (abs(_BAND - _BAND[path[own], None]) <= _SPREAD_HZ)
+        amplitude = (share * np.sqrt(2 * powers[0])).sum(axis=0)
+        found[:, own] = amplitude, harmonic / fundamental, _BAND[salience.argmax(axis=1)]
+    return found
 
 
 @kernel()

@@ -15,10 +15,11 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d,
 from afsk.ecg._blocks import blocks
 from afsk.ecg._filters import highpass
 from afsk.ecg._frames import COURSE_FS, FRAME, HOP, coarse_power, frames
-from afsk.ecg._quality import ATRIAL_BAND_HZ
+from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._quantile import usable_medians
 from afsk.ecg._resample import Resampled
 from afsk.ecg._segments import autocorrelate, cut_leads, paste_leads
+from afsk.measures import JULIAN_BAND
 
 _Floats = NDArray[np.float64]
 
@@ -71,7 +72,7 @@ def find_f_waves(
     usable: NDArray[np.bool_],
     fs: float,
     beat_times: _Floats | None = None,
-    band: tuple[float, float] = ATRIAL_BAND_HZ,
+    band: tuple[float, float] = JULIAN_BAND,
     derived: Sequence[int] = (),
 ) -> FWaves:
     """Judge each lead of a bridged atrial signal (n_leads, n_times).
@@ -116,9 +117,9 @@ def _chosen(tips: _Floats, contrast: _Floats, power: _Floats, votes: NDArray[np.
 def _spectra(atrial: _Floats, usable: NDArray[np.bool_], fs: float, beat_times: _Floats) -> _Floats:
     """Each lead's smoothed spectrum without what repeats with the beats, and that of what does."""
     slow, sums = Resampled(atrial, fs, COURSE_FS), np.zeros((2, len(atrial), FRAME + 1))
+    mask = mask_at_rate(usable, fs, COURSE_FS, len(slow))
     for block in blocks(len(slow), _BLOCK_S * COURSE_FS):
-        x = highpass(slow[block.own], COURSE_FS, _SLOW_HZ)
-        seen = usable.take(np.rint(np.arange(block.first, block.last) * (fs / COURSE_FS)).astype(int), 1, mode="clip")
+        x, seen = highpass(slow[block.own], COURSE_FS, _SLOW_HZ), mask[:, block.own]
         marks = beat_times * COURSE_FS - block.first
         locked = _locked(x * seen, seen, marks[(marks >= 0) & (marks < x.shape[1])])
         x -= locked

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
 from afsk.ecg._filters import Band, band_pass
+from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._quantile import usable_medians
 from afsk.ecg._resample import resample
 
@@ -33,7 +34,7 @@ def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Flo
     of 1 to 3, since any regular rhythm repeats with its beats; and the last less that of half a cycle.
     """
     slow = resample(x, fs, _FS)
-    seen = usable.take(np.rint(np.arange(slow.shape[1]) * (fs / _FS)).astype(int), axis=1, mode="clip")
+    seen = mask_at_rate(usable, fs, _FS, slow.shape[1])
     between = np.ones(slow.shape[1], dtype=bool)
     between[(np.rint(beats * _FS).astype(int)[:, None] + _QRS).clip(0, len(between) - 1)] = False
     if not (is_live := (seen & between).sum(axis=1) > 2 * _FS).any():

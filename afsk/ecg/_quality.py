@@ -11,9 +11,8 @@ from afsk.ecg._filters import Band, band_pass
 from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._quantile import quantile
 from afsk.ecg._resample import Resampled, resample
-from afsk.measures import sliced_on_demand, welch_spectrum
+from afsk.measures import JULIAN_BAND, sliced_on_demand, welch_spectrum
 
-ATRIAL_BAND_HZ = (3.0, 9.0)
 _JUDGING_BAND_HZ = (2.0, 40.0)
 _NEAR_BEAT_S = 0.05
 _BLOCK_S, _SETTLING_S = 120.0, 3.0  # in the latter, the judging band forgets the edge of a block
@@ -83,12 +82,12 @@ def peaks_and_clarities(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: f
         return np.hstack([peaks_and_clarities(x[[lead]], usable[[lead]], fs) for lead in range(len(x))])
     parts = sliced_on_demand(Resampled(x[:, a:b], fs, fs) for a, b in runs(usable[0]).tolist() if b - a > 1)
     segment = next((seconds for seconds in _SEGMENTS_S if parts.longest >= seconds * fs), None)
-    if segment is None or fs < 2 * ATRIAL_BAND_HZ[0]:
+    if segment is None or fs < 2 * JULIAN_BAND[0]:
         return np.tile([[np.nan], [0]], len(x))
     f, density = welch_spectrum(parts, fs, segment, segment / 2, _RESOLUTION_HZ)
     judged = slice(f.searchsorted(_JUDGING_BAND_HZ[0]), f.searchsorted(_JUDGING_BAND_HZ[1], "right"))
     f, density = f[judged], density[:, judged]
-    heights = density * ((f > ATRIAL_BAND_HZ[0] - 1e-9) & (f < ATRIAL_BAND_HZ[1] + 1e-9))
+    heights = density * ((f > JULIAN_BAND[0] - 1e-9) & (f < JULIAN_BAND[1] + 1e-9))
     peaks = np.where(heights.any(axis=1), f[heights.argmax(axis=1)], np.nan)
     at_peak = np.minimum(abs(f - peaks[:, None]), abs(f - 2 * peaks[:, None])) <= _PEAK_HALF_WIDTH_HZ
     return np.array([peaks, (density * at_peak).sum(axis=1) / (density.sum(axis=1) + 1e-300)])
@@ -122,7 +121,7 @@ def lead_quality(
             "clipped": lead in clipped,
             "high_residue": residues[lead] > _HIGH_RESIDUE,
             "uncancelled_beats": has_one_offs,
-            "peak_at_band_edge": min(peak - ATRIAL_BAND_HZ[0], ATRIAL_BAND_HZ[1] - peak) < _NEAR_HZ,
+            "peak_at_band_edge": min(peak - JULIAN_BAND[0], JULIAN_BAND[1] - peak) < _NEAR_HZ,
             "peak_at_heart_rate_harmonic": len(intervals) > 0 and _is_heart_rate_harmonic(peak, *quartiles),
         }
         qualities.append((fit, float(residues[lead]), share, clarity, tuple(flag for flag, on in flags.items() if on)))

@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from afsk._core import are_measurements, as_survival
+from afsk._core import are_measurements, as_survival, check_same_order
 from afsk.record import Record
-from afsk.stats import check_same_order
 
 Rows = NDArray[np.intp]
 

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
 from afsk import __version__
-from afsk._core import as_survival, warn
+from afsk._core import as_survival, check_same_order, warn
 from afsk.evaluation._intervals import LEVEL
 from afsk.evaluation._scores import positive_class
-from afsk.stats import check_same_order
 
 _Floats = NDArray[np.float64]
 _PER_TERM = 10  # events, or patients for a continuous outcome (Peduzzi et al. 1996)

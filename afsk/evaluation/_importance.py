@@ -10,9 +10,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
+from afsk._core import check_same_order
 from afsk.base import parts
 from afsk.features import FeatureExtractor
-from afsk.stats import check_same_order
 
 
 def permutation_importance(

@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 
-from afsk._core import check_positive, collect_notices, record_label, warn
+from afsk._core import check_positive, check_same_order, collect_notices, record_label, warn
 from afsk.base import as_items
 from afsk.evaluation._cohort import checked_column
 from afsk.record import Record
-from afsk.stats import check_same_order, intraclass_correlation
+from afsk.stats import intraclass_correlation
 
 
 def repeatability(

@@ -9,13 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from afsk import __version__
-from afsk._core import event_class
+from afsk._core import check_same_order, event_class
 from afsk.base import Settings
 from afsk.evaluation._auc import area
 from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Rows, check_classes, checked_column
 from afsk.evaluation._estimates import Estimate, of_probabilities
 from afsk.evaluation._intervals import Interval, accuracy_intervals
-from afsk.stats import check_same_order
 
 TITLES = {
     "accuracy": "accuracy",

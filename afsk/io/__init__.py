@@ -19,7 +19,7 @@ from afsk.io._labels import LabelTable, Patient, labels_of, read_labels
 from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, OUR_PARQUET, check_not_input, check_output
 from afsk.io._reader import RecordInfo, read_record, read_records, record_info
 from afsk.io._recording import Recording
-from afsk.io._reviews import MARKS, review_files
+from afsk.io._reviews import MARKS, amid_sinus, review_files
 from afsk.io._sheet import NOT_GIVEN, Sheet, has_columns, read_sheet
 from afsk.io._wfdb import termination_marks, write_rhythms
 from afsk.io._windows import READ_AHEAD_VALUES, Opened, iter_windows, open_source, window_spans

@@ -5,8 +5,7 @@ import re
 import struct
 import threading
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._core import MOST_ECG_LEADS
+from afsk.io._decoding import read_head
 from afsk.io._source import MAX_VALUES_AT_ONCE, Refusal, parsing
 
 Axes = str | Sequence[str] | None
@@ -121,9 +121,7 @@ def as_text(values: NDArray[Any]) -> NDArray[np.str_]:
 
 def stored_arrays(path: Path) -> dict[str, Stored]:
     """Every array of an HDF5, .npy or .npz file by its name, with no sample read."""
-    with path.open("rb") as stream:
-        start = stream.read(2)
-    if start == b"\x89H":
+    if (start := read_head(path, 2)) == b"\x89H":
         with parsing("HDF5"):
             return _of_hdf5(path)
     with parsing("NumPy"), path.open("rb") as stream:
@@ -134,20 +132,14 @@ def stored_arrays(path: Path) -> dict[str, Stored]:
             return {member.filename[:-4]: _of_member(archive, member, path) for member in members}
 
 
-@contextmanager
-def _hdf5(path: Path) -> Iterator[Any]:
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
-        yield file
-
-
 def _of_hdf5(path: Path) -> dict[str, Stored]:
     """Attributes count as variables. Links to other files are not followed."""
+    import h5py
+
     found: dict[str, Stored] = {}
 
     def read(name: str, index: Any) -> NDArray[Any]:
-        with _hdf5(path) as file:
+        with h5py.File(path, "r", locking=False) as file:
             return np.asarray(file[name][index])
 
     @lru_cache(maxsize=1)
@@ -172,7 +164,7 @@ def _of_hdf5(path: Path) -> dict[str, Stored]:
                 value.shape, value.dtype, partial(_part, value)
             )
 
-    with _hdf5(path) as file:
+    with h5py.File(path, "r", locking=False) as file:
         visit("", file)
         file.visititems(visit)
     return found

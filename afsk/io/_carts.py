@@ -27,6 +27,7 @@ from afsk.io._source import (
     Options,
     Refusal,
     check_size,
+    not_applied,
     parsing,
 )
 
@@ -51,9 +52,7 @@ class _CartSource(LoadedSource):
         if any("start_sample" in lead.annotations for lead in ecg.leads):
             notes.append("its leads were not all recorded at the same time; each is NaN outside its own")
             signals = [(c, np.pad(values, (0, length - len(values)), constant_values=np.nan)) for c, values in signals]
-        for field in _UNAPPLIED:
-            if leads := [lead.label for lead in ecg.leads if field in lead.annotations]:
-                notes.append(f"it gives {field} for {', '.join(leads)}, which is not applied; check those leads")
+        notes += not_applied({key: [lead.label for lead in ecg.leads if key in lead.annotations] for key in _UNAPPLIED})
         super().__init__(
             _without_pulse(signals), notes, describe(ecg.patient.age, ecg.patient.sex, start=ecg.recording.date)
         )

@@ -33,9 +33,9 @@ def side_files(file: Path) -> list[Path]:
     return [file.with_suffix(suffix) for suffix in (".inf", ".INF")]
 
 
-def read_head(path: Path) -> bytes:
+def read_head(path: Path, size: int = HEAD_BYTES) -> bytes:
     with path.open("rb") as stream:
-        return stream.read(HEAD_BYTES)
+        return stream.read(size)
 
 
 def _guess(head: bytes) -> str:

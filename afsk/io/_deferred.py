@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from afsk._core import blame, record_label, warn
+from afsk._core import blame, record_label, sha256, warn
 from afsk.io._formats import source_files
 from afsk.io._recording import Recording
 from afsk.record import Record
@@ -32,15 +32,10 @@ class FileState(NamedTuple):
 
 
 class DeferredRecord(Record):
-    """A record that holds no samples until they are asked for, and lets go of them afterwards."""
+    """A record that holds no samples until they are asked for, and lets go of them afterwards.
 
-    def _loaded(self) -> Record:
-        raise NotImplementedError
-
-    @property
-    def file_bytes(self) -> int:
-        """The size of the files behind it."""
-        raise NotImplementedError
+    A subclass defines `_loaded`, and `file_bytes`, the size of the files behind it.
+    """
 
     def __getattr__(self, name: str) -> Any:
         if name not in self.__dataclass_fields__:
@@ -86,8 +81,7 @@ class FileRecord(DeferredRecord):
             return None
         digest = hashlib.sha256(repr((self._files, self.name, self.options, self.on_error)).encode())
         for file in filter(_is_young, self._files):
-            with Path(file.name).open("rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
+            digest.update(sha256(Path(file.name)).encode())
         return digest.digest()
 
     def _loaded(self) -> Record:

@@ -21,6 +21,7 @@ from afsk.io._source import (
     Refusal,
     check_channel_count,
     check_size,
+    not_applied,
     parsing,
 )
 
@@ -59,11 +60,7 @@ class DicomSource(LoadedSource):
             for strip in strips
             if strip is not best
         ]
-        notes += [
-            f"it gives {field} for {', '.join(names)}, which is not applied; check those leads"
-            for field, names in late.items()
-            if names
-        ]
+        notes += not_applied(late)
         super().__init__(best, notes, describe(_age(data), str(data.get("PatientSex", "")), start=_start(data)))
         self.left_out += ["median beats"] * (len(strips) < len(groups))
 

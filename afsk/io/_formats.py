@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from afsk.io._decoding import is_text, side_files
+from afsk.io._decoding import is_text, read_head, side_files
 from afsk.io._source import PathArgument
 from afsk.io._wfdb import named_files, record_files
 
@@ -90,11 +90,6 @@ _FOREIGN = (
 )
 
 
-def _head(file: Path) -> bytes:
-    with file.open("rb") as stream:
-        return stream.read(_HEAD_BYTES)
-
-
 def _matches(signature: bytes | None, head: bytes) -> bool:
     """Without its zeros, text in UTF-16 looks like any other."""
     if head[:2] in (b"\xff\xfe", b"\xfe\xff", b"<\0", b"\0<") and is_text(head):
@@ -112,7 +107,7 @@ def is_recording(file: Path) -> bool:
     if file.suffix.lower() in {*SUFFIXES, ".dat"} - {".xml"}:
         return True
     try:
-        return file.is_file() and by_content(_head(file)) is not None
+        return file.is_file() and by_content(read_head(file, _HEAD_BYTES)) is not None
     except OSError:
         return False
 
@@ -140,7 +135,7 @@ def main_file(path: Path) -> Path:
     if not header.is_file() or not (path.suffix == ".dat" or path.is_file()):
         return path
     # Any other file of the same name holds annotations, unless it is a recording of its own.
-    is_own = path.suffix != ".dat" and path not in named_files(header) and by_content(_head(path))
+    is_own = path.suffix != ".dat" and path not in named_files(header) and by_content(read_head(path, _HEAD_BYTES))
     return path if is_own else header
 
 
@@ -157,7 +152,7 @@ def identify(path: PathArgument) -> tuple[Path, Format]:
         raise ValueError(f"{file.name} is empty; copy or export it again")
     if file.suffix.lower() in WFDB.suffixes:
         return file, WFDB
-    head = _head(file)
+    head = read_head(file, _HEAD_BYTES)
     return file, by_content(head) or _without_signature(file, head)
 
 

@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import STANDARD_LEADS
+from afsk.io._decoding import read_head
 from afsk.io._metadata import describe, years_between
 from afsk.io._source import COUNTS, Channel, Options, Source
 
 _HEADER_BYTES = 522
 _MOST_LEADS = 12
-_LIMB_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF")
-_LEADS = dict(enumerate(["X", "Y", "Z", *_LIMB_LEADS, *(f"V{n}" for n in range(1, 7)), "ES", "AS", "AI"], start=2))
+_LEADS = dict(enumerate(["X", "Y", "Z", *STANDARD_LEADS, "ES", "AS", "AI"], start=2))
 _LEAD_FAULT = -(2**15)
 _FRAMES_AT_ONCE = 2**18
 _DAMAGED = "it is cut short, damaged or not valid ISHNE; copy or export it again"
@@ -26,9 +27,7 @@ _DAMAGED = "it is cut short, damaged or not valid ISHNE; copy or export it again
 
 class IshneSource(Source):
     def __init__(self, path: Path, options: Options) -> None:
-        with path.open("rb") as stream:
-            head = stream.read(_HEADER_BYTES)
-        if len(head) < _HEADER_BYTES:
+        if len(head := read_head(path, _HEADER_BYTES)) < _HEADER_BYTES:
             raise ValueError(_DAMAGED)
         comment_bytes, announced, _, start = struct.unpack_from("<4I", head, 10)
         (n_leads,), (fs,) = struct.unpack_from("<h", head, 156), struct.unpack_from("<h", head, 272)

@@ -24,7 +24,7 @@ from afsk._core import (
 from afsk.io._annotations import Annotations
 from afsk.io._channels import Leads, choose_channels, in_our_words, millivolts_per
 from afsk.io._formats import WFDB, identify, is_member, load
-from afsk.io._reviews import MARKS, reviewed
+from afsk.io._reviews import reviewed
 from afsk.io._source import (
     COUNTS,
     MAX_RATE_HZ,
@@ -83,8 +83,8 @@ class Recording:
                 raise ValueError(f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out")
             check_duration(self.n_times / self.fs)
             if review := reviewed(rhythms, self.name, self.fs, self.n_times / self.fs):
-                self.annotations = self.annotations._replace(rhythms=review.rhythms)
-                self.metadata = {**self.metadata, MARKS: review.whose}
+                self.annotations = self.annotations._replace(rhythms=review[0])
+                self.metadata = self.metadata | review[1]
 
     def _open(self, path: Path, options: Options) -> Source:
         member = path.name if is_member(path) else None

@@ -3,7 +3,7 @@
 import glob
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from afsk._core import record_label, warn
 from afsk.io._annotations import rhythms_between, timed_rhythms
@@ -18,39 +18,33 @@ _ROUNDING_S = 1.0
 _NAMES = {"AF": "AFIB", "SINUS": "N", "FLUTTER": "AFL"}
 
 
-class Review(NamedTuple):
-    """The rhythms, and the name of their file."""
+def reviewed(marks: Any, name: str, fs: float, duration: float) -> tuple[tuple[Rhythm, ...], dict[str, str]] | None:
+    """The rhythms marked for the recording called `name`, and the metadata that says whose they are.
 
-    rhythms: tuple[Rhythm, ...]
-    whose: str
-
-
-def reviewed(marks: Any, name: str, fs: float, duration: float) -> Review | None:
-    """The marks, if any, for the recording called `name`. None, with a warning, if they are of other recordings."""
+    None without marks, or with a warning if they are of other recordings.
+    """
     if marks is None:
         return None
-    if hasattr(marks, "to_csv"):
-        return _of_table(
-            read_sheet(marks, ("start", "stop"), "episode table", empty=True), "the table given", name, duration
-        )
-    if (file := _file_for(Path(marks).expanduser(), name)) is None:
+    is_frame = hasattr(marks, "to_csv")
+    if (file := marks if is_frame else _file_for(Path(marks).expanduser(), name)) is None:
         warn(f"{marks} holds no marks for it, so the model's are used", about=record_label(name))
         return None
-    if file.suffix.lower() in _TABLES:
-        return _of_table(read_sheet(file, ("start", "stop"), "episode table", empty=True), file.name, name, duration)
-    if file.suffix.lower() in (".edf", ".bdf"):
-        import edfio
-
-        with parsing("EDF+"):
-            events = (edfio.read_bdf if file.suffix.lower() == ".bdf" else edfio.read_edf)(file).annotations
-        rhythms = timed_rhythms(
-            [(event.onset, event.duration or 0, event.text) for event in events], duration, bare=True
-        )
-    else:
-        rhythms = read_annotations([file], fs, duration).rhythms
-    if not rhythms:
+    whose = "the table given" if is_frame else file.name
+    if is_frame or file.suffix.lower() in _TABLES:
+        rhythms = _of_table(read_sheet(file, ("start", "stop"), "episode table", empty=True), whose, name, duration)
+    elif not (rhythms := _of_annotations(file, fs, duration)):
         raise ValueError(f"{file.name} marks no rhythm, such as (AFIB or (N; give a file that does")
-    return Review(rhythms, file.name)
+    return (rhythms, {MARKS: whose}) if rhythms else None
+
+
+def _of_annotations(file: Path, fs: float, duration: float) -> tuple[Rhythm, ...]:
+    if file.suffix.lower() not in (".edf", ".bdf"):
+        return read_annotations([file], fs, duration).rhythms
+    import edfio
+
+    with parsing("EDF+"):
+        events = (edfio.read_bdf if file.suffix.lower() == ".bdf" else edfio.read_edf)(file).annotations
+    return timed_rhythms([(event.onset, event.duration or 0, event.text) for event in events], duration, bare=True)
 
 
 def review_files(marks: Any) -> list[Path]:
@@ -76,7 +70,7 @@ def _file_for(path: Path, name: str) -> Path | None:
     return next(iter(found), None)
 
 
-def _of_table(sheet: Sheet, whose: str, name: str, duration: float) -> Review | None:
+def _of_table(sheet: Sheet, whose: str, name: str, duration: float) -> tuple[Rhythm, ...]:
     """Each line is an episode of AF, unless a column says another rhythm. All other time is "N"."""
     header = [title.casefold() for title in sheet.header]
     lines = [
@@ -93,7 +87,7 @@ def _of_table(sheet: Sheet, whose: str, name: str, duration: float) -> Review | 
                 f"{whose} has no line for it, so the model's marks are used; a line without times means no AF",
                 about=record_label(name),
             )
-            return None
+            return ()
         if len({cells["path"] for _, cells, _ in lines if cells.get("path")}) > 1:
             raise sheet.error(f"it lists several recordings called {name}; keep the lines of one")
     episodes = []
@@ -109,11 +103,11 @@ def _of_table(sheet: Sheet, whose: str, name: str, duration: float) -> Review | 
             raise sheet.error(f"{place}: {' to '.join(times)} is no span of its {duration:g} s; give both in seconds")
         rhythm = cells.get("rhythm", "").upper().lstrip("(") or "AF"
         episodes.append(Rhythm(start, end, _NAMES.get(rhythm, rhythm)))
-    return Review(_amid_sinus(episodes, duration), whose)
+    return amid_sinus(episodes, duration)
 
 
-def _amid_sinus(episodes: Iterable[Rhythm], duration: float) -> tuple[Rhythm, ...]:
-    """Episodes that overlap become one."""
+def amid_sinus(episodes: Iterable[Rhythm], duration: float) -> tuple[Rhythm, ...]:
+    """The episodes, with "N" for all other time. Those that overlap become one."""
     marks, reached = [(0.0, "(N")], 0.0
     for start, end, name in sorted(episodes):
         if start <= reached:

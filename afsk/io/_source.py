@@ -171,3 +171,9 @@ def check_duration(seconds: float) -> None:
             f"it lasts {seconds / 86400:.0f} days, and the limit is {MAX_DAYS}; "
             "check its length and sampling rate, or split it"
         )
+
+
+def not_applied(leads_by_field: Mapping[str, Sequence[str]]) -> list[str]:
+    """A note for each field of a header that we ignore, if any lead has it."""
+    stated = ((field, ", ".join(leads)) for field, leads in leads_by_field.items() if leads)
+    return [f"it gives {field} for {leads}, which is not applied; check those leads" for field, leads in stated]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from afsk._core import blaming, check_positive, record_label, resolve_span
 from afsk.io._annotations import Annotations
 from afsk.io._recording import Recording
-from afsk.io._reviews import MARKS, reviewed
+from afsk.io._reviews import reviewed
 from afsk.io._source import PathArgument
 from afsk.record import Record
 
@@ -80,24 +80,16 @@ def open_source(
             f"give one path or one Record, not {type(source).__name__}; for samples, use Record(signal, fs)"
         )
     record = source if (leads := options.pop("leads", None)) is None else source.pick(leads)
-    with blaming(record_label(record.name)):
-        if review := reviewed(options.pop("rhythms", None), record.name, record.fs, record.duration):
-            record = record.replace(rhythms=review.rhythms, metadata={**record.metadata, MARKS: review.whose})
-    if given := [name for name, value in options.items() if value not in (None, "auto")]:
+    if given := [name for name, value in options.items() if name != "rhythms" and value not in (None, "auto")]:
         raise TypeError(f"{given} do not apply to a Record, which is already read; leave them out")
     with blaming(record_label(record.name)):
         if record.failure:
             raise ValueError(record.failure)
+        if review := reviewed(options.get("rhythms"), record.name, record.fs, record.duration):
+            record = record.replace(rhythms=review[0], metadata={**record.metadata, **review[1]})
         span = resolve_span(start, stop, record.duration, record.fs if record.has_signal else None)
-    return Opened(
-        record.name,
-        record.fs,
-        record.n_leads,
-        *span,
-        Annotations(record.beat_times, record.rhythms),
-        record.crop,
-        record.metadata,
-    )
+    marks = Annotations(record.beat_times, record.rhythms)
+    return Opened(record.name, record.fs, record.n_leads, *span, marks, record.crop, record.metadata)
 
 
 def window_spans(whole: Opened, window: float, step: float | None) -> list[tuple[float, float]]:

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from afsk._core import check_same_order
 from afsk.plotting._style import BLUE, GREY, INK, axes, finish
-from afsk.stats import check_same_order
 
 
 def plot_bland_altman(first: ArrayLike, second: ArrayLike, *, ax: Axes | None = None) -> Axes:

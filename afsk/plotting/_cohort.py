@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import auc, roc_curve
 
-from afsk._core import event_class
+from afsk._core import check_same_order, event_class
 from afsk.evaluation import Scores
 from afsk.plotting._style import COLOURS, GREY, INK, axes, finish, plain, styles
-from afsk.stats import check_same_order
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 

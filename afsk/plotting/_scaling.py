@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike, NDArray
 
+from afsk._core import check_same_order
 from afsk.measures import dfa_crossover, dfa_curve, dfa_scales, rescaled_range
 from afsk.plotting._leads import heading, stretches
 from afsk.plotting._style import BLUE, GREEN, INK, RED, axes, finish, plain, styles
 from afsk.record import Record
-from afsk.stats import check_same_order
 
 MAINARDI_SASSI_LARGEST_BOX = 600
 

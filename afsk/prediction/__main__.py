@@ -6,13 +6,13 @@ import sys
 from typing import Any
 
 from afsk._core import write_file
-from afsk.rhythm import FLUTTER_FILE, RHYTHM_FILE, refit_flutter, refit_rhythm
+from afsk.rhythm import FLUTTER_FILE, RHYTHM_FILE, all_training_rows, fit_flutter, fit_rhythm_parameters, flutter_rows
 from afsk.termination import PARAMETER_FILE, fit_parameters
 
 _MODELS = {
     "termination": (PARAMETER_FILE, fit_parameters),
-    "rhythm": (RHYTHM_FILE, refit_rhythm),
-    "flutter": (FLUTTER_FILE, refit_flutter),
+    "rhythm": (RHYTHM_FILE, lambda: fit_rhythm_parameters(all_training_rows())),
+    "flutter": (FLUTTER_FILE, lambda: fit_flutter(flutter_rows())),
 }
 
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import wfdb
 from numpy.typing import NDArray
 
 from afsk.datasets import challenge_2017_labels, selected_headers
@@ -66,6 +65,8 @@ def _strip(database: str, header: Path, label: str) -> Labelled:
 
 def holters(database: str) -> Iterator[Labelled]:
     """The recordings of "mitdb", "cpsc2021" or "ltafdb-annotations", with their annotated beats."""
+    import wfdb  # here, as only training needs it
+
     for header in selected_headers(database):
         record, marks = read_record(header), wfdb.rdann(str(header.with_suffix("")), "atr")
         rhythms = [r._replace(name=_ANNOTATED_LABELS.get(r.name, "other")) for r in record.rhythms]
@@ -91,8 +92,3 @@ def noise_at(times: NDArray[np.float64], noises: Sequence[Record], rng: np.rando
     source = noises[int(rng.integers(len(noises)))]
     at = (times * source.fs).astype(int) + rng.integers(source.n_times)
     return np.take(source.signal[rng.integers(source.n_leads)], at, mode="wrap")
-
-
-def stretches_of(record: Record, *names: str) -> NDArray[np.float64]:
-    """The start and the end of each rhythm with one of these names."""
-    return np.array([(start, end) for start, end, name in record.rhythms if name in names]).reshape(-1, 2)

@@ -1,6 +1,6 @@
 """The episodes of AF in a long recording, its AF burden, and the course of its rhythm."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from afsk._core import clock_after, one_blas_thread, record_label, runs, undefined, warn
 from afsk.base import stamp, with_timestamps
 from afsk.ecg import window_sums
-from afsk.io import AF_NAMES, MARKS, Opened, open_source, write_rhythms
+from afsk.io import AF_NAMES, MARKS, Opened, check_output, open_source, write_rhythms
 from afsk.record import Record, Rhythm
 from afsk.rhythm._borders import af_cells, episode_spans
 from afsk.rhythm._model import AF, NOISE, RHYTHMS
@@ -93,20 +93,13 @@ def find_episodes(
     >>> (episodes[["start_s", "end_s"]] / 60).round().to_numpy().tolist(), round(episodes.attrs["af_burden"], 1)
     ([[2.0, 4.0]], 0.3)
     """
-    if write_to is not None:
-        _check_new_file(Path(write_to).expanduser())
-    found = survey(source, rhythms=rhythms, **read_options)
-    if write_to is not None:
-        write_rhythms(Path(write_to).expanduser(), found.rhythms, found.fs)
-    return with_timestamps(found.episodes)
-
-
-def _check_new_file(file: Path) -> None:
-    """Refuse before the work, not after it."""
-    if file.exists():
+    if (file := None if write_to is None else Path(write_to).expanduser()) and file.exists():
         raise FileExistsError(f"{file} exists already; remove it, or choose another name")
-    if not file.parent.is_dir():
-        raise FileNotFoundError(f"there is no folder {file.parent} to write {file.name} in; make it first")
+    check_output(file)
+    found = survey(source, rhythms=rhythms, **read_options)
+    if file:
+        write_rhythms(file, found.rhythms, found.fs)
+    return with_timestamps(found.episodes)
 
 
 def survey(
@@ -151,13 +144,15 @@ def _as_marked(
     holter: Opened, edges: Array, unreadable: NDArray[np.bool_]
 ) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
     """The reviewer's episodes, the cells in them, and the cells that the model or the reviewer cannot read."""
-    af, noise = (
-        np.array([rhythm[:2] for rhythm in holter.annotations.rhythms if rhythm.name in names]).reshape(-1, 2)
-        for names in (AF_NAMES, ("NOISE",))
-    )
+    af, noise = (stretches_of(holter.annotations.rhythms, *names) for names in (AF_NAMES, ("NOISE",)))
     af, middles = af.clip(holter.start, holter.stop), (edges[:-1] + edges[1:]) / 2
     is_af, is_noise = (np.searchsorted(spans.ravel(), middles) % 2 == 1 for spans in (af, noise))
     return af[af[:, 1] > af[:, 0]], is_af, unreadable | is_noise
+
+
+def stretches_of(rhythms: Iterable[Rhythm], *names: str) -> Array:
+    """The start and the end of each rhythm with one of these names."""
+    return np.array([(start, end) for start, end, name in rhythms if name in names]).reshape(-1, 2)
 
 
 def seconds_in(stretches: Array, spans: Array) -> Array:

@@ -17,8 +17,8 @@ from afsk.ecg import RHYTHM_COLUMNS, rhythm_rows
 from afsk.features import describe_beats
 from afsk.preprocessing import QRSTCanceller
 from afsk.record import Record
-from afsk.rhythm._data import Labelled, noise_at, stretches_of
-from afsk.rhythm._episodes import seconds_in
+from afsk.rhythm._data import Labelled, noise_at
+from afsk.rhythm._episodes import seconds_in, stretches_of
 
 _LENGTHS_S = (8.0, 10.0, 10.0, 15.0, 30.0, 30.0, 60.0)
 _N_LEADS = (1, 2, 2, 3, 12)
@@ -122,7 +122,9 @@ def _windows(labelled: Labelled, count: int, rng: Generator) -> tuple[NDArray[np
         middles[: len(chosen)] = chosen
     starts = np.clip(middles - lengths / 2, 0, record.duration - lengths)
     spans = np.c_[starts, starts + lengths]
-    af, sinus, other = (seconds_in(stretches_of(record, name), spans) / lengths for name in ("AF", "sinus", "other"))
+    af, sinus, other = (
+        seconds_in(stretches_of(record.rhythms, name), spans) / lengths for name in ("AF", "sinus", "other")
+    )
     plain = (sinus > 0.99) & (np.diff(np.searchsorted(labelled.ectopics, spans))[:, 0] == 0)
     return spans, np.select([af >= _PURE, plain, sinus + other >= _PURE], ["AF", "sinus", "other"], "")
 

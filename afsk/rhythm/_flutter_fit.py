@@ -11,7 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from afsk._core import collect_notices
 from afsk.features import describe_beats
 from afsk.record import Record
-from afsk.rhythm._data import Labelled, challenge_strips, holters, hospital_strips, resting_strips, stretches_of
+from afsk.rhythm._data import Labelled, challenge_strips, holters, hospital_strips, resting_strips
+from afsk.rhythm._episodes import stretches_of
 from afsk.rhythm._flutter import FEATURES, flutter_windows
 from afsk.rhythm._simulated import simulated_strips
 from afsk.rhythm._verdict import span_probabilities
@@ -61,7 +62,9 @@ def _windows(labelled: Labelled) -> Iterator[tuple[str, Record]]:
             yield from ((label, part) for part in (record.pick(["II", "V1"]), record.crop(0, 7.3)))
         return
     for names, count in _WINDOWS.items():
-        starts = [start for first, last in stretches_of(record, *names) for start in np.arange(first, last - 10, 10)]
+        starts = [
+            start for first, last in stretches_of(record.rhythms, *names) for start in np.arange(first, last - 10, 10)
+        ]
         for start in starts[:: max(len(starts) // count, 1)]:
             yield names[0], record.crop(start, start + 10).replace(beat_times=None)
 

@@ -2,7 +2,6 @@
 
 from afsk.stats._agreement import Agreement, intraclass_correlation
 from afsk.stats._compare import compare_conditions, compare_groups
-from afsk.stats._order import check_same_order
 from afsk.stats._runs import RunsTest, StationarityTest, runs_test, stationarity_test
 from afsk.stats._surrogates import truncated_fourier_surrogates
 

@@ -7,8 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import fdtri
 
-from afsk._core import undefined
-from afsk.stats._order import check_same_order
+from afsk._core import check_same_order, undefined
 
 
 class Agreement(NamedTuple):

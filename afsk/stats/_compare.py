@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from scipy.special import ndtr
 
-from afsk._core import ParameterError, undefined
-from afsk.stats._order import check_same_order
+from afsk._core import ParameterError, check_same_order, undefined
 
 _Floats = NDArray[np.float64]
 _NORMALITY_RESAMPLES = 1999

@@ -9,6 +9,7 @@ from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import Pipeline
 
 from afsk.base import split_at
+from afsk.datasets import load_aftdb
 from afsk.pipelines import termination_pipeline
 from afsk.termination._cautious import CautiousLogisticRegression
 
@@ -29,8 +30,6 @@ def cautious_pipeline() -> Pipeline:
 
 def fit_parameters() -> dict[str, Any]:
     """Fit the default pipeline, and return what it learnt with the frequencies that the report shows."""
-    from afsk.datasets import load_aftdb
-
     data = load_aftdb()
     extract, learn = split_at(cautious_pipeline(), "scale")
     table, names = extract.fit_transform(data.records), extract.get_feature_names_out().tolist()
@@ -54,8 +53,6 @@ def fit_parameters() -> dict[str, Any]:
 
 def _right_by_length() -> dict[str, int]:
     """How many N and T records a model of other patients gets right from the minute, and from its middle 10 s."""
-    from afsk.datasets import load_aftdb
-
     data = load_aftdb(classes=("N", "T"))
     extract, learn = split_at(termination_pipeline().set_params(features__atrial__min_quality=0), "scale")
     tables = {"minute": data.records, "ten_seconds": [record.crop(25, 35) for record in data.records]}

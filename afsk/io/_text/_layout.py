@@ -11,8 +11,7 @@ from afsk.io._source import check_channel_count
 from afsk.io._text._cells import WHITESPACE, Kind, is_comment, kind_of, split
 from afsk.io._text._names import read_names
 from afsk.io._text._preamble import Column, Preamble, read_preamble, states_a_setting
-from afsk.io._text._vendors import read_vendor
-from afsk.io._text._watches import read_watch
+from afsk.io._text._vendors import read_vendor, read_watch
 from afsk.io._time_axis import split_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)

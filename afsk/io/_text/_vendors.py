@@ -1,15 +1,17 @@
-"""The headers of recorders' text exports. A further recorder is one more entry in `VENDORS`."""
+"""The headers of recorders' and watches' text exports. A further recorder is one more entry in `VENDORS`."""
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+from afsk.io._channels import millivolts_per
 from afsk.io._source import COUNTS, parsing
-from afsk.io._text._preamble import Column, Preamble
-from afsk.io._time_axis import SECONDS_PER
+from afsk.io._text._preamble import Column, Preamble, rates_by_value, read_preamble
+from afsk.io._time_axis import SECONDS_PER, is_index_name, is_time_name
 
+_NUMERAL = re.compile(r"(?<![A-Za-z])I{1,3}(?![A-Za-z])")
 _QUANTITY = re.compile(r"\s*(?P<number>[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?)?\s*(?P<unit>[^\s*]*)")
 
 
@@ -144,3 +146,31 @@ def _by_patterns(vendor: Vendor, header: str) -> Preamble:
             rates.append(float(f"{1 / (interval * seconds):.12g}"))
     n_rows = max((_quantity(line)[0] for line in _find(vendor.n_rows, header)), default=0)
     return Preamble([rate for rate in rates if rate > 0], columns=columns, n_rows=n_rows, opening=vendor.opening)
+
+
+def read_watch(header: Sequence[str]) -> Preamble | None:
+    """A watch has labels in any language, each with its value, above a single column.
+
+    The rate and the unit are known by their values alone. The column has a name only if a lead is stated.
+    """
+    lines = [re.sub(r'^[\s"]+|[\s",;]+$', "", line).replace("\N{ARABIC DECIMAL SEPARATOR}", ".") for line in header]
+    pairs = [[*re.split(r'"?[,;\t]\s*"?', line, maxsplit=1), ""][:2] for line in lines if line]
+    row = next((row for row, (_, value) in enumerate(pairs) if millivolts_per(value)), None)
+    if row is None or is_time_name(pairs[row][0]) or is_index_name(pairs[row][0]):
+        return None
+    if not all(_lead(*pair) for pair in pairs[row + 1 :]):  # Anything else down there may name the column.
+        return None
+    stated = read_preamble(lines)
+    name = next(filter(None, [*stated.leads, *(_lead(*pair) for pair in pairs[max(row - 1, 0) :])]), "")
+    # Directly above the samples and with no lead named, the line may as well hold the names of two columns.
+    if stated.converter or (not name and lines[-1]):
+        return None
+    rates = stated.rates or rates_by_value(lines, any_word=True)
+    return Preamble(rates, columns=[Column(name, pairs[row][1], is_ecg=True)])
+
+
+def _lead(label: str, value: str) -> str:
+    """The lead in a line such as "Ableitung,Ableitung I", or else nothing."""
+    repeats_label = bool(label) and label.casefold() in value.casefold()
+    numeral = _NUMERAL.search(re.sub(r"[\N{ROMAN NUMERAL ONE}1]", "I", value) if repeats_label else value)
+    return f"Lead {numeral[0]}" if numeral else ""
