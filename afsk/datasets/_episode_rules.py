@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk.io import AF_NAMES
 from afsk.record import Rhythm
 
 S_ENDS_AFTER_S = 60.0
-_AF = frozenset({"AFIB", "AF"})
+_AF = frozenset(AF_NAMES)
 _SINUS = frozenset({"N", "NSR", "SR", "SBR"})
 _NOT_YET_OVER = _AF | {"AFL"}
 _LONGEST_PAUSE_S = 10.0  # Longer without a beat, the signal was lost, and the rhythm is not known.

@@ -4,14 +4,13 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from afsk._core import Advice, blaming, check_choice, record_label, warn
+from afsk._core import Advice, ParameterError, blaming, check_choice, check_count, check_positive, record_label, warn
 from afsk.datasets._episode_rules import S_ENDS_AFTER_S, Rules, Tally, segments
 from afsk.io import MARKS, FileRecord, Opened, amid_sinus, find_records, open_source, termination_marks
 from afsk.record import Record, RecordList, Rhythm
@@ -129,21 +128,21 @@ def _wanted(classes: str | Iterable[str], task: str) -> list[str]:
     offered = _TASKS[task]
     wanted = set(offered if classes is _CLASSES else [classes] if classes in offered else classes)
     if not wanted or not wanted <= set(offered):
-        raise ValueError(f"classes must be among {offered} for task={task!r}, not {classes!r}")
+        raise ParameterError(f"classes must be among {offered} for task={task!r}, not {classes!r}")
     return sorted(wanted)
 
 
 def _checked(rules: Rules) -> Rules:
     classes, duration, max_per_class, min_sinus, min_sustained = rules
-    if not (0 < duration < np.inf and min_sinus >= 0):
-        raise ValueError(f"duration must be positive and min_sinus not negative, not {duration} and {min_sinus}")
+    check_positive("duration", duration)
+    check_positive("min_sinus", min_sinus, or_zero=True)
+    if max_per_class is not None:
+        check_count("max_per_class", max_per_class, 1)
     if duration > S_ENDS_AFTER_S and {"S", "T"} <= set(classes):
-        raise ValueError("S and T segments of over 60 s would overlap; shorten them, or give classes=('N', 'T')")
-    if max_per_class is not None and (not isinstance(max_per_class, Integral) or max_per_class < 1):
-        raise ValueError(f"max_per_class must be a positive whole number or None, not {max_per_class!r}")
+        raise ParameterError("S and T segments of over 60 s would overlap; shorten them, or give classes=('N', 'T')")
     least = duration + S_ENDS_AFTER_S if "S" in classes else duration if "T" in classes else 0
     if "N" in classes and not least <= min_sustained < np.inf:
-        raise ValueError(f"min_sustained must be at least {least:g} s, lest N overlap S or T, not {min_sustained!r}")
+        raise ParameterError(f"min_sustained must be at least {least:g} s, lest N overlap S or T, not {min_sustained}")
     return rules
 
 

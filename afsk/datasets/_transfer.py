@@ -152,7 +152,6 @@ class Server:
 
 
 def _length(file: Path) -> int:
-    try:
+    with suppress(FileNotFoundError):
         return file.stat().st_size
-    except FileNotFoundError:
-        return 0
+    return 0

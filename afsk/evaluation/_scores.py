@@ -191,12 +191,10 @@ def score_predictions(
     check_same_order(y=y, predictions=predictions, scores=scores, groups=groups, names=names)
     target, predicted = np.asarray(y), np.asarray(predictions)
     values = np.full(len(target), np.nan) if scores is None else np.asarray(scores, dtype=np.float64)
-    patients = np.arange(len(target)) if groups is None else np.asarray(groups)
+    patients = np.arange(len(target)) if groups is None else checked_column("groups", groups, len(target))
     labels = np.arange(len(target)).astype(str) if names is None else np.asarray(names)
-    if any(column.shape != (len(target),) for column in (target, predicted, values, patients, labels)):
-        raise ValueError("y, predictions, scores, groups and names need one entry for each record")
-    if pd.isna(patients).any():
-        raise ValueError(f"groups is missing for record {pd.isna(patients).argmax()}; fill it in or drop the record")
+    if any(column.shape != (len(target),) for column in (target, predicted, values, labels)):
+        raise ValueError("y, predictions, scores and names need one entry for each record")
     check_classes("y", target)
     check_classes("predictions", predicted)
     pos_label = positive_class(np.concatenate([target, predicted]), pos_label)

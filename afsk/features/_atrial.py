@@ -84,7 +84,6 @@ class AtrialFeatures(FWaveFamily):
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
-        chosen_measures(self.measures, _MEASURES)
         check_choice("smooth", self.smooth, (False, True))
         check_positive("final", self.final)
         if self.final < _FRAME_S:

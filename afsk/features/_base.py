@@ -1,6 +1,6 @@
 """The base of the transformers that turn each record into one row."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -255,7 +255,7 @@ def _checked(values: ArrayLike, names: Sequence[str], notices: Sequence[Notice],
     return row
 
 
-def chosen_measures(measures: str | Iterable[str], offered: Iterable[str]) -> tuple[str, ...]:
+def chosen_measures(measures: str | Iterable[str], offered: Collection[str]) -> tuple[str, ...]:
     """Check a `measures` parameter, and return it as a tuple."""
     try:
         chosen = (measures,) if isinstance(measures, str) else tuple(measures)
@@ -263,7 +263,6 @@ def chosen_measures(measures: str | Iterable[str], offered: Iterable[str]) -> tu
         raise ValueError(f"measures must be a name or a list of names, not {measures!r}") from None
     if not chosen or len(set(chosen)) != len(chosen):
         raise ValueError(f"measures must name at least one measure, and each once, not {measures!r}")
-    options = tuple(offered)
-    for measure in (measure for measure in chosen if measure not in options):
-        check_choice("each of measures", measure, options)
+    for measure in chosen:
+        check_choice("each of measures", measure, offered)
     return chosen

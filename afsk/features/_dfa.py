@@ -79,7 +79,6 @@ class DFAFeatures(WaveFeatures):
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
-        self.lead_columns()
         scales_within("short", self.short)
         scales_within("long", self.long)
         check_positive("break_center", self.break_center, optional=True)

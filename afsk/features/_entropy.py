@@ -137,7 +137,6 @@ class EntropyFeatures(WaveFeatures):
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
-        self.lead_columns()
         check_count("m", self.m, 1)
         check_positive("r", self.r)
         check_count("levels", self.levels, 2)

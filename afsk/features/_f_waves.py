@@ -67,9 +67,6 @@ class FWaveFeatures(FWaveFamily):
         self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
-    def _check_parameters(self) -> None:
-        self.lead_columns()
-
     def lead_columns(self) -> Sequence[str]:
         return chosen_measures(self.measures, _MEASURES)
 

@@ -90,8 +90,6 @@ class HurstFeatures(WaveFeatures):
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
-        self._chosen()
-        self._orders()
         check_max_lags(self.max_lags)
         scales_within("rs_window", self.rs_window)
         check_choice("anis_lloyd", self.anis_lloyd, (False, True))

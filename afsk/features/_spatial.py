@@ -57,9 +57,6 @@ class SpatialFeatures(FWaveFamily):
         self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
-    def _check_parameters(self) -> None:
-        self.record_columns(())
-
     def record_columns(self, leads: Sequence[str]) -> Sequence[str]:
         return chosen_measures(self.measures, _MEASURES)
 

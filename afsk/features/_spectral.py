@@ -106,7 +106,6 @@ class SpectralFeatures(FWaveFamily):
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
-        self.lead_columns()
         check_range("band", self.band)
         check_choice("peak", self.peak, PEAKS)
         check_positive("segment", self.segment)

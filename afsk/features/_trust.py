@@ -24,6 +24,7 @@ class FWaveFamily(FeatureExtractor):
     def _validate(self) -> None:
         if not (self.min_quality is None or (isinstance(self.min_quality, Real) and 0 <= self.min_quality <= 1)):
             raise ValueError(f"min_quality must be None or a number from 0 to 1, not {self.min_quality!r}")
+        self._columns(("",))  # which checks `measures`
         super()._validate()
 
     def _band(self) -> tuple[float, float]:

@@ -17,8 +17,10 @@ from afsk._core import (
     derivable,
     doubt_of_units,
     later,
+    lead_index,
     record_label,
     resolve_span,
+    standard_name,
     warn,
 )
 from afsk.io._annotations import Annotations
@@ -34,7 +36,6 @@ from afsk.io._source import (
     Options,
     PathArgument,
     Source,
-    WithLimbLeads,
     check_duration,
 )
 from afsk.record import Record, made
@@ -65,6 +66,7 @@ class Recording:
     ) -> None:
         self.name = str(path) if source else Path(path).stem
         self.rows: list[int] = []
+        self._picks: list[int | str] = []  # from the rows, if a limb lead has to be derived
         self._block_start, self._block = 0, np.empty((0, 0))
         with self._naming_errors():
             fs = None if fs is None else as_rate(fs)
@@ -77,8 +79,8 @@ class Recording:
             if self.source.beats_only:
                 self._keep_beats_only(self.source.beats_only, leads)
             else:
-                self._name_channels(lead_names, leads)
-                self._choose_leads(leads, units)
+                self._name_channels(lead_names)
+                self._choose_leads(self._stored(leads), units)
             if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
                 raise ValueError(f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out")
             check_duration(self.n_times / self.fs)
@@ -94,18 +96,24 @@ class Recording:
             raise ValueError(f"only WFDB records have annotation files; leave out annotations={options.annotations!r}")
         return load(known.reader)(file, options._replace(member=member))
 
-    def _name_channels(self, names: Sequence[str] | None, leads: Leads) -> None:
-        """Give them the user's names, or our spelling of their own, and add the limb leads that are asked for."""
+    def _name_channels(self, names: Sequence[str] | None) -> None:
+        """Give them the user's names, or our spelling of their own."""
         channels = self.source.channels
         if names is not None:
             given = zip(channels, as_lead_names(names, len(channels)), strict=True)
             channels = [channel._replace(name=name, is_ecg=None) for channel, name in given]
         self._channels = in_our_words(channels)
-        wanted = [leads] if isinstance(leads, str) else leads if isinstance(leads, Iterable) else ()
-        absent, pair, weights = derivable([channel.name for channel in self._channels], wanted)
-        if absent:
-            self.source = WithLimbLeads(self.source, absent, pair, weights)
-            self._channels += self.source.channels[len(channels) :]
+
+    def _stored(self, leads: Leads) -> Leads:
+        """The channels to read. In place of limb leads that the file lacks, those are two that give them."""
+        wanted = [leads] if isinstance(leads, str) else list(leads) if isinstance(leads, Iterable) else []
+        absent, pair, _ = derivable(names := [channel.name for channel in self._channels], wanted)
+        if not absent:
+            return wanted or leads
+        asked = [own if (own := standard_name(str(x))) in absent else lead_index(names, x, "channel") for x in wanted]
+        rows = list(dict.fromkeys([*pair, *(row for row in asked if isinstance(row, int))]))
+        self._picks = [lead if isinstance(lead, str) else rows.index(lead) for lead in asked]
+        return rows
 
     @contextmanager
     def _naming_errors(self) -> Iterator[None]:
@@ -158,7 +166,8 @@ class Recording:
 
     @property
     def leads(self) -> tuple[str, ...]:
-        return tuple(self._channels[row].name for row in self.rows)
+        read = tuple(self._channels[row].name for row in self.rows)
+        return tuple(lead if isinstance(lead, str) else read[lead] for lead in self._picks) or read
 
     def span(self, start: float | None, stop: float | None) -> tuple[int, int]:
         """Sample numbers for times in seconds. As in a slice, negative times count from the end."""
@@ -176,14 +185,12 @@ class Recording:
         beats, rhythms, labels = self.annotations.between(first / self.fs, last / self.fs)
         if beats is not None:
             beats = np.minimum(beats, (last - first) / self.fs)
-        about: dict[str, Any] = {
-            "leads": self.leads,
-            "name": self.name,
-            "metadata": later(self.metadata, first / self.fs),
-        }
+        names = [self._channels[row].name for row in self.rows]
+        about = {"name": self.name, "leads": names, "metadata": later(self.metadata, first / self.fs)}
         with self._naming_errors():
             signal = self._samples(first, last, read_ahead) if self.rows else None
-            return made(signal, fs=self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
+            record = made(signal, fs=self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
+        return record.pick(self._picks) if self._picks else record
 
     def _samples(self, first: int, last: int, read_ahead: int) -> NDArray[np.float64]:
         if not self._block_start <= first < last <= self._block_start + self._block.shape[1]:

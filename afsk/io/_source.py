@@ -92,29 +92,6 @@ class LoadedSource(Source):
         return np.array([self._values[row][first:last] for row in rows], dtype=np.float64)
 
 
-class WithLimbLeads(Source):
-    """A source with further channels, which are sums of a `pair` of its own."""
-
-    def __init__(self, source: Source, names: Sequence[str], pair: Sequence[int], weights: NDArray[np.float64]) -> None:
-        vars(self).update(vars(source))
-        self._source, self._pair, self._weights = source, pair, weights
-        first, second = (source.channels[row] for row in pair)
-        differs = (
-            None
-            if first[1:4] == second[1:4]
-            else f"it follows from {first.name} and {second.name}, which differ in rate or unit"
-        )
-        self.channels = [
-            *source.channels,
-            *(first._replace(name=name, fault=first.fault or second.fault or differs) for name in names),
-        ]
-
-    def read(self, rows: Sequence[int], first: int, last: int) -> NDArray[np.float64]:
-        n, derived = len(self._source.channels), self._weights @ self._source.read(self._pair, first, last)
-        stored = iter(self._source.read(own, first, last) if (own := [row for row in rows if row < n]) else ())
-        return np.array([next(stored) if row < n else derived[row - n] for row in rows])
-
-
 def _checked(channel: Channel, values: NDArray[Any]) -> Channel:
     empty = None if np.isfinite(values).any() else "it holds no sample that is a number; export it again"
     return channel._replace(n_times=len(values), fault=channel.fault or empty)

@@ -74,7 +74,7 @@ def open_source(
         def cut(begin: float, end: float) -> Record:
             return file.read(round(begin * fs), round(end * fs), ahead // max(len(file.rows), 1))
 
-        return Opened(file.name, fs, len(file.rows), first / fs, last / fs, file.annotations, cut, file.metadata)
+        return Opened(file.name, fs, len(file.leads), first / fs, last / fs, file.annotations, cut, file.metadata)
     if not isinstance(source, Record):
         raise TypeError(
             f"give one path or one Record, not {type(source).__name__}; for samples, use Record(signal, fs)"

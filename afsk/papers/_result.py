@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from afsk._core import Content, write_files
@@ -84,6 +85,12 @@ class Reproduction:
         for path, content in files.items():
             write_files({path: content}, source=self.name)
         return list(files)
+
+
+def panels(count: int = 1, width: float = 5.5) -> tuple[Figure, list[Axes]]:
+    """A figure with a row of axes, each `width` inches wide. It needs no pyplot, and so no display."""
+    figure = Figure(figsize=(count * width, 4.2), layout="constrained")
+    return figure, [figure.add_subplot(1, count, k + 1) for k in range(count)]
 
 
 def _number(value: float) -> str:

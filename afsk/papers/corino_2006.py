@@ -12,9 +12,8 @@ from afsk.base import split_at
 from afsk.datasets import DataHome, load_aftdb, make_af_cohort
 from afsk.papers._comparison import SIGNIFICANT, Published, group_means, judged, labelled, means_agree
 from afsk.papers._other_data import iafdb_in_af
-from afsk.papers._panels import panels
 from afsk.papers._reproduce import Progress
-from afsk.papers._result import Claim, Reproduction
+from afsk.papers._result import Claim, Reproduction, panels
 from afsk.pipelines import corino_2006_pipeline
 from afsk.plotting import plot_dfa, plot_scatter
 from afsk.record import Record, as_records

@@ -8,9 +8,8 @@ from scipy.stats import mannwhitneyu
 from afsk.datasets import DataHome, load_aftdb
 from afsk.papers._comparison import Published, group_means, groups_differ, labelled, means_agree
 from afsk.papers._other_data import iafdb_in_af, ludb_by_rhythm, mitdb_in_sinus_rhythm
-from afsk.papers._panels import panels
 from afsk.papers._reproduce import Progress
-from afsk.papers._result import Claim, Reproduction
+from afsk.papers._result import Claim, Reproduction, panels
 from afsk.pipelines import ghosh_pipeline
 from afsk.plotting import plot_groups, plot_rescaled_range
 from afsk.preprocessing import ECGFilter, Resampler
@@ -128,22 +127,17 @@ def _claims(means: pd.DataFrame, samples: dict[str, pd.DataFrame], hurst: dict[s
         claims.append(means_agree(statement, means.loc["D"].loc[[name]]) if found else _lacking(statement, name))
 
     statement = "D is higher in intracardiac AF than in normal surface ECG"
-    if absent := [name for name in PUBLISHED_FS if name not in samples]:
-        claims.append(_lacking(statement, *absent))
-    else:
-        claims.append(groups_differ(statement, [_exceeds(samples[INSIDE].D, samples[NORMAL].D)]))
-
+    claims.append(_exceeds(statement, samples, "D", INSIDE, NORMAL))
     # Only LUDB has both rhythms from one device, lead and rate. A higher D is a lower H.
     statement = "A higher D marks AF itself, with site, device and rate held equal"
-    if absent := [name for name in (_LUDB_SINUS, _LUDB_AF) if name not in hurst]:
-        claims.append(_lacking(statement, *absent))
-    else:
-        claims.append(groups_differ(statement, [_exceeds(hurst[_LUDB_SINUS][_SHORT], hurst[_LUDB_AF][_SHORT])]))
-    return claims
+    return [*claims, _exceeds(statement, hurst, _SHORT, _LUDB_SINUS, _LUDB_AF)]
 
 
-def _exceeds(a: pd.Series, b: pd.Series) -> tuple[float, float]:
-    return a.mean() - b.mean(), mannwhitneyu(a.dropna(), b.dropna()).pvalue
+def _exceeds(statement: str, tables: dict[str, pd.DataFrame], column: str, *groups: str) -> Claim:
+    if absent := [name for name in groups if name not in tables]:
+        return _lacking(statement, *absent)
+    a, b = (tables[name][column].dropna() for name in groups)
+    return groups_differ(statement, [(a.mean() - b.mean(), mannwhitneyu(a, b).pvalue)])
 
 
 def _lacking(statement: str, *groups: str) -> Claim:

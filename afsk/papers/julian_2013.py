@@ -26,9 +26,8 @@ from afsk.papers._comparison import (
     labelled,
     means_agree,
 )
-from afsk.papers._panels import panels
 from afsk.papers._reproduce import Progress
-from afsk.papers._result import Claim, Reproduction
+from afsk.papers._result import Claim, Reproduction, panels
 from afsk.pipelines import julian_2013_pipeline
 from afsk.plotting import plot_groups, plot_roc, plot_surrogates
 from afsk.record import Record

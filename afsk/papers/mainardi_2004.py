@@ -22,9 +22,8 @@ from afsk.papers._comparison import (
     labelled,
     means_agree,
 )
-from afsk.papers._panels import panels
 from afsk.papers._reproduce import Progress
-from afsk.papers._result import Claim, Reproduction
+from afsk.papers._result import Claim, Reproduction, panels
 from afsk.pipelines import mainardi_2004_pipeline
 from afsk.plotting import plot_scatter
 from afsk.record import Record

@@ -1,4 +1,4 @@
-"""Features and scores of many records, by group."""
+"""Features and scores of many records, by group or against each other."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,8 +10,9 @@ from sklearn.metrics import auc, roc_curve
 
 from afsk._core import check_same_order, event_class
 from afsk.evaluation import Scores
-from afsk.plotting._style import COLOURS, GREY, INK, axes, finish, plain, styles
+from afsk.plotting._style import ABOVE, BLUE, COLOURS, GREY, INK, axes, finish, plain, styles
 
+_BOX_LINES: Any = {f"{part}props": {"color": GREY, "linewidth": 0.9} for part in ("box", "whisker", "cap", "median")}
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -44,7 +45,7 @@ def plot_groups(
         sample = column[(groups == name) & np.isfinite(column)]
         # Golden-ratio steps spread the points evenly, and alike on every call.
         spread = (np.arange(sample.size) * _GOLDEN_RATIO + 0.5) % 1 - 0.5
-        ax.boxplot(sample, positions=[k], widths=0.55, showfliers=False, **_box_lines(GREY))
+        ax.boxplot(sample, positions=[k], widths=0.55, showfliers=False, **_BOX_LINES)
         ax.plot(k + 0.4 * spread, sample, marker, color=colour, markersize=4, alpha=0.8)
         ticks.append(f"{plain(name)}\n(n = {sample.size})")
     if threshold is not None:
@@ -52,8 +53,7 @@ def plot_groups(
     if mark is not None and np.isfinite(mark):
         ax.axhline(mark, color=INK, linewidth=1.8, label=f"this record {mark:.4g}")
     ax.set_xticks(range(len(ticks)), ticks)
-    legend = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 2, "borderaxespad": 0}
-    return finish(ax, "Group", _name(values, "Value"), **legend)
+    return finish(ax, "Group", _name(values, "Value"), **ABOVE, ncols=2)
 
 
 def plot_scatter(x: ArrayLike, y: ArrayLike, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
@@ -77,6 +77,28 @@ def plot_scatter(x: ArrayLike, y: ArrayLike, labels: ArrayLike, *, ax: Axes | No
         if own.size:
             ax.plot(*own.mean(axis=1), marker, color=colour, markersize=11, markeredgecolor=INK, zorder=3)
     return finish(ax, _name(x, "x"), _name(y, "y"), frameon=True)
+
+
+def plot_bland_altman(first: ArrayLike, second: ArrayLike, *, ax: Axes | None = None) -> Axes:
+    """Draw each pair's difference against its mean, with the bias and the limits that hold 95 % of differences.
+
+    Parameters
+    ----------
+    first, second : array or Series of shape (n_patients,)
+        One pair for each patient. The first Series' name labels the axes. Pairs with NaN are left out.
+    ax : Axes, optional
+    """
+    check_same_order(first=first, second=second)
+    a, b = (np.asarray(values, dtype=np.float64).squeeze() for values in (first, second))
+    if a.ndim != 1 or a.shape != b.shape or np.count_nonzero(known := np.isfinite(a - b)) < 2:
+        raise ValueError("give two values for each of at least two patients")
+    differences, ax, name = (b - a)[known], axes(ax), getattr(first, "name", None)
+    bias, reach = differences.mean(), 1.96 * differences.std(ddof=1)
+    ax.plot((a + b)[known] / 2, differences, "o", color=BLUE, markersize=4, alpha=0.8)
+    ax.axhline(bias, color=INK, linewidth=1, label=f"bias {bias:.2g}")
+    ax.axhline(bias + reach, color=GREY, linestyle="--", label=f"limits {bias - reach:.2g} to {bias + reach:.2g}")
+    ax.axhline(bias - reach, color=GREY, linestyle="--")
+    return finish(ax, f"Mean of the two{f' ({name})' if name else ''}", "Second less first", **ABOVE, ncols=2)
 
 
 def plot_roc(
@@ -147,7 +169,7 @@ def plot_surrogates(values: ArrayLike, surrogates: ArrayLike, labels: ArrayLike,
         raise ValueError(f"surrogates has shape {table.shape}; give a row for each of {len(column)} records")
     order, places = np.lexsort((column, groups)), np.arange(1, len(column) + 1)
     ax = axes(ax, (10.0, 3.6))
-    ax.boxplot(list(table[order]), positions=places, showfliers=False, manage_ticks=False, **_box_lines(GREY))
+    ax.boxplot(list(table[order]), positions=places, showfliers=False, manage_ticks=False, **_BOX_LINES)
     for name, (colour, marker) in styles(np.unique(groups).tolist()).items():
         own = groups[order] == name
         ax.plot(places[own], column[order][own], marker, color=colour, markersize=3.5, label=plain(name))
@@ -168,7 +190,3 @@ def _column(values: ArrayLike, labels: NDArray[Any]) -> NDArray[np.float64]:
 def _name(values: Any, default: str) -> str:
     name = values.columns[0] if hasattr(values, "columns") else getattr(values, "name", None)
     return default if name is None else str(name)
-
-
-def _box_lines(colour: str) -> dict[str, Any]:
-    return {f"{part}props": {"color": colour, "linewidth": 0.9} for part in ("box", "whisker", "cap", "median")}

@@ -1,7 +1,5 @@
 """One record over time and over frequency."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
@@ -11,19 +9,11 @@ from afsk._core import resolve_span, runs
 from afsk.ecg import ONE_OFF, TRUSTED_QUALITY, atrial_course
 from afsk.measures import JULIAN_BAND, welch_spectrum
 from afsk.plotting._leads import checked, heading, lead_name, stretches
-from afsk.plotting._style import BLUE, COLOURS, GREY, INK, MARKERS, RED, axes, finish, plain
+from afsk.plotting._style import ABOVE, BLUE, COLOURS, GREY, INK, MARKERS, RED, axes, finish, plain
 from afsk.record import Record
 
 _SPECTRUM_TOP_HZ = 16.0
 _COURSE_STEP_S = 0.5
-_ABOVE: dict[str, Any] = {
-    "loc": "lower right",
-    "bbox_to_anchor": (1, 1),
-    "ncols": 6,
-    "borderaxespad": 0,
-    "columnspacing": 1,
-    "handletextpad": 0.3,
-}
 
 
 def plot_ecg(
@@ -71,7 +61,8 @@ def plot_ecg(
     for k, (a, b) in enumerate(sorted(spans)):
         ax.axvspan(begin + a, begin + b, color="#e4e4e4", linewidth=0, zorder=0, label=None if k else "gap")
     ax.set_xlim(begin, end)
-    return finish(ax, "Time (s)", "Amplitude (mV)", heading(record, lead), **_ABOVE)
+    legend = ABOVE | {"ncols": 6, "columnspacing": 1, "handletextpad": 0.3}
+    return finish(ax, "Time (s)", "Amplitude (mV)", heading(record, lead), **legend)
 
 
 def _extent(x: NDArray[np.float64]) -> tuple[float, float]:

@@ -16,6 +16,7 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
 )
 INK, GREY = "#222222", "#888888"
 MARKERS = "o^sDvP"
+ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}  # for a legend
 _CLASS_STYLES = {"N": 0, "T": 1, "S": 2}
 
 

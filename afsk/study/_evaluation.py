@@ -156,20 +156,17 @@ def _about(study: Study, name: str) -> dict[str, str]:
 
 
 def _doubts(study: Study) -> dict[str, list[tuple[str, str]]]:
-    names = study.cohort.names
-    doubted = [(names[place], row) for place, row in zip(study.kept, study.rows, strict=True) if row["doubt"]]
-    is_unusable = [row["rhythm"] in ("AF", "noise", "unknown") for _, row in doubted]
+    names, (untrusted, unusable, not_af) = study.cohort.names, (list[tuple[str, str]]() for _ in range(3))
+    for name, row in zip(names[study.kept], study.rows, strict=True):
+        if row["untrusted"]:
+            untrusted.append((name, row["untrusted"]))
+        if row["doubt"]:
+            (unusable if row["rhythm"] in ("AF", "noise", "unknown") else not_af).append((name, row["doubt"]))
     kinds = {
         "Not usable, and left out": [(names[place], cause) for place, cause in study.failures.items()],
-        "With doubtful values, but scored": [
-            (names[p], row["untrusted"]) for p, row in zip(study.kept, study.rows, strict=True) if row["untrusted"]
-        ],
-        **{
-            heading: [
-                (name, row["doubt"]) for (name, row), own in zip(doubted, is_unusable, strict=True) if own == kind
-            ]
-            for heading, kind in (("Not usable by the rhythm model, but scored", True), ("Not AF, but scored", False))
-        },
+        "With doubtful values, but scored": untrusted,
+        "Not usable by the rhythm model, but scored": unusable,
+        "Not AF, but scored": not_af,
     }
     return {f"{heading}: {len(listed)}": listed for heading, listed in kinds.items() if listed}
 

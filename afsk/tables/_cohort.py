@@ -29,10 +29,7 @@ def batch_cohort(paths: Paths, out: File, **options: Any) -> pd.DataFrame:
     paths, out, batch = as_paths(paths), Path(out).expanduser(), Batch(**options)
     if out.suffix.lower() not in (".csv", ".tsv"):
         raise ParameterError("a label table is a .csv or .tsv file; give the output such a name")
-    try:
-        cut_episodes([], **rules)  # type: ignore[arg-type]
-    except ValueError as error:
-        raise ParameterError(str(error)) from error
+    cut_episodes([], **rules)  # type: ignore[arg-type]  # a wrong rule shows now
     files = recordings(paths, out, batch, LABEL_TABLE)
     names = Counter(file.stem for file in files)
     with run_batch(partial(_segments, rules, batch.reading), files, batch, out, rules) as results:

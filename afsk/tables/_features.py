@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline, make_union
 from afsk._analysis import beat_runs, independent_leads, usable_seconds
 from afsk._core import check_choice, collect_notices, repeat, warn
 from afsk.base import PARTS, Row, apply_to, by_record, guarded, uncached
+from afsk.ecg import TRUSTED_QUALITY
 from afsk.exceptions import UntrustedValueWarning
 from afsk.features import (
     AtrialFeatures,
@@ -28,10 +29,10 @@ from afsk.measures import DIPOLE
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
 from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
-from afsk.tables._summary import summary
 from afsk.termination import QUALITY_COLUMNS, OfOneLead, ShippedPrediction, note_f_waves, take_lead
 
 _CANCEL = QRSTCanceller(cache=False)
+_REASONS = ("usable", "without f-waves", "not in AF", "without a signal", "failed")
 
 
 def feature_table(
@@ -119,7 +120,7 @@ class AllFeatures(OfOneLead):
         self.measure(record, cancelled(_CANCEL, record, row) if record.has_signal else None, row)
 
     def finished(self, table: pd.DataFrame) -> pd.DataFrame:
-        table.attrs["summary"] = summary(table, self._per_lead)
+        table.attrs["summary"] = _summary(table, self._per_lead)
         return super().finished(table)
 
     def measure(self, record: Record, atrial: Record | None, row: Row) -> None:
@@ -157,6 +158,22 @@ class AllFeatures(OfOneLead):
 def _note_short(columns: Sequence[str]) -> None:
     if columns:
         warn(f"{needs(columns)}, left empty")
+
+
+def _summary(table: pd.DataFrame, per_lead: bool) -> str:
+    """How many can be used. Rows with one index are a record's leads, and it is as good as its best."""
+    quality, failed = table["f_wave_quality"].astype(float), table["status"] != "ok"
+    causes = [failed, quality.isna(), table["rhythm"].notna() & (table["rhythm"] != "AF"), quality < TRUSTED_QUALITY]
+    reasons = pd.Series(np.select(causes, [4, 3, 2, 1], 0), index=table.index)
+    counted = {"windows" if "start_s" in table else "records": reasons.groupby(level=0).min()}
+    if per_lead:
+        counted["leads"] = reasons[table["lead"].notna().to_numpy()]
+    lines = []
+    for what, each in counted.items():
+        counts = np.bincount(each, minlength=len(_REASONS))
+        rest = ", ".join(f"{count} {reason}" for count, reason in zip(counts[1:], _REASONS[1:], strict=True) if count)
+        lines.append(f"Usable {what}: {counts[0]} of {len(each)}" + f" ({rest})" * bool(rest))
+    return "\n".join(lines)
 
 
 def examine(minute: Record) -> tuple[Record | None, Row, Row]:

@@ -9,6 +9,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
+from afsk.io import record_info
 from afsk import LeadSelector, QRSTCanceller, Record, SpectralFeatures, read_record, write_record
 from afsk.exceptions import AfskWarning
 from afsk.prediction import feature_table, predict_with_model, train_model
@@ -157,3 +158,10 @@ def test_arrays_get_lead_names_and_records_are_stacked_by_them(ecg):
     assert_allclose(as_array([records[0], ecg.pick(list(ecg.leads[::-1]))]), [ecg.signal] * 2)
     with pytest.raises(ValueError, match="use Crop and Resampler"):
         as_array([ecg, ecg.crop(0, 5)])
+
+
+def test_an_index_beside_a_derived_lead_counts_the_files_own_channels(ecg, tmp_path):
+    path = write_record(ecg.pick(EIGHT), tmp_path / "eight.hea")
+    mixed = read_record(path, leads=[-1, "III", 0, "aVF"])
+    assert mixed.leads == record_info(path, leads=[-1, "III", 0, "aVF"]).leads == ("V6", "III", "I", "aVF")
+    assert_allclose(mixed.signal, ecg.pick(mixed.leads).signal, atol=0.011)

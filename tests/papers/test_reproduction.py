@@ -4,7 +4,7 @@ import pytest
 
 from afsk.papers import Claim, Reproduction, reproduce
 from afsk.papers._comparison import counts_agree, group_means, groups_differ, means_agree
-from afsk.papers._panels import panels
+from afsk.papers._result import panels
 
 
 @pytest.fixture
