@@ -13,6 +13,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
+from afsk._core import check_choice
 from afsk.classifiers import MLPEnsembleClassifier, ThresholdClassifier
 from afsk.features import (
     AtrialFeatures,
@@ -217,8 +218,7 @@ def julian_2013_pipeline(metric: str = "hurst", *, lead: int | str = 1, fs: floa
         "sample_entropy": [wave, ("features", EntropyFeatures(m=2, r=0.35, measures="sample_entropy"))],
         "dominant_frequency": [("features", SpectralFeatures(measures="dominant_frequency", **welch))],
     }
-    if metric not in metrics:
-        raise ValueError(f"metric must be one of {list(metrics)}, not {metric!r}")
+    check_choice("metric", metric, metrics)
     return Pipeline(
         [
             ("resample", Resampler(1000, "spline", fs=fs)),

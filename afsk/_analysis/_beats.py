@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._analysis._gaps import Scan, scan
-from afsk._core import runs, warn
+from afsk._core import Floats, runs, warn
 from afsk.ecg import LOWEST_BEAT_FS, find_beats
 from afsk.record import Gap, Record
 
-Times = NDArray[np.float64]
 LONGEST_PAUSE_S = 5.0  # a longer interval is far more often a run of unseen beats than a pause
 _BEAT_REACH_S = 0.5  # how far a beat's waves extend to either side
 _SAME_BEAT_S = 0.2  # no two beats are closer than this
@@ -18,7 +17,7 @@ _ON_QRS_S = 0.1  # annotators mark any point of a QRS
 _LEAST_AGREEMENT, _FEWEST_COMPARED = 0.65, 6  # true marks agree with over 0.9 of ours, and foreign ones with about 0.3
 
 
-def complete_beats(whole: Scan, supplied: Times | None) -> tuple[Times, Scan]:
+def complete_beats(whole: Scan, supplied: Floats | None) -> tuple[Floats, Scan]:
     """The supplied beat times, with detected ones in their holes. What stays without a beat becomes a gap."""
     visible, duration = whole.visible, whole.signal.shape[1] / whole.fs
     if supplied is None or not len(supplied):
@@ -32,7 +31,7 @@ def complete_beats(whole: Scan, supplied: Times | None) -> tuple[Times, Scan]:
     return times, with_beatless_gaps(whole, times)
 
 
-def with_beatless_gaps(whole: Scan, times: Times) -> Scan:
+def with_beatless_gaps(whole: Scan, times: Floats) -> Scan:
     """The scan with a gap wherever these beats leave a hole."""
     visible, holes = whole.visible, _holes(times, whole.signal.shape[1] / whole.fs)
     return whole.with_gaps([gap for hole in holes for gap in _beatless(whole, visible, *hole)])
@@ -47,7 +46,7 @@ def with_beats(record: Record) -> Record:
     return record.replace(beat_times=times, gaps=whole.gaps, **samples)
 
 
-def beat_runs(record: Record) -> list[Times]:
+def beat_runs(record: Record) -> list[Floats]:
     """The record's beat times, detected if need be, and split wherever a beat could have gone unseen."""
     if not record.has_signal:
         times, blind = np.asarray(record.beat_times), np.array([(gap.start, gap.end) for gap in record.gaps])
@@ -65,7 +64,7 @@ def beat_runs(record: Record) -> list[Times]:
     return [run for run in np.split(times, np.flatnonzero(listed | pauses) + 1) if len(run)]
 
 
-def _check_places(whole: Scan, visible: NDArray[np.bool_], supplied: Times) -> None:
+def _check_places(whole: Scan, visible: NDArray[np.bool_], supplied: Floats) -> None:
     """Warn of beats from another record or clock. Noise adds beats or hides them, so the shorter list is counted."""
     spans = [(supplied[0], supplied[-1])]
     if supplied[-1] - supplied[0] > _SAMPLES * _SAMPLE_S:
@@ -82,13 +81,13 @@ def _check_places(whole: Scan, visible: NDArray[np.bool_], supplied: Times) -> N
         )
 
 
-def _holes(times: Times, duration: float) -> list[tuple[float, float]]:
+def _holes(times: Floats, duration: float) -> list[tuple[float, float]]:
     """The beats on either side of each overlong interval, with imagined ones just beyond the record's ends."""
     edges = np.concatenate([[-_BEAT_REACH_S], times, [duration + _BEAT_REACH_S]])
     return [(edges[k], edges[k + 1]) for k in (edges[1:] - edges[:-1] > LONGEST_PAUSE_S).nonzero()[0]]
 
 
-def _detect(whole: Scan, visible: NDArray[np.bool_], before: float, after: float) -> Times:
+def _detect(whole: Scan, visible: NDArray[np.bool_], before: float, after: float) -> Floats:
     """The beats that the signal shows between two times. One too coarse for the detector shows none."""
     if whole.fs < LOWEST_BEAT_FS:
         return np.empty(0)
@@ -98,7 +97,7 @@ def _detect(whole: Scan, visible: NDArray[np.bool_], before: float, after: float
     return _between((first + find_beats(x, seen, whole.fs)) / whole.fs, before, after)
 
 
-def _between(times: Times, before: float, after: float) -> Times:
+def _between(times: Floats, before: float, after: float) -> Floats:
     return times[(times > before + _SAME_BEAT_S) & (times < after - _SAME_BEAT_S)]
 
 

@@ -2,6 +2,7 @@
 
 from afsk._core._arrays import (
     MOST_ECG_LEADS,
+    Floats,
     as_beats,
     as_rate,
     as_signal,

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._core._checks import check_positive
 
+Floats = NDArray[np.float64]
 MOST_ECG_LEADS = 16
 
 

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 from sklearn.utils.class_weight import compute_class_weight
 
-from afsk._core import ParameterError
+from afsk._core import Floats, ParameterError
 from afsk.record import Record
 
 ClassWeight = Mapping[Any, float] | str | None
-_Floats = NDArray[np.float64]
 
 
 def refuse_records(model: object, X: Any) -> None:
@@ -29,7 +28,7 @@ def refuse_records(model: object, X: Any) -> None:
         )
 
 
-def sample_weights(sample_weight: ArrayLike | None, n_records: int) -> _Floats:
+def sample_weights(sample_weight: ArrayLike | None, n_records: int) -> Floats:
     """One checked weight for each record."""
     if sample_weight is None:
         return np.ones(n_records)
@@ -43,9 +42,7 @@ def sample_weights(sample_weight: ArrayLike | None, n_records: int) -> _Floats:
     return weights
 
 
-def class_weights(
-    class_weight: ClassWeight, classes: NDArray[Any], codes: NDArray[np.intp], weights: _Floats
-) -> _Floats:
+def class_weights(class_weight: ClassWeight, classes: NDArray[Any], codes: NDArray[np.intp], weights: Floats) -> Floats:
     """The factor of each class, scaled so that the records' total weight stays as it is."""
     totals = np.bincount(codes, weights)
     if class_weight is None or len(classes) == 1:

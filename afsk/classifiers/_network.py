@@ -4,20 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from afsk._core import kernel
-
-_Floats = NDArray[np.float64]
+from afsk._core import Floats, kernel
 
 
 class Network(NamedTuple):
     """Weights of shape (n_hidden, n_features + 1) and (n_outputs, n_hidden + 1), with the biases last."""
 
-    hidden: _Floats
-    output: _Floats
+    hidden: Floats
+    output: Floats
 
-    def logits(self, inputs: _Floats) -> _Floats:
+    def logits(self, inputs: Floats) -> Floats:
         """The outputs before their sigmoid, for inputs of shape (n_records, n_features)."""
         units = np.tanh(inputs @ self.hidden[:, :-1].T + self.hidden[:, -1])
         return units @ self.output[:, :-1].T + self.output[:, -1]
@@ -31,15 +28,15 @@ def random_network(n_inputs: int, n_hidden: int, n_outputs: int, rng: np.random.
 
 @kernel(reorder_sums=True)
 def train(
-    hidden: _Floats,
-    output: _Floats,
-    inputs: _Floats,
-    targets: _Floats,
+    hidden: Floats,
+    output: Floats,
+    inputs: Floats,
+    targets: Floats,
     learning_rate: float,
     momentum: float,
     max_iter: int,
     tol: float,
-    shares: _Floats,
+    shares: Floats,
 ) -> int:
     """Change the weights in place by batch back-propagation, and return the number of passes.
 
@@ -78,7 +75,7 @@ def train(
 
 
 @kernel(reorder_sums=True)
-def _weigh(weights: _Floats, inputs: _Floats, sums: _Floats) -> None:
+def _weigh(weights: Floats, inputs: Floats, sums: Floats) -> None:
     for j in range(weights.shape[0]):
         for s in range(inputs.shape[1]):
             sums[j, s] = 0.0
@@ -89,7 +86,7 @@ def _weigh(weights: _Floats, inputs: _Floats, sums: _Floats) -> None:
 
 
 @kernel(reorder_sums=True)
-def _descend(weights: _Floats, step: _Floats, errors: _Floats, inputs: _Floats, rate: float, momentum: float) -> None:
+def _descend(weights: Floats, step: Floats, errors: Floats, inputs: Floats, rate: float, momentum: float) -> None:
     for j in range(weights.shape[0]):
         for i in range(weights.shape[1]):
             gradient = 0.0

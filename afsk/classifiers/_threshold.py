@@ -13,13 +13,11 @@ from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from afsk._core import LoadsOldPickles, ParameterError, check_choice
+from afsk._core import Floats, LoadsOldPickles, ParameterError, check_choice
 from afsk.classifiers._inputs import ClassWeight, class_weights, refuse_records, sample_weights
 
-_Floats = NDArray[np.float64]
-
 # Costs from the shares of positives and of negatives that are missed, and the positives' share of all records.
-_COSTS: dict[str, Callable[[_Floats, _Floats, float], _Floats]] = {
+_COSTS: dict[str, Callable[[Floats, Floats, float], Floats]] = {
     "corner": lambda fn, fp, prior: np.hypot(fn, fp),
     "youden": lambda fn, fp, prior: fn + fp,
     "accuracy": lambda fn, fp, prior: fn * prior + fp * (1 - prior),
@@ -132,7 +130,7 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         self.slope_ = 0.0 if np.isnan(best.threshold) else _platt_slope(self._distances(table), codes, weights)
         return self
 
-    def _cost(self, factors: _Floats, prior: float) -> Callable[[_Floats, _Floats], _Floats]:
+    def _cost(self, factors: Floats, prior: float) -> Callable[[Floats, Floats], Floats]:
         """The criterion, as a function of the shares of positives and of negatives that are missed."""
         if self.criterion != "accuracy" and not isinstance(self.class_weight, Mapping):
             factors = np.ones(2)
@@ -158,7 +156,7 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
             raise ParameterError(f"feature must be a name or an index below {count}, not {self.feature!r}")
         return [int(self.feature) % count]
 
-    def decision_function(self, X: ArrayLike) -> _Floats:
+    def decision_function(self, X: ArrayLike) -> Floats:
         """Return the signed distance from the threshold in training SDs; above 0 means ``classes_[1]``.
 
         The unit makes scores from different folds, or different columns, fit to be pooled.
@@ -171,10 +169,10 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
             return np.full(len(table), self.class_prior_[1:].sum() - self.class_prior_[0])
         return self._distances(table)
 
-    def _distances(self, table: _Floats) -> _Floats:
+    def _distances(self, table: Floats) -> Floats:
         return self.direction_ * (table[:, self.feature_] - self.threshold_) / self.scale_
 
-    def predict_proba(self, X: ArrayLike) -> _Floats:
+    def predict_proba(self, X: ArrayLike) -> Floats:
         """Return the probability of each class, as an array of shape (n_records, n_classes).
 
         It is a logistic curve in the distance from the threshold, one half on the threshold itself. The fewer
@@ -195,7 +193,7 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         return self.classes_[is_second.astype(np.intp)]
 
 
-def _check_finite(values: _Floats) -> None:
+def _check_finite(values: Floats) -> None:
     if np.isnan(values).any():
         raise ValueError(
             "X contains NaN, so a feature is undefined for some record; drop that record or column, "
@@ -204,7 +202,7 @@ def _check_finite(values: _Floats) -> None:
     assert_all_finite(values, input_name="X")
 
 
-def _platt_slope(distances: _Floats, codes: NDArray[np.intp], weights: _Floats) -> float:
+def _platt_slope(distances: Floats, codes: NDArray[np.intp], weights: Floats) -> float:
     """The likeliest slope for Platt's (1999) softened labels, which keep it finite when the classes separate."""
     doubt = 1 / (np.bincount(codes, weights)[codes] + 2)
     softened = np.where(codes == 1, 1 - doubt, doubt)
@@ -217,11 +215,11 @@ def _platt_slope(distances: _Floats, codes: NDArray[np.intp], weights: _Floats) 
 
 
 def _best_rule(
-    values: _Floats,
+    values: Floats,
     positive: NDArray[np.bool_],
-    weights: _Floats,
+    weights: Floats,
     column: int,
-    cost: Callable[[_Floats, _Floats], _Floats],
+    cost: Callable[[Floats, Floats], Floats],
 ) -> _Rule | None:
     levels, level_of = np.unique(values, return_inverse=True)
     middles = levels[:-1] / 2 + levels[1:] / 2

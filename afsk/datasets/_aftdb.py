@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
+from afsk._core import check_choice
 from afsk.datasets._aftdb_facts import LABELS, PATIENTS, SUBSETS
 from afsk.datasets._databases import AFTDB
 from afsk.datasets._physionet import DataHome, Store
@@ -65,8 +66,7 @@ def load_aftdb(
     >>> data.records[0]  # doctest: +SKIP
     Record('n01', leads=('ECG', 'ECG'), 60 s at 128 Hz)
     """
-    if subset != "all" and subset not in SUBSETS:
-        raise ValueError(f"subset must be one of {['all', *SUBSETS]}, not {subset!r}")
+    check_choice("subset", subset, ["all", *SUBSETS])
     wanted = None if classes is None else list(classes)
     if wanted is not None and not set(wanted) <= set(_CLASSES):
         raise ValueError(f"classes must be among {_CLASSES}, not {classes!r}")

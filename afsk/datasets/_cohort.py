@@ -179,27 +179,17 @@ def as_number(cell: str) -> float | None:
 
 def _target(sheet: Sheet, labels: NDArray[np.str_]) -> NDArray[Any]:
     """Classes stay text."""
+    numbers: list[Any] = list(map(as_number, labels.tolist()))
     if sheet.column("label") is None:
-        cells = sheet.filled("time")
-        _doubt_commas(sheet, "time", cells)
-        for place, cell in zip(sheet.places, cells, strict=True):
-            if (time := as_number(cell)) is None or time < 0:
-                raise sheet.error(
-                    f"{place}: the time is {cell!r}; give the time to the event, or to the last follow-up"
-                )
+        times: Any = _numbers(sheet, "the time", sheet.filled("time"), "give that to the event or last follow-up", 0)
         with blaming(sheet.title):
-            codes: Any = list(map(as_number, labels.tolist()))
-            return as_survival(labels if None in codes else codes, np.array(list(map(as_number, cells))))
+            return as_survival(labels if None in numbers else numbers, times)
     if has_columns(sheet.header, "time", "event"):
         warn(f"{sheet.title}: the outcome is the label; remove that column to study the time to the event")
-    numbers = [number for number in map(as_number, labels.tolist()) if number is not None]
-    if 2 * len(numbers) <= len(labels) or not are_measurements(numbers):
+    if 2 * len(known := [number for number in numbers if number is not None]) <= len(labels):
         return labels
-    for place, cell in zip(sheet.places, labels.tolist(), strict=True):
-        if as_number(cell) is None:
-            raise sheet.error(f"{place}: the label is {cell!r}, and the others are measurements; give a number")
-    _doubt_commas(sheet, "label", labels.tolist())
-    return np.array(numbers)
+    remedy = "the others are measurements, so give a number"
+    return np.array(_numbers(sheet, "the label", labels.tolist(), remedy)) if are_measurements(known) else labels
 
 
 def _stop(start: float | None, stop: float | None, length: float | None) -> float | None:
@@ -214,20 +204,19 @@ def _times(sheet: Sheet, column: int | None) -> list[float | None]:
     if any(map(_DATE.match, cells)) and all(_DATE.match(cell) or is_blank(cell) for cell in cells):
         warn(f"{sheet.title}: {sheet.header[column]!r} holds dates, so it is ignored; only seconds cut a record")
         return [None] * len(cells)
-    _doubt_commas(sheet, sheet.header[column], cells)
+    remedy = "give seconds from the recording's beginning, or rename the column if it means something else"
+    return _numbers(sheet, sheet.header[column], cells, remedy)
+
+
+def _numbers(sheet: Sheet, name: str, cells: Sequence[str], remedy: str, least: float = -np.inf) -> list[float | None]:
+    """A column that has to hold numbers, with None for a blank."""
     for place, cell in zip(sheet.places, cells, strict=True):
-        if not is_blank(cell) and as_number(cell) is None:
-            raise sheet.error(
-                f"{place}: {sheet.header[column]} is {cell!r}; give seconds from the recording's beginning, "
-                "or rename the column if it means something else"
-            )
-    return list(map(as_number, cells))
-
-
-def _doubt_commas(sheet: Sheet, name: str, cells: Sequence[str]) -> None:
+        if not is_blank(cell) and ((number := as_number(cell)) is None or number < least):
+            raise sheet.error(f"{place}: {name} is {cell!r}; {remedy}")
     commas = [cell for cell in cells if "," in cell]
     if commas and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
         warn(f"{sheet.title}: in {name}, {commas[0]} is read as {as_number(commas[0])}; write thousands without commas")
+    return list(map(as_number, cells))
 
 
 def _check_spans(sheet: Sheet, paths: Sequence[Path], spans: Sequence[_Span], reading: Mapping[str, Any]) -> None:
@@ -272,8 +261,7 @@ def _values(sheet: Sheet, name: str, column: int) -> Any:
     given = [row for row, cell in enumerate(cells) if not is_blank(cell)]
     words = [row for row in given if as_number(cells[row]) is None]
     if not words:
-        _doubt_commas(sheet, name, cells)
-        return np.array(list(map(as_number, cells)), dtype=np.float64)
+        return np.array(_numbers(sheet, name, cells, ""), dtype=np.float64)
     if 2 * len(words) < len(given):
         place, cell = sheet.places[words[0]], cells[words[0]]
         warn(f"{sheet.title}: {name!r} is read as text, since {place} has {cell!r}; leave an unknown number blank")

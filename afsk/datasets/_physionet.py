@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Self
@@ -103,7 +103,10 @@ class Store:
         if absent := [name for name in names if self.find(name, extensions) is None]:
             with self._explaining(names, extensions):
                 files = self._lacking(absent, extensions)
-                with self._progress(files, show) as show:
+                if show is None:
+                    what = f"{self.database.name} ({len(files)} files, {size_text(self._server.size(files))})"
+                    say(f"Downloading {what} from {self._server.url} to {self.folder}")
+                with progress() if show is None else nullcontext(show) as show:
                     self._prepare_folder(whole)
                     for number, file in enumerate(files, 1):
                         self._download(file, f"{self.database.name}: file {number} of {len(files)}, {file}", show)
@@ -146,16 +149,6 @@ class Store:
             else:
                 lacking.append(path)
         return lacking
-
-    @contextmanager
-    def _progress(self, files: Sequence[str], show: Show | None) -> Iterator[Show]:
-        if show is not None:
-            yield show
-            return
-        what = f"{self.database.name} ({len(files)} files, {size_text(self._server.size(files))})"
-        say(f"Downloading {what} from {self._server.url} to {self.folder}")
-        with progress() as show:
-            yield show
 
     def _prepare_folder(self, whole: bool) -> None:
         """Keep the sums beside the files, so that later runs check them without the server."""

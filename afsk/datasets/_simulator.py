@@ -7,10 +7,8 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from sklearn.utils import Bunch, check_random_state
 
-from afsk._core import check_count
+from afsk._core import Floats, check_count
 from afsk.record import Record, RecordList
-
-_Array = NDArray[np.float64]
 
 
 class _Class(NamedTuple):
@@ -182,7 +180,7 @@ def _drift(rng: np.random.Generator, duration: float, timescale: float) -> Cubic
 
 def _beats(
     rng: np.random.Generator, duration: float, rr: float, ectopic_rate: float
-) -> tuple[_Array, NDArray[np.bool_]]:
+) -> tuple[Floats, NDArray[np.bool_]]:
     """Beat times that run past both ends of the record, and which of them are ectopic."""
     count = int((duration + 4) / _REFRACTORY_S) + 2
     # Intervals in AF are nearly independent and skewed to the right, above the AV node's refractory period.
@@ -198,8 +196,8 @@ def _beats(
 
 
 def _ventricular(
-    rng: np.random.Generator, t: _Array, n_leads: int, beats: _Array, ectopic: NDArray[np.bool_]
-) -> _Array:
+    rng: np.random.Generator, t: Floats, n_leads: int, beats: Floats, ectopic: NDArray[np.bool_]
+) -> Floats:
     shapes = [_morphology(rng, waves, n_leads) for waves in (_CONDUCTED, _ECTOPIC)]
     breath_hz, breath_phase = rng.uniform(0.2, 0.33), rng.uniform(0, 2 * np.pi, (n_leads, 1))
     # Breathing turns the heart's axis, which scales each wave of each lead differently.
@@ -221,7 +219,7 @@ def _ventricular(
     return signal
 
 
-def _morphology(rng: np.random.Generator, waves: _Array, n_leads: int) -> tuple[_Array, _Array, _Array]:
+def _morphology(rng: np.random.Generator, waves: Floats, n_leads: int) -> tuple[Floats, Floats, Floats]:
     """One patient's version of a beat: centres, widths, and heights of shape (n_leads, n_waves)."""
     centres, widths, heights = waves.T
     stretch = np.where(_IS_T_WAVE, rng.uniform(0.92, 1.08), rng.uniform(0.9, 1.2))
@@ -236,13 +234,13 @@ def _morphology(rng: np.random.Generator, waves: _Array, n_leads: int) -> tuple[
 
 def _f_waves(
     rng: np.random.Generator,
-    t: _Array,
+    t: Floats,
     duration: float,
     fs: float,
     n_leads: int,
     frequency: float,
     kind: _Class,
-) -> _Array:
+) -> Floats:
     """Harmonics of one drifting phase, as in Stridh and Sörnmo's sawtooth model, with an RMS near 1."""
     # The phase is integrated on a grid of its own, so that it does not depend on the sampling rate.
     grid = np.arange(0, duration + 0.1, 0.02)

@@ -7,13 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import as_signal, kernel
+from afsk._core import Floats, as_signal, kernel
 from afsk.ecg._filters import highpass
 from afsk.ecg._frames import COURSE_FS, FRAME, FREQUENCIES, HOP, coarse_power, frames, to_fine_grid
 from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._resample import resample
 
-_Floats = NDArray[np.float64]
 _BAND_HZ = (3.0, 10.0)
 _POWER_BAND_HZ = (2.5, 24.0)
 _SLOW_WAVES_HZ = 1.5
@@ -86,7 +85,7 @@ def atrial_course(
 
 def at_course_rate(
     atrial_signal: ArrayLike, fs: float, usable: NDArray[np.bool_] | None
-) -> tuple[_Floats, NDArray[np.bool_]]:
+) -> tuple[Floats, NDArray[np.bool_]]:
     """The signal without its slow waves, and its mask, at `COURSE_FS`."""
     x = as_signal(atrial_signal)
     known = ~np.isnan(x)
@@ -94,7 +93,7 @@ def at_course_rate(
     return x, mask_at_rate(known if usable is None else known & usable, fs, COURSE_FS, x.shape[1])
 
 
-def courses_of(x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None) -> tuple[AtrialCourse, _Floats]:
+def courses_of(x: Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None) -> tuple[AtrialCourse, Floats]:
     """`atrial_course` of what `at_course_rate` returns, and each frame's own peak near it, in Hz.
 
     The course ignores changes that do not last, which hides about half of the frequency's SD.
@@ -113,9 +112,9 @@ def courses_of(x: _Floats, present: NDArray[np.bool_], beat_times: ArrayLike | N
 class _Matrices(NamedTuple):
     """What is wanted of a frame's coarse power."""
 
-    band: _Floats  # (n_coarse, 2 * n_bins + 1): the power in each bin, at its harmonic, and in all
-    near: _Floats  # (2, n_bins, n_coarse): the power around each bin, and around its harmonic
-    smoothing: _Floats  # (n_bins, n_bins)
+    band: Floats  # (n_coarse, 2 * n_bins + 1): the power in each bin, at its harmonic, and in all
+    near: Floats  # (2, n_bins, n_coarse): the power around each bin, and around its harmonic
+    smoothing: Floats  # (n_bins, n_bins)
 
 
 @cache
@@ -132,11 +131,11 @@ class _Block(NamedTuple):
     """Some frames, each with a usable lead. The first two axes are lead and frame."""
 
     seen: NDArray[np.bool_]
-    power: _Floats  # on the coarse grid
-    total: _Floats  # 1 where not seen
-    salience: _Floats  # of each bin as the fundamental; 0 where not seen
+    power: Floats  # on the coarse grid
+    total: Floats  # 1 where not seen
+    salience: Floats  # of each bin as the fundamental; 0 where not seen
 
-    def shares(self, weights: _Floats) -> _Floats:
+    def shares(self, weights: Floats) -> Floats:
         """Each lead's say in each frame."""
         share = weights[:, None] * self.seen
         return share / share.sum(axis=0)
@@ -145,7 +144,7 @@ class _Block(NamedTuple):
 class _Spectra:
     """The frames' spectra, a block at a time. Those of a record of one block are worked out only once."""
 
-    def __init__(self, x: _Floats, present: NDArray[np.bool_], trust: _Floats) -> None:
+    def __init__(self, x: Floats, present: NDArray[np.bool_], trust: Floats) -> None:
         self._frames, self._trust = frames(x), trust
         self.seen = frames(present).sum(axis=2) > _LEAST_SEEN * FRAME
         self.spans = [slice(at, at + _FRAMES_AT_ONCE) for at in range(0, self.seen.shape[1], _FRAMES_AT_ONCE)]
@@ -169,7 +168,7 @@ class _Spectra:
         return _Block(seen[:, kept], power[:, kept], total[:, kept], salience[:, kept])
 
 
-def _trust(beat_times: ArrayLike | None, first: int, n_times: int) -> _Floats:
+def _trust(beat_times: ArrayLike | None, first: int, n_times: int) -> Floats:
     """A weight for each frequency: less where ventricular residue gathers."""
     trust = 1 / (1 + (_RESIDUE_CORNER_HZ / _BAND) ** 6)
     if beat_times is None or not len(times := np.asarray(beat_times)):
@@ -183,7 +182,7 @@ def _trust(beat_times: ArrayLike | None, first: int, n_times: int) -> _Floats:
     return trust / np.maximum(rhythm / (rhythm.mean() + 1e-300), 1)
 
 
-def _lead_weights(spectra: _Spectra) -> tuple[_Floats, float]:
+def _lead_weights(spectra: _Spectra) -> tuple[Floats, float]:
     """Each lead's weight, by the height of its mean spectrum's peak, and the peak of all leads together."""
     sums = sum(block.salience.sum(axis=1) for block in spectra)
     if not spectra.seen.any():
@@ -194,7 +193,7 @@ def _lead_weights(spectra: _Spectra) -> tuple[_Floats, float]:
     return weights, _BAND[(weights @ profiles).argmax()]
 
 
-def _track(spectra: _Spectra, weights: _Floats, peak: float) -> NDArray[np.int64]:
+def _track(spectra: _Spectra, weights: Floats, peak: float) -> NDArray[np.int64]:
     """The bin of each frame: salient, near the record's own peak, and near the bins of its neighbours."""
     cost, at = np.empty((np.count_nonzero(spectra.seen.any(axis=0)), len(_BINS))), 0
     for block in spectra:
@@ -206,7 +205,7 @@ def _track(spectra: _Spectra, weights: _Floats, peak: float) -> NDArray[np.int64
     return path
 
 
-def _along(spectra: _Spectra, weights: _Floats, path: NDArray[np.int64]) -> _Floats:
+def _along(spectra: _Spectra, weights: Floats, path: NDArray[np.int64]) -> Floats:
     """In each frame: the fundamental's amplitude, the harmonic's share of its power, and its own peak near the path."""
     found, at = np.empty((3, len(path))), 0
     for block in spectra:
@@ -220,7 +219,7 @@ def _along(spectra: _Spectra, weights: _Floats, path: NDArray[np.int64]) -> _Flo
 
 
 @kernel()
-def _best_path(cost: _Floats, step: float, origin: NDArray[np.int8], path: NDArray[np.int64]) -> None:
+def _best_path(cost: Floats, step: float, origin: NDArray[np.int8], path: NDArray[np.int64]) -> None:
     """The bin of each frame that gives the least total of cost, and of `step` for each bin moved (Viterbi)."""
     n_frames, n_bins = cost.shape
     total = cost[0]

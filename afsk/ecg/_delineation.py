@@ -100,22 +100,12 @@ def _qrs_limits(slope: NDArray[np.float64], fs: float, centre: int) -> tuple[int
     background = quantile(slope[: 2 * centre], _BACKGROUND_SHARE)
     first, last = centre - round(_EARLIEST_ONSET_S * fs), centre + round(_LATEST_END_S * fs)
     before, after = slope[first : steepest - 1][::-1], slope[steepest : last + quiet - 1]
-    to_onset = _first_lull(before.tolist(), _ONSET_SLOPE * slope[steepest] + background, quiet)
-    to_end = _first_lull(after.tolist(), _END_SLOPE * slope[steepest] + background, quiet)
-    onset, end = first if to_onset is None else steepest - 2 - to_onset, last if to_end is None else steepest + to_end
+    # The first run of `quiet` low slopes, or -1. Bytes are searched faster than by any loop of ours.
+    to_onset = (before < _ONSET_SLOPE * slope[steepest] + background).tobytes().find(b"\1" * quiet)
+    to_end = (after < _END_SLOPE * slope[steepest] + background).tobytes().find(b"\1" * quiet)
+    onset, end = first if to_onset < 0 else steepest - 2 - to_onset, last if to_end < 0 else steepest + to_end
     least = round(_LEAST_HALF_QRS_S * fs)
     return min(onset, centre - least), max(end, centre + least)
-
-
-def _first_lull(slopes: list[float], limit: float, length: int) -> int | None:
-    """Where the first run of `length` slopes below the limit begins."""
-    start = 0
-    for index, slope in enumerate(slopes):
-        if slope >= limit:
-            start = index + 1
-        elif index + 1 - start == length:
-            return start
-    return None
 
 
 def _latest_t_end(following: NDArray[np.float64]) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d, uniform_filter1d
 
+from afsk._core import Floats
 from afsk.ecg._blocks import blocks
 from afsk.ecg._filters import highpass
 from afsk.ecg._frames import COURSE_FS, FRAME, HOP, coarse_power, frames
@@ -20,8 +21,6 @@ from afsk.ecg._quantile import usable_medians
 from afsk.ecg._resample import Resampled
 from afsk.ecg._segments import autocorrelate, cut_leads, paste_leads
 from afsk.measures import JULIAN_BAND
-
-_Floats = NDArray[np.float64]
 
 # The quality of a peak with _TRUSTED_CONTRAST. On the development half of benchmarks/f_waves.py, some lead reaches it
 # in one sinus ECG of twenty, and V1 does in nine of ten with AF.
@@ -68,10 +67,10 @@ class FWaves(NamedTuple):
 
 
 def find_f_waves(
-    atrial: _Floats,
+    atrial: Floats,
     usable: NDArray[np.bool_],
     fs: float,
-    beat_times: _Floats | None = None,
+    beat_times: Floats | None = None,
     band: tuple[float, float] = JULIAN_BAND,
     derived: Sequence[int] = (),
 ) -> FWaves:
@@ -99,7 +98,7 @@ def find_f_waves(
     return FWaves(quality, np.where(is_live, frequency, np.nan))
 
 
-def _chosen(tips: _Floats, contrast: _Floats, power: _Floats, votes: NDArray[np.bool_]) -> tuple[_Floats, _Floats]:
+def _chosen(tips: Floats, contrast: Floats, power: Floats, votes: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     """The contrast and frequency of each lead's best peak if it can be trusted, or else of one near all leads' best."""
     strong = maximum_filter1d(contrast >= _TRUSTED_CONTRAST, 2 * round(_HALF_RATE_HZ / _BIN_HZ) + 1)
     contrast = contrast * ~strong[:, np.arange(power.shape[1]) // 2]  # such a peak is the harmonic of a trusted one
@@ -114,7 +113,7 @@ def _chosen(tips: _Floats, contrast: _Floats, power: _Floats, votes: NDArray[np.
     return contrast[leads, best] * has_peak, np.where(has_peak, tips[leads, best], common)
 
 
-def _spectra(atrial: _Floats, usable: NDArray[np.bool_], fs: float, beat_times: _Floats) -> _Floats:
+def _spectra(atrial: Floats, usable: NDArray[np.bool_], fs: float, beat_times: Floats) -> Floats:
     """Each lead's smoothed spectrum without what repeats with the beats, and that of what does."""
     slow, sums = Resampled(atrial, fs, COURSE_FS), np.zeros((2, len(atrial), FRAME + 1))
     mask = mask_at_rate(usable, fs, COURSE_FS, len(slow))
@@ -130,7 +129,7 @@ def _spectra(atrial: _Floats, usable: NDArray[np.bool_], fs: float, beat_times: 
     return np.array([gaussian_filter1d(part, width / _BIN_HZ) for part, width in zip(sums, widths, strict=True)])
 
 
-def _locked(x: _Floats, seen: NDArray[np.bool_], marks: _Floats) -> _Floats:
+def _locked(x: Floats, seen: NDArray[np.bool_], marks: Floats) -> Floats:
     """The train of equal waves, one at each beat, that best explains each lead. They may overlap."""
     locked = np.zeros(x.shape)
     if len(marks) < _FEWEST_BEATS:
@@ -144,7 +143,7 @@ def _locked(x: _Floats, seen: NDArray[np.bool_], marks: _Floats) -> _Floats:
     return locked
 
 
-def _gain(x: _Floats, seen: NDArray[np.bool_]) -> _Floats:
+def _gain(x: Floats, seen: NDArray[np.bool_]) -> Floats:
     """A gain that gives a burst of noise no more say than a quiet second, and a gap none."""
     power, width = np.square(highpass(x, COURSE_FS, _BURST_HZ)), round(_BURST_S * COURSE_FS) | 1
     power = uniform_filter1d(power, width)
@@ -152,7 +151,7 @@ def _gain(x: _Floats, seen: NDArray[np.bool_]) -> _Floats:
     return seen * np.sqrt(limit / np.maximum(power, limit))
 
 
-def _contrast(power: _Floats, locked: _Floats) -> _Floats:
+def _contrast(power: Floats, locked: Floats) -> Floats:
     """Each bin's power over the geometric mean of the lowest below it and the lowest above, and some of `locked`."""
     inner, highest = power.copy(), power.max(axis=1, keepdims=True)
     inner[:, : round(_LOWEST_HZ / _BIN_HZ)] = inner[:, round(_HIGHEST_HZ / _BIN_HZ) :] = highest
@@ -162,14 +161,14 @@ def _contrast(power: _Floats, locked: _Floats) -> _Floats:
     return power / (np.sqrt(valleys) + _LOCKED_SHARE * locked + _FLOOR * highest)
 
 
-def _purity(power: _Floats, locked: _Floats, frequency: _Floats) -> _Floats:
+def _purity(power: Floats, locked: Floats, frequency: Floats) -> Floats:
     """The share of each lead's power that lies at its rate."""
     bins = np.arange(round(_LOWEST_HZ / _BIN_HZ), round(_HIGHEST_HZ / _BIN_HZ))
     near = abs(bins * _BIN_HZ - frequency[:, None]) <= _SAME_RATE_HZ
     return (power[:, bins] * near).sum(axis=1) / (power + locked)[:, bins].sum(axis=1)
 
 
-def _peaks(power: _Floats, band: tuple[float, float]) -> _Floats:
+def _peaks(power: Floats, band: tuple[float, float]) -> Floats:
     """At each bin that is a peak within the band, the frequency of its tip. NaN at the others."""
     steps, places = np.diff(np.log(power + 1e-300)), np.full(power.shape, np.nan)
     leads, bins = np.nonzero((steps[:, :-1] > 0) & (steps[:, 1:] <= 0))

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 
+from afsk._core import Floats
 from afsk.ecg._filters import Band, band_pass
 from afsk.ecg._gaps import mask_at_rate
 from afsk.ecg._quantile import usable_medians
 from afsk.ecg._resample import resample
-
-_Floats = NDArray[np.float64]
 
 FLUTTER_COLUMNS = ("far_likeness", "least_likeness", "swing", "rate")
 FLUTTER_WINDOW_S = 10.0
@@ -26,7 +25,7 @@ _HARMONICS = np.arange(1, 4)
 _MOST_SIZE = 2.5  # times a lead's median, so that T waves and bursts have little say
 
 
-def flutter_traits(x: _Floats, usable: NDArray[np.bool_], fs: float, beats: _Floats) -> _Floats:
+def flutter_traits(x: Floats, usable: NDArray[np.bool_], fs: float, beats: Floats) -> Floats:
     """The `FLUTTER_COLUMNS` of up to `FLUTTER_WINDOW_S` of a bridged ECG, with at least three beats, in seconds.
 
     The rate is that whose lines in the spectrum, with its harmonics', hold the most of the power between the beats. The

@@ -18,8 +18,7 @@ _TAPER = np.hanning(FRAME + 2)[1:-1]
 
 def frames(x: NDArray[np.generic]) -> NDArray[np.generic]:
     """A view of shape (n_leads, n_frames, FRAME)."""
-    shape = (len(x), (x.shape[1] - FRAME) // HOP + 1, FRAME)
-    return np.lib.stride_tricks.as_strided(x, shape, (x.strides[0], HOP * x.strides[1], x.strides[1]), writeable=False)
+    return np.lib.stride_tricks.sliding_window_view(x, FRAME, axis=1)[:, ::HOP]
 
 
 def coarse_power(framed: NDArray[np.generic]) -> NDArray[np.float64]:

@@ -37,8 +37,6 @@ def find_peaks(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> 
     """Every peak that could be a beat, in a bridged signal of shape (n_leads, n_times)."""
     step, block = working_grid(fs)
     length, margin = _PIECE_BLOCKS * block * 2 * step, _MARGIN_BLOCKS * block * 2 * step
-    if x.shape[1] <= length:
-        return _measure(qrs_envelope(x, usable, fs), (step - 0.5) / fs)
     pieces = []
     for start in range(0, x.shape[1], length):
         span = slice(max(start - margin, 0), start + length + margin)

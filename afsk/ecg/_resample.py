@@ -12,9 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import one_blas_thread
-
-_Floats = NDArray[np.float64]
+from afsk._core import Floats, one_blas_thread
 
 _HALF_LENGTH = 12  # zero crossings of the kernel on each side
 _KAISER_BETA = 8.0
@@ -46,7 +44,7 @@ def resample(signal: ArrayLike, fs: float, target_fs: float, method: str = "poly
 class Resampled:
     """What `resample` returns, computed only when it is sliced. `size` and slices refer to the last axis."""
 
-    def __init__(self, x: _Floats, fs: float, target_fs: float, method: str = "polyphase") -> None:
+    def __init__(self, x: Floats, fs: float, target_fs: float, method: str = "polyphase") -> None:
         if x.shape[-1] < 2:
             raise ValueError("resampling needs at least 2 samples")
         self.size = max(round(x.shape[-1] * target_fs / fs), 1)
@@ -58,7 +56,7 @@ class Resampled:
     def __len__(self) -> int:
         return self.size
 
-    def __getitem__(self, span: slice) -> _Floats:
+    def __getitem__(self, span: slice) -> Floats:
         start, stop, _ = span.indices(self.size)
         compute = self._filtered if abs(self._spline_step - 1) < 1e-12 else self._interpolated
         if 0 < stop - start <= self._block:
@@ -68,12 +66,12 @@ class Resampled:
             out[..., at - start : at - start + self._block] = compute(at, min(at + self._block, stop))
         return out
 
-    def _filtered(self, start: int, stop: int) -> _Floats:
+    def _filtered(self, start: int, stop: int) -> Floats:
         if self._up == self._down:
             return self._x[..., start:stop].copy()
         return _filter(self._x, _polyphase(self._up, self._down), start, stop)
 
-    def _interpolated(self, start: int, stop: int) -> _Floats:
+    def _interpolated(self, start: int, stop: int) -> Floats:
         from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
 
         times = np.arange(start, stop) * self._spline_step
@@ -96,7 +94,7 @@ class _Polyphase(NamedTuple):
     n_in: int
     n_out: int
     margin: int
-    bands: list[tuple[slice, slice, _Floats]]
+    bands: list[tuple[slice, slice, Floats]]
 
 
 @lru_cache(maxsize=32)
@@ -116,7 +114,7 @@ def _polyphase(up: int, down: int) -> _Polyphase:
     return _Polyphase(periods * down, n_out, margin, bands)
 
 
-def _filter(x: _Floats, matrix: _Polyphase, start: int, stop: int) -> _Floats:
+def _filter(x: Floats, matrix: _Polyphase, start: int, stop: int) -> Floats:
     """The filter's output from `start` up to `stop`."""
     n_in, n_out, margin, bands = matrix
     first, last = start // n_out, -(-stop // n_out)
@@ -131,13 +129,13 @@ def _filter(x: _Floats, matrix: _Polyphase, start: int, stop: int) -> _Floats:
     return out.reshape(*x.shape[:-1], (last - first) * n_out)[..., start - first * n_out : stop - first * n_out]
 
 
-def _product_with_gaps(frames: _Floats, weights: _Floats, out: _Floats) -> None:
+def _product_with_gaps(frames: Floats, weights: Floats, out: Floats) -> None:
     """A missing sample spoils the outputs within the kernel's reach, and not its whole frame."""
     missing = ~np.isfinite(frames)
     out[:] = np.where(missing @ abs(weights) > 0, np.nan, np.where(missing, 0, frames) @ weights)
 
 
-def _extended(x: _Floats, start: int, stop: int) -> _Floats:
+def _extended(x: Floats, start: int, stop: int) -> Floats:
     """A C-ordered copy of a span, continued past the ends by point reflection, which keeps value and slope."""
     n = x.shape[-1]
     before, after = max(-start, 0), max(stop - n, 0)

@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import Floats
 from afsk.ecg._blocks import blocks
 from afsk.ecg._rhythm_waves import wave_series
 from afsk.measures import WINDOW_COLUMNS, interval_series, lagged, nearest_beats, window_irregularity
-
-Array = NDArray[np.float64]
 
 FEWEST_INTERVALS = 4
 _MOST_AT_ONCE, _BLOCK_BEATS = 4000, 1000  # beats
@@ -71,8 +70,8 @@ _CHANGE_AMONG_ALIKE = [RHYTHM_COLUMNS.index(f"rr_change_alike_p{rank}") for rank
 
 
 def beat_series(
-    times: Array, rr: Array, signal: Array | None, fs: float, seen: NDArray[np.bool_], fit: Array | None
-) -> dict[str, Array]:
+    times: Floats, rr: Floats, signal: Floats | None, fs: float, seen: NDArray[np.bool_], fit: Floats | None
+) -> dict[str, Floats]:
     """Describe each beat. `rr` is the interval that it ends, or NaN; the rest is as for `wave_series`."""
     series = {"time": times, "rr": rr}
     if len(times) <= FEWEST_INTERVALS:
@@ -96,10 +95,10 @@ def beat_series(
 
 
 def _waves_in_blocks(
-    signal: Array, fs: float, times: Array, seen: NDArray[np.bool_], fit: Array | None
-) -> dict[str, Array]:
+    signal: Floats, fs: float, times: Floats, seen: NDArray[np.bool_], fit: Floats | None
+) -> dict[str, Floats]:
     """`wave_series` takes several times the memory of its signal."""
-    series: dict[str, Array] = {}
+    series: dict[str, Floats] = {}
     for block in blocks(len(times), _BLOCK_BEATS, _OVERLAP_BEATS):
         own = times[block.seen]
         first, last = max(int((own[0] - _BEAT_REACH_S) * fs), 0), int((own[-1] + _BEAT_REACH_S) * fs)
@@ -109,7 +108,7 @@ def _waves_in_blocks(
     return series
 
 
-def rhythm_rows(series: dict[str, Array], spans: Array) -> Array:
+def rhythm_rows(series: dict[str, Floats], spans: Floats) -> Floats:
     """The `RHYTHM_COLUMNS` of each span, given as (start, end) in seconds; NaN where it has too few beats."""
     table = np.full((len(spans), len(RHYTHM_COLUMNS)), np.nan)
     windows = np.searchsorted(series["time"], spans)
@@ -127,13 +126,13 @@ def rhythm_rows(series: dict[str, Array], spans: Array) -> Array:
     return table
 
 
-def window_sums(values: NDArray[np.float64 | np.bool_], windows: NDArray[np.intp]) -> Array:
+def window_sums(values: NDArray[np.float64 | np.bool_], windows: NDArray[np.intp]) -> Floats:
     """The sum of each window, given as its first value and the one past its last."""
     so_far = np.concatenate([[0.0], np.cumsum(values)])
     return so_far[windows[:, 1]] - so_far[windows[:, 0]]
 
 
-def _percentiles(series: dict[str, Array], wanted: _Ranks, windows: NDArray[np.intp]) -> Array:
+def _percentiles(series: dict[str, Floats], wanted: _Ranks, windows: NDArray[np.intp]) -> Floats:
     """Percentiles of all series in all windows with one sort, leaving out NaN."""
     values = np.full((len(wanted.names), len(series["time"]) + 1), np.nan)
     values[:, :-1] = [series[name] for name in wanted.names]

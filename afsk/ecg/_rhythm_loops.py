@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import kernel
+from afsk._core import Floats, kernel
 
-Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 FS = 100.0  # Lengths and positions count samples at this rate.
@@ -15,7 +14,7 @@ TINY = 1e-12
 
 
 @kernel(reorder_sums=True)
-def differentiate(x: Array, step: float, taps: Array, slope: Array) -> None:
+def differentiate(x: Floats, step: float, taps: Floats, slope: Floats) -> None:
     """The change of one smoothed lead over each `step` samples. `taps` has a row for each fraction of a sample."""
     n_phases, n_taps = taps.shape
     previous = 0.0
@@ -30,7 +29,7 @@ def differentiate(x: Array, step: float, taps: Array, slope: Array) -> None:
 
 
 @kernel(reorder_sums=True)
-def centre(slopes: Array, middles: Array, rounds: int, widths: Array) -> None:
+def centre(slopes: Floats, middles: Floats, rounds: int, widths: Floats) -> None:
     """Move each beat to the centre of its steep part, wherever in the QRS it was marked, and give that part's width."""
     for lead in range(len(slopes)):
         for k in range(middles.shape[1]):
@@ -45,7 +44,7 @@ def centre(slopes: Array, middles: Array, rounds: int, widths: Array) -> None:
 
 
 @kernel(reorder_sums=True)
-def cut(slopes: Array, firsts: Array, parts: Array) -> None:
+def cut(slopes: Floats, firsts: Floats, parts: Floats) -> None:
     """Fill `parts` with what follows `firsts`, which lie between samples, by cubic interpolation."""
     for lead in range(len(slopes)):
         for k in range(firsts.shape[1]):
@@ -57,7 +56,7 @@ def cut(slopes: Array, firsts: Array, parts: Array) -> None:
 
 
 @kernel(reorder_sums=True)
-def compare(waves: Array, others: Indices, has_qrs: bool, kin: Array, likeness: Array) -> None:
+def compare(waves: Floats, others: Indices, has_qrs: bool, kin: Floats, likeness: Floats) -> None:
     """Correlate each beat's waves, which have unit length, with the mean of its neighbours' that are of its `kin`.
 
     The last three rows of `likeness` are the best QRS of a neighbour, and the best and the mean P wave.
@@ -92,7 +91,7 @@ def compare(waves: Array, others: Indices, has_qrs: bool, kin: Array, likeness: 
 
 @kernel(reorder_sums=True)
 def between_beats(
-    beats: Array, starts: Indices, others: Indices, kin: Array, end: int, residual: Array, left: Array
+    beats: Floats, starts: Indices, others: Indices, kin: Floats, end: int, residual: Floats, left: Floats
 ) -> None:
     """Fill `residual` with what lies from each QRS to the next once the T wave of its `kin` is taken away.
 

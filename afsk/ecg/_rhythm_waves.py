@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import rfft
 
-from afsk._core import read_only
+from afsk._core import Floats, read_only
 from afsk.ecg._rhythm_loops import AFTER, FS, ORDERS, QRS_HALF, TINY, between_beats, centre, compare, cut, differentiate
 
-Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 _BEFORE = 50  # samples before the middle of the QRS; all lengths count samples at `FS`
@@ -31,19 +30,19 @@ _AROUND_F_BINS = np.maximum(1 - ((np.arange(len(_FREQUENCIES))[:, None] - _F_BIN
 _LEAST_RESIDUAL = 0.05  # per cent of the QRS; only a simulation has less
 
 
-def _polynomials(length: int, first: int, last: int, lowest: int, of_slope: bool = False) -> Array:
+def _polynomials(length: int, first: int, last: int, lowest: int, of_slope: bool = False) -> Floats:
     """The matrix that takes `length` slopes to coefficients on orthonormal polynomials over some of the samples."""
     basis = np.linalg.qr(np.vander(np.linspace(-1, 1, last - first), lowest + ORDERS, increasing=True))[0]
     to_samples = np.eye(length) if of_slope else np.triu(np.ones((length, length)))
     return to_samples[:, first:last] @ basis[:, lowest:]
 
 
-def _p_window(first: int, last: int, of_slope: bool = False) -> Array:
+def _p_window(first: int, last: int, of_slope: bool = False) -> Floats:
     """It leaves out the level and the tilt, which belong to the baseline and the T wave."""
     return _polynomials(_BEFORE, _BEFORE + first, _BEFORE + last, 2, of_slope)
 
 
-def _bumps(centres: Array, width: float) -> Array:
+def _bumps(centres: Floats, width: float) -> Floats:
     """The matrix that takes slopes to the height of a bump at each centre, whatever smooth curve it sits on."""
     x = (np.arange(-_BEFORE, 0)[:, None] - centres) / width
     inside = (np.abs(x) < 3) & (np.arange(-_BEFORE, 0)[:, None] < -6)
@@ -64,8 +63,8 @@ _TO_P_WAVES = np.hstack(list(_P_WAVES.values()))
 
 
 def wave_series(
-    signal: Array, fs: float, times: Array, seen: NDArray[np.bool_], others: Indices, fit: Array | None
-) -> dict[str, Array]:
+    signal: Floats, fs: float, times: Floats, seen: NDArray[np.bool_], others: Indices, fit: Floats | None
+) -> dict[str, Floats]:
     """Describe each beat by all leads together.
 
     `signal` has its gaps bridged, `seen` tells which leads show each beat (one at least), and `others` holds the
@@ -90,7 +89,7 @@ def wave_series(
     residual, left = np.zeros(slopes.shape), np.zeros((3, *seen.shape))
     between_beats(beats, starts, others, kin, slopes.shape[1] - _MARGIN, residual, left)
 
-    height = np.maximum(_nearby(sizes[:, :, 0], others), TINY)
+    height = np.maximum(sizes[:, others, 0].mean(axis=2), TINY)
     left = 100 * np.sqrt(left) / height
     p_height = 100 * likeness[_BUMP] * sizes[:, :, _BUMP] / height
     series = {
@@ -108,7 +107,7 @@ def wave_series(
     return _pooled(series, seen, others)
 
 
-def _slopes(signal: Array, fs: float) -> Array:
+def _slopes(signal: Floats, fs: float) -> Floats:
     """The derivative of each lead at `FS`, with a margin of zeros, and with 1 as its largest size."""
     slopes = np.zeros((len(signal), int(signal.shape[1] * FS / fs) + 1 + 2 * _MARGIN))
     signal, taps = read_only(np.ascontiguousarray(signal)), _triangles(fs)
@@ -119,28 +118,19 @@ def _slopes(signal: Array, fs: float) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _triangles(fs: float) -> Array:
+def _triangles(fs: float) -> Floats:
     reach = max(_SMOOTHING_S * fs, 1.5)
     offsets = np.arange(1 - np.ceil(reach), np.ceil(reach) + 1) - (np.arange(_PHASES)[:, None] + 0.5) / _PHASES
     taps = np.maximum(reach - np.abs(offsets), 0)
     return taps / taps.sum(axis=1, keepdims=True)
 
 
-def _nearby(values: Array, others: Indices) -> Array:
-    """The mean over each beat's neighbours, which are a run of beats with itself left out."""
-    own, so_far = np.arange(len(others)), np.cumsum(values, axis=-1)
-    first, last = np.minimum(others[:, 0], own), np.maximum(others[:, -1], own)
-    total = so_far[..., last] - so_far[..., first] + values[..., first] - values
-    return total / others.shape[1]
-
-
-def _pooled(series: dict[str, Array], seen: NDArray[np.bool_], others: Indices) -> dict[str, Array]:
+def _pooled(series: dict[str, Floats], seen: NDArray[np.bool_], others: Indices) -> dict[str, Floats]:
     """A lead counts by how clearly it shows a wave in the beats around, so more leads never make a P wave appear."""
     if len(seen) == 1:
         return {name: values[0] for name, values in series.items()}
-    misfit, residual, p_wave, f_peak = _nearby(
-        np.array([series[name] for name in ("qrs_misfit", "residual", "p_likeness", "f_peak_share")]), others
-    )
+    nearby = np.array([series[name] for name in ("qrs_misfit", "residual", "p_likeness", "f_peak_share")])
+    misfit, residual, p_wave, f_peak = nearby[:, :, others.T].mean(axis=2)
     readable = seen * (np.maximum(1 - misfit / 100, 0.1) ** 8)
     weights = np.array(
         [readable / (residual + 0.1), readable * (np.maximum(p_wave, 0) + 0.2) ** 2, readable * (f_peak + 0.01) ** 4]
@@ -152,7 +142,7 @@ def _pooled(series: dict[str, Array], seen: NDArray[np.bool_], others: Indices) 
     return pooled | {"f_frequency": clearest}
 
 
-def _f_waves(residual: Array, times: Array) -> dict[str, Array]:
+def _f_waves(residual: Floats, times: Floats) -> dict[str, Floats]:
     """The spectrum of what lies between the beats, in the frame nearest to each."""
     nearest = np.round(times * (FS / _FRAME_HOP)).astype(np.int64)
     middles = np.arange(nearest[-1] + 1) * _FRAME_HOP + _MARGIN

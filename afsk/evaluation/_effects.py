@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
 from afsk import __version__
-from afsk._core import as_survival, check_same_order, warn
+from afsk._core import Floats, as_survival, check_same_order, warn
 from afsk.evaluation._intervals import LEVEL
 from afsk.evaluation._scores import positive_class
 
-_Floats = NDArray[np.float64]
 _PER_TERM = 10  # events, or patients for a continuous outcome (Peduzzi et al. 1996)
 _SEPARATED = 10.0  # a standard error on the scale of log odds per SD, which no finite estimate has
 _LARGEST_LOG = 700.0
@@ -141,7 +140,7 @@ def _target(outcome: pd.DataFrame, pos_label: Any) -> tuple[str, NDArray[Any]]:
 
 
 def _analysed(
-    marker: str, x: _Floats, adjusters: _Floats, target: NDArray[Any], patients: NDArray[np.intp], effect: str
+    marker: str, x: Floats, adjusters: Floats, target: NDArray[Any], patients: NDArray[np.intp], effect: str
 ) -> tuple[_Fit, dict[str, int]]:
     counts = {"n_rows": len(x), "n_patients": len(set(patients))}
     if effect != "slope":
@@ -176,7 +175,7 @@ def _analysed(
     return fit, counts
 
 
-def _fitted(columns: _Floats, target: NDArray[Any], patients: NDArray[np.intp], effect: str) -> tuple[_Fit, _Floats]:
+def _fitted(columns: Floats, target: NDArray[Any], patients: NDArray[np.intp], effect: str) -> tuple[_Fit, Floats]:
     """The last column's fit, and every column's standard error if the rows were independent."""
     from statsmodels.discrete.discrete_model import Logit
     from statsmodels.duration.hazard_regression import PHReg

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from afsk._core import Floats
 from afsk.evaluation._intervals import FOLD_INFLATION, Interval, bounded_interval, margin
 
-_Floats = NDArray[np.float64]
 _SUREST = 1e-9  # a probability of 0 or 1 has no log odds
 _NEWTON_STEPS = 50
 
@@ -18,11 +18,11 @@ class Estimate(NamedTuple):
 
     value: float = np.nan
     interval: Interval = (np.nan, np.nan)
-    errors: _Floats | None = None
+    errors: Floats | None = None
 
 
 def of_probabilities(
-    is_class: NDArray[np.bool_], chances: _Floats, patients: NDArray[Any], positive: int, folded: bool = True
+    is_class: NDArray[np.bool_], chances: Floats, patients: NDArray[Any], positive: int, folded: bool = True
 ) -> dict[str, Estimate]:
     """The Brier score as in scikit-learn, and for two classes the calibration. Arrays are (n_records, n_classes).
 
@@ -47,7 +47,7 @@ def of_probabilities(
 
 
 def _last_coefficient(
-    design: _Floats, offset: _Floats, event: NDArray[np.bool_], patients: NDArray[Any], folded: bool = False
+    design: Floats, offset: Floats, event: NDArray[np.bool_], patients: NDArray[Any], folded: bool = False
 ) -> Estimate:
     """Of a logistic regression. Every score needs two, and importing statsmodels takes as long as 2,000 of them."""
     coefficients = np.zeros(design.shape[1])
@@ -66,7 +66,7 @@ def _last_coefficient(
     return Estimate()
 
 
-def of_values(target: _Floats, predicted: _Floats, patients: NDArray[Any]) -> dict[str, Estimate]:
+def of_values(target: Floats, predicted: Floats, patients: NDArray[Any]) -> dict[str, Estimate]:
     """R² and the mean absolute error of cross-validation, with intervals on the scale of the error's logarithm."""
     misses, spread = abs(target - predicted), np.square(target - target.mean())
     if not misses.any():
@@ -83,7 +83,7 @@ def of_values(target: _Floats, predicted: _Floats, patients: NDArray[Any]) -> di
     return {"r2": Estimate(1 - left, interval, -left * errors)} | found
 
 
-def _by_patient(errors: _Floats, patients: NDArray[Any]) -> _Floats:
+def _by_patient(errors: Floats, patients: NDArray[Any]) -> Floats:
     """A patient with many records pulls a score towards their own, which hides part of their error."""
     patient = np.unique(patients, return_inverse=True)[1]
     return np.bincount(patient, errors) / np.maximum(1 - np.bincount(patient) / len(patient), 1e-9)

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc, betaincinv, ndtri, stdtrit
 
+from afsk._core import Floats
+
 Interval = tuple[float, float]
-_Floats = NDArray[np.float64]
 
 LEVEL = 0.05
 # A whole imagined patient makes the AUC's interval wider than it needs to be; see benchmarks/intervals.py.
@@ -32,12 +33,12 @@ def proportion_interval(correct: NDArray[np.bool_], groups: NDArray[Any], inflat
     return _limits(*_spread(correct, groups), len(correct), inflation) if len(correct) else (np.nan, np.nan)
 
 
-def bounded_interval(values: _Floats, groups: NDArray[Any], inflation: float) -> Interval:
+def bounded_interval(values: Floats, groups: NDArray[Any], inflation: float) -> Interval:
     """The interval of the mean of values from 0 to 1."""
     return _limits(*_spread(values, groups), np.inf, inflation)
 
 
-def margin(errors: _Floats, from_chance: float | None = None) -> float:
+def margin(errors: Floats, from_chance: float | None = None) -> float:
     """Half the interval of an estimate whose error is the sum of these, one for each patient.
 
     Where a few patients make most of the variance, it is known less well, and gets fewer degrees of freedom. After
@@ -65,7 +66,7 @@ def accuracy_intervals(
 
 
 def auc_interval(
-    wins: _Floats, pairs: _Floats, positive: NDArray[np.bool_], groups: NDArray[Any], chance: float | None = None
+    wins: Floats, pairs: Floats, positive: NDArray[np.bool_], groups: NDArray[Any], chance: float | None = None
 ) -> Interval:
     """The interval of an AUC, from the pairs that each record is in and how many of them are in the right order.
 
@@ -118,7 +119,7 @@ def _spread(values: NDArray[Any], groups: NDArray[Any]) -> tuple[float, float, f
     return mean, variance, _typical_share(patient, np.ones(len(values)))
 
 
-def _typical_share(patient: NDArray[np.intp], weights: _Floats) -> float:
+def _typical_share(patient: NDArray[np.intp], weights: Floats) -> float:
     """The share of the cohort that the patient of a random record has: 1/n for n patients of one size."""
     return float(np.square(np.bincount(patient, weights) / weights.sum()).sum())
 

@@ -6,13 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis import LONGEST_PAUSE_S, complete_beats, scan
-from afsk._core import undefined
+from afsk._core import Floats, undefined
 from afsk.base import Cache
 from afsk.ecg import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, classify_beats, rhythm_rows
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.record import Gap, Record, gap_samples
-
-Array = NDArray[np.float64]
 
 _ODD, _MANY_ODD = 10.0, 0.05  # per cent of misfit, and the share of such beats from which their shapes are sorted
 _MARGIN_S = 1.0
@@ -79,14 +77,14 @@ class RhythmFeatures(FeatureExtractor):
         return np.median(rows, axis=0)[[RHYTHM_COLUMNS.index(name) for name in names]]
 
 
-def minutes(record: Record) -> Array:
+def minutes(record: Record) -> Floats:
     """The start and the end of equal parts that cover a record, none much longer than a minute."""
     first = 0.0 if record.has_signal or record.beat_times is None else record.beat_times[:1].sum()
     edges = np.linspace(first, record.duration + 1e-6, int((record.duration - first) / _LONGEST_SPAN_S) + 2)
     return np.column_stack([edges[:-1], edges[1:]])
 
 
-def describe_beats(record: Record, analysed: Record | None = None) -> dict[str, Array]:
+def describe_beats(record: Record, analysed: Record | None = None) -> dict[str, Floats]:
     """The series from which `rhythm_rows` takes the features of any part of a record.
 
     `analysed` is its atrial signal, if that is at hand, whose beats and gaps then need no second search.
@@ -119,7 +117,7 @@ def describe_beats(record: Record, analysed: Record | None = None) -> dict[str, 
     return series
 
 
-def _shapes(signal: Array, fs: float, times: Array, is_odd: NDArray[np.bool_], spans: Array) -> Array:
+def _shapes(signal: Floats, fs: float, times: Floats, is_odd: NDArray[np.bool_], spans: Floats) -> Floats:
     """Each beat's class within its minute. A minute with few odd beats is not sorted, and all of them have 0."""
     shapes = np.zeros(len(times))
     for span in spans:
@@ -130,7 +128,7 @@ def _shapes(signal: Array, fs: float, times: Array, is_odd: NDArray[np.bool_], s
     return shapes
 
 
-def _with_clipped_beats(bridged: Array, record: Record, clipped: Sequence[Gap]) -> Array:
+def _with_clipped_beats(bridged: Floats, record: Record, clipped: Sequence[Gap]) -> Floats:
     """A QRS without its tip has more of its shape than a straight line has."""
     signal = bridged.copy() if bridged is record.signal else bridged
     for gap in clipped:
@@ -139,7 +137,7 @@ def _with_clipped_beats(bridged: Array, record: Record, clipped: Sequence[Gap]) 
     return signal
 
 
-def _visibility(times: Array, gaps: Sequence[Gap], n_leads: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _visibility(times: Floats, gaps: Sequence[Gap], n_leads: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which leads show each beat, and whether some lead shows all of the interval before it."""
     seen, unbroken = np.ones((2, n_leads, len(times)), dtype=bool)
     for gap in gaps:

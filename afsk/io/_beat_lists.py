@@ -3,14 +3,13 @@
 import re
 
 import numpy as np
-from numpy.typing import NDArray
 
+from afsk._core import Floats
 from afsk.io._channels import is_ecg_name, millivolts_per
 from afsk.io._source import COUNTS, Channel, Options, Source
 from afsk.io._time_axis import SECONDS_PER
 
-_Array = NDArray[np.float64]
-Beats = tuple[_Array, list[str]]  # Their times, and any warnings
+Beats = tuple[Floats, list[str]]  # Their times, and any warnings
 
 _CLOCK_HZ = 1000.0  # A record needs a rate, and lists are written to the millisecond.
 _TYPICAL_RR_S = (0.25, 2.0)  # 240 to 30 beats a minute; these span less than 1000, so they tell s from ms
@@ -23,7 +22,7 @@ def names_beats(name: str) -> bool:
     return bool(_INTERVALS.fullmatch(name) or _TIMES.fullmatch(name))
 
 
-def as_beats(values: _Array, name: str, units: str, options: Options) -> Beats | None:
+def as_beats(values: Floats, name: str, units: str, options: Options) -> Beats | None:
     """The beat times that a series lists, with any warnings; None if it is no such list."""
     known = values[np.isfinite(values)]
     is_named = names_beats(name)
@@ -45,13 +44,13 @@ def as_beats(values: _Array, name: str, units: str, options: Options) -> Beats |
     return np.r_[0, np.cumsum(known[known > 0])] * unit_s, notes
 
 
-def _unit(intervals: _Array, stated_s: float | None) -> float | None:
+def _unit(intervals: Floats, stated_s: float | None) -> float | None:
     """The seconds per unit that make these a heart's intervals."""
     units = [stated_s] if stated_s else [1.0, 1e-3]
     return next((unit for unit in units if _TYPICAL_RR_S[0] <= np.median(intervals) * unit <= _TYPICAL_RR_S[1]), None)
 
 
-def _beat_times(times: _Array, name: str, unit_s: float | None, fs: float | None) -> Beats | None:
+def _beat_times(times: Floats, name: str, unit_s: float | None, fs: float | None) -> Beats | None:
     """Whole numbers without a unit count samples if there is a rate, and milliseconds otherwise."""
     steps = np.diff(times)
     is_bare_count = unit_s is None and not (times % 1).any()
@@ -64,7 +63,7 @@ def _beat_times(times: _Array, name: str, unit_s: float | None, fs: float | None
     return times * unit, notes
 
 
-def _look_like_intervals(seconds: _Array, fs: float | None) -> bool:
+def _look_like_intervals(seconds: Floats, fs: float | None) -> bool:
     """A converter's counts can have the same size, but they change smoothly, or else in rare and steep runs."""
     if seconds.min() < 0 or np.quantile(seconds, 0.02) < _TYPICAL_RR_S[0] / 2:
         return False
@@ -76,7 +75,7 @@ def _look_like_intervals(seconds: _Array, fs: float | None) -> bool:
     return not (persistence > 0.75 or (persistence > 0.15 and kurtosis > 10))
 
 
-def paces_beats(clock: _Array, units: str, beats: Beats) -> Beats | None:
+def paces_beats(clock: Floats, units: str, beats: Beats) -> Beats | None:
     """Check a list against the time column beside it. None if that ticks too fast, as it does beside samples."""
     step, unit_s, span = np.ptp(clock) / (len(clock) - 1), SECONDS_PER.get(units), np.ptp(beats[0])
     if unit_s is None and step == 1:  # It only counts the rows.

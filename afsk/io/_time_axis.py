@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import Floats
 from afsk.io._channels import millivolts_per
 from afsk.io._source import RATE_TOLERANCE
 
-_Array = NDArray[np.float64]
 _Positions = NDArray[np.int64]
 
 SECONDS_PER = {
@@ -69,7 +69,7 @@ def is_index_name(name: str) -> bool:
     return bool(_INDEX_NAME.fullmatch(name.casefold()))
 
 
-def runs_one_way(values: _Array) -> bool:
+def runs_one_way(values: Floats) -> bool:
     """Whether a column keeps rising, or keeps falling, as no ECG does."""
     steps = np.diff(values[np.isfinite(values)])
     against, along = sorted([np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)])
@@ -78,7 +78,7 @@ def runs_one_way(values: _Array) -> bool:
     return bool(is_counter or is_jittery_clock or (along >= max(2, 0.05 * len(steps)) and against <= 0.02 * along))
 
 
-def fit_axis(values: _Array, lines: NDArray[np.int64]) -> Axis:
+def fit_axis(values: Floats, lines: NDArray[np.int64]) -> Axis:
     """Place the rows on an even grid, or say which line keeps them from it."""
     if np.isnan(values).any():
         raise ValueError(f"line {lines[np.isnan(values).argmax()]} has no time or index; {_REMEDY}")
@@ -97,7 +97,7 @@ def fit_axis(values: _Array, lines: NDArray[np.int64]) -> Axis:
     return axis
 
 
-def _unwrapped(values: _Array) -> _Array:
+def _unwrapped(values: Floats) -> Floats:
     """Undo the overflow of a device's sample counter."""
     steps = np.diff(values)
     top = values.max()
@@ -106,7 +106,7 @@ def _unwrapped(values: _Array) -> _Array:
     return values + (top + 1) * np.cumsum(np.r_[False, steps < -top / 2])
 
 
-def _without_jump_back(times: _Array) -> _Array:
+def _without_jump_back(times: Floats) -> Floats:
     """A steady clock that is set back once, by a little, leaves a gap of that size, since the join is in doubt."""
     steps = np.diff(times)
     back = np.flatnonzero(steps < 0)
@@ -118,7 +118,7 @@ def _without_jump_back(times: _Array) -> _Array:
     return times + 2 * (step - steps[row]) * (np.arange(len(times)) > row)
 
 
-def _with_dropped_rows(times: _Array, steps: _Array) -> Axis | None:
+def _with_dropped_rows(times: Floats, steps: Floats) -> Axis | None:
     typical = np.quantile(steps, 0.5, method="lower")
     step = steps[steps <= 1.501 * typical].mean()
     strides = np.rint(steps / step)
@@ -137,7 +137,7 @@ def _with_dropped_rows(times: _Array, steps: _Array) -> Axis | None:
     return None
 
 
-def _coarsely_rounded(times: _Array, steps: _Array) -> Axis | None:
+def _coarsely_rounded(times: Floats, steps: Floats) -> Axis | None:
     """Times rounded to about a step or more. The rows at which they tick are right to within one step."""
     ticks = np.flatnonzero(steps) + 1
     if len(ticks) < 2 or 0 < len(steps) - len(ticks) < max(3, 0.01 * len(steps)):
@@ -148,7 +148,7 @@ def _coarsely_rounded(times: _Array, steps: _Array) -> Axis | None:
     return Axis(np.arange(len(times)), step, scatter / np.ptp(times[ticks]))
 
 
-def _line(positions: _Positions, times: _Array) -> tuple[float, float]:
+def _line(positions: _Positions, times: Floats) -> tuple[float, float]:
     """The least-squares step, which rounding does not bias, and the range of the errors around it."""
     centred = positions - positions.mean()
     step = centred @ (times - times.mean()) / (centred @ centred)
@@ -169,7 +169,7 @@ class Grid:
     def has_steps(self) -> bool:
         return bool(self._fits)
 
-    def add(self, lines: _Positions, times: _Array | None) -> tuple[_Positions, _Positions]:
+    def add(self, lines: _Positions, times: Floats | None) -> tuple[_Positions, _Positions]:
         """Return the rows before which samples are missing, and how many are."""
         n_rows, last = len(lines), self._last
         self._last = lines[-1], 0.0 if times is None else times[-1]

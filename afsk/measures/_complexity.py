@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import entr
 
-from afsk._core import ParameterError, check_count, check_positive, undefined
+from afsk._core import Floats, ParameterError, check_count, check_positive, undefined
 from afsk.measures._entropy import sample_entropy
-from afsk.measures._series import Floats, Stretches, as_stretches
+from afsk.measures._series import Stretches, as_stretches
 
 
 def multiscale_entropy(x: ArrayLike | Stretches, scales: int | Iterable[int], m: int = 2, r: float = 0.2) -> Floats:

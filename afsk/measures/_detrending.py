@@ -9,9 +9,8 @@ too many digits (beside a huge step, or in small boxes of a very smooth series),
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import kernel
+from afsk._core import Floats, kernel
 from afsk.measures._scaling import block_mean
-from afsk.measures._series import Floats
 
 # Boxes below 16 samples share one set of windows, those below 64 the next, and so on. The tiers are fixed,
 # so that F(n) never depends on which other sizes were asked for.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import ParameterError, check_positive, undefined
+from afsk._core import Floats, ParameterError, check_positive, undefined
 from afsk.measures._detrending import add_squared_residuals
 from afsk.measures._scaling import SMALLEST_BOX, Line, check_scales, dfa_scales, fit_line, scales_within
-from afsk.measures._series import Floats, Stretches, as_stretches
+from afsk.measures._series import Stretches, as_stretches
 
 # Corino et al. 2006, method M2: the break moves in these steps of log10 n, over this share of the log range.
 _CORINO_BREAK_STEP = 0.05

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afsk._core import check_count, check_positive, kernel, undefined
+from afsk._core import Floats, check_count, check_positive, kernel, undefined
 from afsk.measures._matches import Counts, count_matches
 from afsk.measures._ranks import FIRST, RANK, STOP, Ranks, rank_templates, sort_order
 from afsk.measures._scaling import block_mean
-from afsk.measures._series import Floats, Stretches, as_stretches
+from afsk.measures._series import Stretches, as_stretches
 
 _NOTHING = np.empty(0, np.uint32)
 _SAFE_PRODUCT = 1e290  # times any count, it is still a float

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.special import entr
 
-from afsk._core import check_positive, check_range, undefined
-from afsk.measures._series import Floats, Stretches, as_stretches
+from afsk._core import Floats, check_positive, check_range, undefined
+from afsk.measures._series import Stretches, as_stretches
 from afsk.measures._welch import Spectrum, get_taper, segment_batches
 
 ORGANIZATION_BAND = (3.0, 25.0)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from afsk._core import check_count, check_positive, kernel, undefined
-from afsk.measures._series import Floats, Stretches, as_stretches
+from afsk._core import Floats, check_count, check_positive, kernel, undefined
+from afsk.measures._series import Stretches, as_stretches
 
 _FARTHEST = 36.0  # a weight of exp(-36) is lost in rounding beside one of 1
 _REACH, _SAMPLES_PER_TERM = math.sqrt(_FARTHEST), 20

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afsk._core import ParameterError, check_count, check_positive, check_range, kernel, undefined
+from afsk._core import Floats, ParameterError, check_count, check_positive, check_range, kernel, undefined
 from afsk.measures._ranges import add_rescaled_ranges
 from afsk.measures._scaling import SMALLEST_BOX, check_scales, dfa_scales, fit_line
-from afsk.measures._series import PIECE, Floats, Stretches, as_stretches
+from afsk.measures._series import PIECE, Stretches, as_stretches
 
 DI_MATTEO_MAX_LAGS = (5, 19)
 _SMALLEST_DEFAULT_BLOCK = 16

@@ -10,9 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import kernel
+from afsk._core import Floats, kernel
 from afsk.measures._scaling import block_mean
-from afsk.measures._series import PIECE, Floats
+from afsk.measures._series import PIECE
 
 _MOST_CANCELLATION = 1e5  # Leaves eleven of a double's sixteen digits.
 

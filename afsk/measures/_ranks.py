@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import kernel
-from afsk.measures._series import Floats
+from afsk._core import Floats, kernel
 
 Ranks = NDArray[np.uint32]
 RANK, FIRST, STOP = range(3)

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afsk._core import check_count, undefined
-from afsk.measures._series import Floats, Stretches, as_series, as_stretches
+from afsk._core import Floats, check_count, undefined
+from afsk.measures._series import Stretches, as_series, as_stretches
 
 DEFAULT_AR_ORDER = 4
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._core import ParameterError, check_count, check_range, kernel
-from afsk.measures._series import Floats
+from afsk._core import Floats, ParameterError, check_count, check_range, kernel
 
 # Both as in PhysioNet's dfa program.
 SMALLEST_BOX = 4

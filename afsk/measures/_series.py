@@ -6,11 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from afsk._core import runs
-
-Floats = NDArray[np.float64]
+from afsk._core import Floats, runs
 
 PIECE = 2**15  # Samples that a measure works on at once: they stay in the processor's cache, and bound the memory.
 

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import rfft
 
-from afsk._core import check_positive, undefined
-from afsk.measures._series import Floats
+from afsk._core import Floats, check_positive, undefined
 from afsk.measures._welch import Spectrum, get_taper
 
 Leads = ArrayLike | Sequence[Floats]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import irfft, next_fast_len, rfft
 
-from afsk._core import check_positive, undefined
-from afsk.measures._series import PIECE, Floats, Stretches, as_stretches
+from afsk._core import Floats, check_positive, undefined
+from afsk.measures._series import PIECE, Stretches, as_stretches
 
 _RAISED_COSINES = {"hamming": 0.54, "hann": 0.5}
 

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.stats import wilcoxon
 
+from afsk._core import Floats
 from afsk.ecg import main_atrial_wave
 from afsk.measures import generalized_hurst
 from afsk.papers._comparison import SIGNIFICANT, labelled
@@ -18,14 +19,13 @@ AS_CUT, TRIMMED = "atrial waves, as cut", "atrial waves, ends matched"
 CONTROL_AS_CUT, CONTROL_TRIMMED = "simulated linear noise, as cut", "simulated linear noise, ends matched"
 
 _CONTROL_SERIES = 20
-_Floats = NDArray[np.float64]
 
 
 class SurrogateTest(NamedTuple):
     """1000 H(2) of each series, of shape (n_series,), and of its surrogates, (n_series, n_surrogates)."""
 
-    originals: _Floats
-    surrogates: _Floats
+    originals: Floats
+    surrogates: Floats
 
     def summary(self) -> dict[str, float]:
         """Wilcoxon's test pairs each series with the median of its surrogates."""
@@ -85,7 +85,7 @@ def surrogate_table(tests: dict[str, SurrogateTest]) -> pd.DataFrame:
     return labelled({name: test.summary() for name, test in tests.items()}, "series")
 
 
-def _test(series: Sequence[_Floats], fs: float, rng: np.random.Generator) -> SurrogateTest:
+def _test(series: Sequence[Floats], fs: float, rng: np.random.Generator) -> SurrogateTest:
     surrogates = [
         [generalized_hurst(surrogate) for surrogate in truncated_fourier_surrogates(x, fs, random_state=rng)]
         for x in series
@@ -93,7 +93,7 @@ def _test(series: Sequence[_Floats], fs: float, rng: np.random.Generator) -> Sur
     return SurrogateTest(1000 * np.array([generalized_hurst(x) for x in series]), 1000 * np.array(surrogates))
 
 
-def _with_matched_ends(x: _Floats) -> _Floats:
+def _with_matched_ends(x: Floats) -> Floats:
     """Cut at the two rising zero crossings, one near each end, that join most smoothly."""
     rising = np.flatnonzero((x[:-1] < 0) & (x[1:] >= 0)) + 1
     first, last = rising[rising < len(x) // 10, None], rising[rising > len(x) - len(x) // 10]

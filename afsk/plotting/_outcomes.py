@@ -30,7 +30,7 @@ def plot_calibration(
         The number of groups of equal size. By default up to 10, with at least 15 records in each.
     ax : Axes, optional
     """
-    named, ax = _with_probabilities(scores), axes(ax, (4.4, 4.2))
+    (named, positive), ax = _with_probabilities(scores), axes(ax, (4.4, 4.2))
     ax.plot([0, 1], [0, 1], ":", color=GREY, linewidth=1)
     for colour, (name, (chances, event)) in zip(cycle(COLOURS), named.items()):
         count = np.clip(len(event) // _FEWEST_IN_BIN, 2, 10) if n_bins is None else check_count("n_bins", n_bins, 1)
@@ -38,7 +38,7 @@ def plot_calibration(
         means = ([values[bins == k].mean() for k in np.unique(bins)] for values in (chances, event))
         ax.plot(*means, "o-", color=colour, markersize=4, linewidth=1.4, label=plain(name))
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
-    return finish(ax, f"Predicted probability of {_first(scores).pos_label}", "Observed share", loc="upper left")
+    return finish(ax, f"Predicted probability of {positive}", "Observed share", loc="upper left")
 
 
 def plot_net_benefit(scores: Scores | Mapping[str, Scores], *, ax: Axes | None = None) -> Axes:
@@ -52,7 +52,7 @@ def plot_net_benefit(scores: Scores | Mapping[str, Scores], *, ax: Axes | None =
     scores, ax
         As for `plot_calibration`.
     """
-    named, ax, thresholds = _with_probabilities(scores), axes(ax, (4.8, 4.2)), np.arange(1, 96) / 100
+    (named, positive), ax, thresholds = _with_probabilities(scores), axes(ax, (4.8, 4.2)), np.arange(1, 96) / 100
     for colour, (name, (chances, event)) in zip(cycle(COLOURS), named.items()):
         gains = np.where(event, 1, -(thresholds / (1 - thresholds))[:, None])
         ax.plot(
@@ -64,7 +64,7 @@ def plot_net_benefit(scores: Scores | Mapping[str, Scores], *, ax: Axes | None =
     ax.plot(thresholds, gains.mean(axis=1), "--", color=GREY, linewidth=1, label="treat all")
     ax.axhline(0, color=INK, linewidth=1, label="treat none")
     ax.set(xlim=(0, 0.95), ylim=(-0.25 * event.mean(), 1.1 * event.mean()))
-    return finish(ax, f"Threshold probability of {_first(scores).pos_label}", "Net benefit", loc="upper right")
+    return finish(ax, f"Threshold probability of {positive}", "Net benefit", loc="upper right")
 
 
 def plot_effects(effects: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -128,14 +128,10 @@ def _groups_of(values: NDArray[np.float64], count: int) -> NDArray[np.intp]:
     return np.sort(values).searchsorted(values) * count // len(values)
 
 
-def _first(scores: Scores | Mapping[str, Scores]) -> Scores:
-    return next(iter(scores.values())) if isinstance(scores, Mapping) else scores
-
-
-def _with_probabilities(scores: Scores | Mapping[str, Scores]) -> dict[str, tuple[Any, Any]]:
+def _with_probabilities(scores: Scores | Mapping[str, Scores]) -> tuple[dict[str, tuple[Any, Any]], Any]:
+    """Each model's probabilities and events, and the event's label."""
     named = scores if isinstance(scores, Mapping) else {"": scores}
-    if not named or any(
-        getattr(one, "probabilities", None) is None or len(np.unique(one.target)) != 2 for one in named.values()
-    ):
+    models = list(named.values())
+    if not models or any(getattr(m, "probabilities", None) is None or len(np.unique(m.target)) != 2 for m in models):
         raise ValueError("this needs the Scores of a classifier that gives probabilities for two classes")
-    return {name: (one.probabilities, one.target == one.pos_label) for name, one in named.items()}
+    return {name: (one.probabilities, one.target == one.pos_label) for name, one in named.items()}, models[0].pos_label

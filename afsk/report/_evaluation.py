@@ -107,25 +107,19 @@ def _curves(evaluation: Evaluation) -> Iterator[str]:
     if scores.kind == TIME_TO_EVENT:
         for name, one in models.items():
             text = f"Kaplan-Meier curves by held-out predicted risk{f': {name}' * bool(name)}."
-            yield figure(lambda ax, one=one: plotting.plot_survival(one, ax=ax), size, text)  # type: ignore[misc]
+            yield figure(partial(plotting.plot_survival, one), size, text)
     elif scores.kind == CONTINUOUS:
         yield figure(scatter, size, "The outcome against its held-out prediction.")
     elif np.isnan(scores.scores).any():
         yield paragraph("There is no ROC curve, which needs two classes and a classifier that gives scores.", "small")
     else:
         roc = "ROC curve of the held-out scores. They come from different fits, so its area can differ from the AUC."
-        yield figure(lambda ax: plotting.plot_roc(models, ax=ax), size, roc)
+        yield figure(partial(plotting.plot_roc, models), size, roc)
         if scores.probabilities is not None:
-            yield figure(
-                lambda ax: plotting.plot_calibration(models, ax=ax),
-                size,
-                "Calibration: on the diagonal, probabilities can be taken as they are.",
-            )
-            yield figure(
-                lambda ax: plotting.plot_net_benefit(models, ax=ax),
-                size,
-                "Net benefit of treating those above each threshold.",
-            )
+            calibration = "Calibration: on the diagonal, probabilities can be taken as they are."
+            yield figure(partial(plotting.plot_calibration, models), size, calibration)
+            benefit = "Net benefit of treating those above each threshold."
+            yield figure(partial(plotting.plot_net_benefit, models), size, benefit)
 
 
 def _effects(evaluation: Evaluation) -> Iterator[str]:

@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from afsk import __version__
@@ -75,11 +74,11 @@ def grid(parts: Iterable[str], least_rem: int = 26) -> str:
     return f'<div class="grid" style="--least: {least_rem}rem">{"".join(parts)}</div>'
 
 
-def figure(draw: Callable[[Axes], Any], size: tuple[float, float], text: str, *, caption: bool = True) -> str:
-    """`size` is in inches. If `draw` raises ValueError, the page says why, and keeps its other figures."""
+def figure(draw: Callable[..., Any], size: tuple[float, float], text: str, *, caption: bool = True) -> str:
+    """`draw` is given `ax`, and `size` is in inches. On a ValueError, the page says why in its place."""
     canvas = Figure(figsize=size, layout="constrained")
     try:
-        draw(canvas.subplots())
+        draw(ax=canvas.subplots())
     except ValueError as error:
         return paragraph(f"{text} Not drawn: {error}", "small")
     canvas.savefig(png := io.BytesIO(), format="png", dpi=130)

@@ -58,7 +58,7 @@ def _is_flat(record: Record) -> bool:
 
 
 def _wide(draw: Any, height: float, text: str) -> str:
-    return html.figure(lambda ax: draw(ax=ax), (12, height), text, caption=False)
+    return html.figure(draw, (12, height), text, caption=False)
 
 
 def _all_leads(record: Record, atrial: Record | None) -> list[str]:
@@ -71,7 +71,7 @@ def _all_leads(record: Record, atrial: Record | None) -> list[str]:
     draw = partial(plotting.plot_f_waves, record.replace(name=""), atrial, stop=_ALL_LEADS_S)
     text = "Every lead of the ECG, its atrial signal and its spectrum"
     size = (14, 2 + 0.45 * record.n_leads)
-    return [html.heading("All leads"), html.figure(lambda ax: draw(ax=ax), size, text, caption=False)]
+    return [html.heading("All leads"), html.figure(draw, size, text, caption=False)]
 
 
 def _answer(features: Row, answer: Row, seconds: float) -> list[str]:

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import runs
+from afsk._core import Floats, runs
 
-Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 CELL_S = 5.0
@@ -17,7 +16,7 @@ _FEWEST_BEATS = 3
 _LEAST_VARIANCE = 0.1  # as a share of the variance of both sides together
 
 
-def af_cells(log_odds: Array, unreadable: Mask) -> Mask:
+def af_cells(log_odds: Floats, unreadable: Mask) -> Mask:
     """The likeliest course of AF. Short noise between AF cells is part of the episode."""
     evidence = np.where(unreadable, 0, np.clip(log_odds, -_SUREST, _SUREST))
     # Viterbi for two states: `lead` is how far the best course that ends in AF is ahead of the best that does not.
@@ -36,14 +35,14 @@ def af_cells(log_odds: Array, unreadable: Mask) -> Mask:
     return is_af
 
 
-def beat_traits(series: dict[str, Array]) -> Array:
+def beat_traits(series: dict[str, Floats]) -> Floats:
     """What changes at the border of an episode, of shape (n_beats, 3): the rate, its unrest, and the P wave."""
     unknown = np.full(len(series["time"]), np.nan)
     change, p_wave = series.get("rr_change", unknown), series.get("p_likeness", unknown)
     return np.column_stack([np.log(series["rr"]), np.log(change + 2), p_wave])
 
 
-def episode_spans(is_af: Mask, unreadable: Mask, edges: Array, times: Array, traits: Array) -> Array:
+def episode_spans(is_af: Mask, unreadable: Mask, edges: Floats, times: Floats, traits: Floats) -> Floats:
     """The start and the end of each episode: at a beat, or at an end of the recording."""
     cells = runs(is_af).ravel()
     borders = edges[cells]
@@ -60,7 +59,7 @@ def episode_spans(is_af: Mask, unreadable: Mask, edges: Array, times: Array, tra
     return spans[spans[:, 1] > spans[:, 0]]
 
 
-def _change_point(times: Array, traits: Array, previous: float, border: float, following: float) -> float:
+def _change_point(times: Floats, traits: Floats, previous: float, border: float, following: float) -> float:
     """The beat near `border` that best splits the beats around it into two normal distributions."""
     first, last = np.searchsorted(times, [max(previous, border - _CONTEXT_S), min(following, border + _CONTEXT_S)])
     near, known = times[first:last], np.isfinite(traits[first:last])
@@ -77,6 +76,6 @@ def _change_point(times: Array, traits: Array, previous: float, border: float, f
     return float(near[candidates[np.sum(cost, axis=1).argmin()]])
 
 
-def _variance(moments: Array) -> Array:
+def _variance(moments: Floats) -> Floats:
     count = np.maximum(moments[0], 1)
     return np.maximum(moments[2] / count - (moments[1] / count) ** 2, 0)

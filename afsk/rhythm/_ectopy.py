@@ -6,10 +6,9 @@ from itertools import pairwise
 from statistics import median
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, median_filter
 
-Array = NDArray[np.float64]
+from afsk._core import Floats
 
 _FEW, _NEARLY_A_MINUTE_S, _NEARBY_BEATS = 2, 50.0, 7
 _PREMATURE, _OTHER_SHAPE = 0.87, 25.0  # of the usual interval, and in per cent of misfit
@@ -17,7 +16,7 @@ _MANY, _FEWEST_ALIKE, _MOST = 0.2, 4, 0.6
 _STEADY = 0.06  # of the usual interval. AF with as many odd beats had over 0.065 in all the databases
 
 
-def without_a_few(series: dict[str, Array], seconds: float) -> dict[str, Array] | None:
+def without_a_few(series: dict[str, Floats], seconds: float) -> dict[str, Floats] | None:
     """A minute's series without its premature beats and their neighbours, if there are only one or two."""
     rr = series["rr"]
     usual = median_filter(np.nan_to_num(rr, nan=np.nanmedian(rr)), _NEARBY_BEATS)
@@ -28,7 +27,7 @@ def without_a_few(series: dict[str, Array], seconds: float) -> dict[str, Array] 
     return {name: values[kept] for name, values in series.items()}
 
 
-def is_ectopy(rr: Array, shapes: Array) -> bool:
+def is_ectopy(rr: Floats, shapes: Floats) -> bool:
     """Whether many beats have another shape, and each interval follows from the shapes at its two ends."""
     if len(rr) < 2 * _FEWEST_ALIKE or max(Counter(shapes.tolist()).values()) > (1 - _MANY) * len(shapes):
         return False

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._core import clock_after, one_blas_thread, record_label, runs, undefined, warn
+from afsk._core import Floats, clock_after, one_blas_thread, record_label, runs, undefined, warn
 from afsk.base import stamp, with_timestamps
 from afsk.ecg import window_sums
 from afsk.io import AF_NAMES, MARKS, Opened, check_output, open_source, write_rhythms
@@ -19,7 +19,6 @@ from afsk.rhythm._model import AF, NOISE, RHYTHMS
 from afsk.rhythm._scan import Cells, scan_cells
 from afsk.rhythm._trend import measured_minutes
 
-Array = NDArray[np.float64]
 Source = str | PathLike[str] | Record
 
 EPISODE_COLUMNS = (
@@ -141,8 +140,8 @@ def survey(
 
 
 def _as_marked(
-    holter: Opened, edges: Array, unreadable: NDArray[np.bool_]
-) -> tuple[Array, NDArray[np.bool_], NDArray[np.bool_]]:
+    holter: Opened, edges: Floats, unreadable: NDArray[np.bool_]
+) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
     """The reviewer's episodes, the cells in them, and the cells that the model or the reviewer cannot read."""
     af, noise = (stretches_of(holter.annotations.rhythms, *names) for names in (AF_NAMES, ("NOISE",)))
     af, middles = af.clip(holter.start, holter.stop), (edges[:-1] + edges[1:]) / 2
@@ -150,26 +149,26 @@ def _as_marked(
     return af[af[:, 1] > af[:, 0]], is_af, unreadable | is_noise
 
 
-def stretches_of(rhythms: Iterable[Rhythm], *names: str) -> Array:
+def stretches_of(rhythms: Iterable[Rhythm], *names: str) -> Floats:
     """The start and the end of each rhythm with one of these names."""
     return np.array([(start, end) for start, end, name in rhythms if name in names]).reshape(-1, 2)
 
 
-def seconds_in(stretches: Array, spans: Array) -> Array:
+def seconds_in(stretches: Floats, spans: Floats) -> Floats:
     """How much of each span lies in the stretches. Both are rows of (start, end), and the stretches are in order."""
     edges = np.concatenate([[0.0, 0.0], stretches.ravel()])
     so_far = np.cumsum(np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2))
     return np.diff(np.interp(spans, edges, so_far))[:, 0]
 
 
-def _evidence(probabilities: Array) -> tuple[Array, NDArray[np.bool_]]:
+def _evidence(probabilities: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """Each cell's log odds of AF against the other rhythms, and whether it is noise."""
     readable = 1 - probabilities[..., NOISE]
     log_odds = np.log((probabilities[..., AF] + 1e-6) / (np.maximum(readable - probabilities[..., AF], 0) + 1e-6))
     return (log_odds * readable).mean(axis=1), readable[:, 0] <= 0.5
 
 
-def _means(cells: Cells, unreadable: NDArray[np.bool_], spans: Array) -> dict[str, Array]:
+def _means(cells: Cells, unreadable: NDArray[np.bool_], spans: Floats) -> dict[str, Floats]:
     """The probability of AF and the heart rate over the readable part of each span."""
     of_cells = np.column_stack(
         [np.searchsorted(cells.edges, spans[:, 0], side="right") - 1, np.searchsorted(cells.edges, spans[:, 1])]
@@ -185,7 +184,7 @@ def _means(cells: Cells, unreadable: NDArray[np.bool_], spans: Array) -> dict[st
 
 
 def _table(
-    holter: Opened, cells: Cells, unreadable: NDArray[np.bool_], spans: Array, trend: pd.DataFrame
+    holter: Opened, cells: Cells, unreadable: NDArray[np.bool_], spans: Floats, trend: pd.DataFrame
 ) -> pd.DataFrame:
     frequency = trend.groupby("episode")["atrial_frequency"].mean().reindex(range(len(spans))).to_numpy(float)
     clock = [clock_after(holter.metadata.get("start_time"), start) for start in spans[:, 0]]
@@ -194,7 +193,7 @@ def _table(
     return pd.DataFrame(dict(zip(EPISODE_COLUMNS, columns, strict=True)))
 
 
-def _course(cells: Cells, unreadable: NDArray[np.bool_], episodes: Array) -> pd.DataFrame:
+def _course(cells: Cells, unreadable: NDArray[np.bool_], episodes: Floats) -> pd.DataFrame:
     firsts = np.arange(0, len(unreadable), _COURSE_CELLS)
     edges = np.append(cells.edges[firsts], cells.edges[-1])
     spans = np.column_stack([edges[:-1], edges[1:]])
@@ -212,7 +211,7 @@ def _course(cells: Cells, unreadable: NDArray[np.bool_], episodes: Array) -> pd.
     )
 
 
-def _rhythms(holter: Opened, episodes: Array, noise: Array) -> list[Rhythm]:
+def _rhythms(holter: Opened, episodes: Floats, noise: Floats) -> list[Rhythm]:
     edges = np.unique(np.concatenate([[holter.start, holter.stop], episodes.ravel(), noise.ravel()]))
     middles = (edges[:-1] + edges[1:]) / 2
     inside = [np.searchsorted(spans.ravel(), middles) % 2 == 1 for spans in (episodes, noise)]

@@ -7,15 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import expit
 
 from afsk._analysis import scan
+from afsk._core import Floats
 from afsk.ecg import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
 from afsk.record import Record
 from afsk.rhythm._model import NOISE, SINUS
-
-Array = NDArray[np.float64]
 
 FLUTTER_FILE = Path(__file__).with_name("flutter_model.json")
 FEATURES = (*FLUTTER_COLUMNS[:-1], "log_f_peak_share", "sinus_probability", "log_leads")
@@ -25,7 +23,7 @@ _MOST_LEADS = 8
 _MOST_WINDOWS, _FEWEST_BEATS, _MARGIN_S = 6, 3, 0.5
 
 
-def judge_flutter(record: Record, series: dict[str, Array], probabilities: Array) -> tuple[float, float]:
+def judge_flutter(record: Record, series: dict[str, Floats], probabilities: Floats) -> tuple[float, float]:
     """The probability of flutter in a raw ECG, and its likeliest atrial rate in Hz. NaN without enough signal.
 
     Flutter is steady, and AF looks like it only at times, so the window that is least like it counts.
@@ -41,7 +39,7 @@ def judge_flutter(record: Record, series: dict[str, Array], probabilities: Array
     return float(least * share), float(np.quantile(rates, 0.5, method="lower")) if rates else np.nan
 
 
-def flutter_windows(record: Record, series: dict[str, Array], probabilities: Array) -> Iterator[tuple[Array, float]]:
+def flutter_windows(record: Record, series: dict[str, Floats], probabilities: Floats) -> Iterator[tuple[Floats, float]]:
     """The `FEATURES` and the rate of a few windows, spread from the first beat to the last."""
     if "f_peak_share" not in series:
         return

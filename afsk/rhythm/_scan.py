@@ -4,15 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from afsk._core import blame, collect_notices, record_label, warn
+from afsk._core import Floats, blame, collect_notices, record_label, warn
 from afsk.features import describe_beats
 from afsk.io import Opened
 from afsk.rhythm._borders import CELL_S, beat_traits
 from afsk.rhythm._verdict import SHORTEST_S, span_probabilities
-
-Array = NDArray[np.float64]
 
 _WINDOWS_S = (10.0, 30.0)  # The short one finds brief episodes and noise, and the long one is surer.
 _MARGIN_S = 20.0  # holds the longer window, and the neighbours of its beats
@@ -23,10 +20,10 @@ _BLOCK_CELLS = (24, 240)
 class Cells(NamedTuple):
     """The edges of the cells, their probabilities of shape (n_cells, n_windows, n_rhythms), and the beats."""
 
-    edges: Array
-    probabilities: Array
-    times: Array
-    traits: Array
+    edges: Floats
+    probabilities: Floats
+    times: Floats
+    traits: Floats
 
 
 def scan_cells(holter: Opened, advance: Callable[[float], None]) -> Cells:
@@ -47,7 +44,7 @@ def scan_cells(holter: Opened, advance: Callable[[float], None]) -> Cells:
     return Cells(edges, *map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def _block(holter: Opened, edges: Array) -> tuple[Array, Array, Array]:
+def _block(holter: Opened, edges: Floats) -> tuple[Floats, Floats, Floats]:
     lengths = np.minimum(_WINDOWS_S, holter.stop - holter.start)
     starts = np.clip((edges[:-1, None] + edges[1:, None] - lengths) / 2, holter.start, holter.stop - lengths)
     spans = np.stack([starts, starts + lengths], axis=2).reshape(-1, 2)

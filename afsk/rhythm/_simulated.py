@@ -6,12 +6,11 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from afsk._core import Floats
 from afsk.datasets import make_af_cohort
 from afsk.ecg import highpass, lowpass
 from afsk.record import Record, Rhythm
 from afsk.rhythm._data import Labelled, noise_at, recorded_noise
-
-Array = NDArray[np.float64]
 
 FS = 200.0
 _DURATION_S = 30.0
@@ -41,7 +40,7 @@ def simulated_strips(count: int = 80, seed: int = 0) -> Iterator[Labelled]:
         yield Labelled("simulated", name, Record(signal, FS, name=name, rhythms=[Rhythm(0, _DURATION_S, label)]))
 
 
-def _fibrillation(n_leads: int, rng: Generator) -> Array:
+def _fibrillation(n_leads: int, rng: Generator) -> Floats:
     (record,) = make_af_cohort(
         1,
         duration=_DURATION_S,
@@ -57,7 +56,7 @@ def _fibrillation(n_leads: int, rng: Generator) -> Array:
     return record.signal
 
 
-def _paced_fibrillation(n_leads: int, rng: Generator) -> Array:
+def _paced_fibrillation(n_leads: int, rng: Generator) -> Floats:
     """AF with a pacemaker that steps in whenever no beat has been conducted in time."""
     seed, escape = int(rng.integers(2**31)), 60 / rng.uniform(55, 75)
     (f_waves,) = make_af_cohort(
@@ -69,12 +68,12 @@ def _paced_fibrillation(n_leads: int, rng: Generator) -> Array:
     return f_waves + beats + rng.normal(0, rng.uniform(0, 0.03), f_waves.shape)
 
 
-def _ventricular(narrow_times: Array, wide_times: Array, rng: Generator) -> Array:
+def _ventricular(narrow_times: Floats, wide_times: Floats, rng: Generator) -> Floats:
     narrow, wide = (waves * np.c_[np.ones((4, 2)), rng.uniform(0.5, 1.5, 4)] for waves in (_NARROW, _WIDE))
     return _train(narrow_times, narrow) + _train(wide_times, wide)
 
 
-def simulated_rhythm(kind: str, n_leads: int, rng: Generator) -> Array:
+def simulated_rhythm(kind: str, n_leads: int, rng: Generator) -> Floats:
     """A signal of one kind in `NOT_AF`, made of Gaussian waves."""
     cycle = rng.uniform(0.18, 0.26)  # of flutter
     rr, is_early = _intervals(kind, cycle, rng)
@@ -99,7 +98,7 @@ def simulated_rhythm(kind: str, n_leads: int, rng: Generator) -> Array:
     return np.array(leads)
 
 
-def _intervals(kind: str, cycle: float, rng: Generator) -> tuple[Array, NDArray[np.bool_]]:
+def _intervals(kind: str, cycle: float, rng: Generator) -> tuple[Floats, NDArray[np.bool_]]:
     """The time from each impulse to the next, and which impulses are premature."""
     index, is_early = np.arange(_MOST_BEATS), np.zeros(_MOST_BEATS, dtype=bool)
     if kind in ("flutter", "paced"):
@@ -119,13 +118,13 @@ def _intervals(kind: str, cycle: float, rng: Generator) -> tuple[Array, NDArray[
     return rr, is_early
 
 
-def _train(times: Array, waves: Array) -> Array:
+def _train(times: Floats, waves: Floats) -> Floats:
     around = np.arange(-FS / 2, FS / 2 + 1) / FS
     beat = waves[:, 2] @ np.exp(-0.5 * ((around - waves[:, :1]) / waves[:, 1:2]) ** 2)
     return np.convolve(np.bincount(np.round(times * FS).astype(int), minlength=_N_TIMES)[:_N_TIMES], beat, "same")
 
 
-def _noise(kind: str, recorded: list[Record], rng: Generator) -> Array:
+def _noise(kind: str, recorded: list[Record], rng: Generator) -> Floats:
     white, t = rng.normal(size=_N_TIMES), np.arange(_N_TIMES) / FS
     if kind == "band":
         return highpass(lowpass(white, FS, rng.uniform(3, 30), order=int(rng.choice([2, 4]))), FS, rng.uniform(0.2, 2))

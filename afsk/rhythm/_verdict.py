@@ -3,17 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from afsk._core import warn
+from afsk._core import Floats, warn
 from afsk.ecg import FEWEST_INTERVALS, rhythm_rows, window_sums
 from afsk.features import describe_beats, minutes
 from afsk.record import Record
 from afsk.rhythm._ectopy import is_ectopy, without_a_few
 from afsk.rhythm._flutter import judge_flutter
 from afsk.rhythm._model import AF, NOISE, OTHER, RHYTHMS, likeliest, shipped_model
-
-Array = NDArray[np.float64]
 
 SHORTEST_S = 6.5  # so that ECGs of nominally 7 s count
 _EPISODE_S = 30.0  # of AF make an episode, by clinical convention
@@ -96,7 +93,7 @@ def screen(atrial: Record) -> str | None:
     return _too_little_signal(atrial) or judge_rhythm(atrial).reason
 
 
-def _of_strip(series: dict[str, Array], start: float, end: float) -> Array:
+def _of_strip(series: dict[str, Floats], start: float, end: float) -> Floats:
     """The probabilities of the whole, or of its first or last 30 s if only those are AF."""
     parts = [(start, start + _EPISODE_S), (end - _EPISODE_S, end), (end - _ENDING_S, end)]
     each = span_probabilities(series, np.array([(start, end), *(parts if end - start >= 1.5 * _EPISODE_S else [])]))
@@ -113,7 +110,7 @@ def _of_strip(series: dict[str, Array], start: float, end: float) -> Array:
     return each[best : best + 1]
 
 
-def _mean_of_minutes(series: dict[str, Array], spans: Array) -> Array:
+def _mean_of_minutes(series: dict[str, Floats], spans: Floats) -> Floats:
     """The mean probabilities of the readable minutes, or of the others if those are more."""
     each = span_probabilities(series, spans)
     readable = likeliest(each) != "noise"
@@ -131,7 +128,7 @@ def _too_little_signal(atrial: Record) -> str | None:
     )
 
 
-def span_probabilities(series: dict[str, Array], spans: Array) -> Array:
+def span_probabilities(series: dict[str, Floats], spans: Floats) -> Floats:
     """The probability of each of the `RHYTHMS` in each (start, end). A span mostly without beats is noise."""
     probabilities = shipped_model().probabilities(rhythm_rows(series, spans))
     windows = np.searchsorted(series["time"], spans)

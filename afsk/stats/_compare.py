@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from scipy.special import ndtr
 
-from afsk._core import ParameterError, check_same_order, undefined
+from afsk._core import Floats, ParameterError, check_same_order, undefined
 
-_Floats = NDArray[np.float64]
 _NORMALITY_RESAMPLES = 1999
 _FEWEST_FOR_NORMALITY = 4
 
@@ -88,7 +87,7 @@ def _sides(pair: Any, labels: pd.Series, groups: list[Any]) -> list[tuple[Any, N
     return [(s[0] if len(s) == 1 else "+".join(map(str, s)), labels.isin(s).to_numpy()) for s in sides]
 
 
-def _unpaired_tests(feature: Any, a: _Floats, b: _Floats, equal_var: bool) -> dict[str, float]:
+def _unpaired_tests(feature: Any, a: Floats, b: Floats, equal_var: bool) -> dict[str, float]:
     t = u = levene = (np.nan, np.nan)
     if min(a.size, b.size) < 2 or not (np.ptp(a) or np.ptp(b)):
         undefined(f"{feature}: the t-test and Levene's test need two values in each group, and some spread")
@@ -103,7 +102,7 @@ def _unpaired_tests(feature: Any, a: _Floats, b: _Floats, equal_var: bool) -> di
     return {"t": t[0], "t_p": t[1], "mann_whitney_u": u[0], "mann_whitney_p": u[1], "levene_p": levene[1]}
 
 
-def _normality_p(sample: _Floats, what: str) -> float:
+def _normality_p(sample: Floats, what: str) -> float:
     if sample.size < _FEWEST_FOR_NORMALITY or not np.ptp(sample):
         return undefined(f"{what}: the normality test needs {_FEWEST_FOR_NORMALITY} values that vary")
     # The tabulated null holds for a normal law given in advance; for a fitted one it would pass nearly all.
@@ -118,7 +117,7 @@ def _normality_p(sample: _Floats, what: str) -> float:
     ).pvalue
 
 
-def _distance_from_normal(samples: _Floats, axis: int) -> _Floats:
+def _distance_from_normal(samples: Floats, axis: int) -> Floats:
     ordered = np.sort(np.moveaxis(samples, axis, -1))
     n = ordered.shape[-1]
     share = ndtr((ordered - ordered.mean(-1, keepdims=True)) / ordered.std(-1, ddof=1, keepdims=True))
@@ -175,7 +174,7 @@ def compare_conditions(
     return pd.DataFrame(rows).set_index("feature")
 
 
-def _paired_tests(feature: Any, change: _Floats, confidence: float) -> dict[str, float]:
+def _paired_tests(feature: Any, change: Floats, confidence: float) -> dict[str, float]:
     t = interval = (np.nan, np.nan)
     if change.size < 2 or np.ptp(change) <= 1e-12 * abs(change).max():
         undefined(f"{feature}: the paired t-test needs two subjects whose differences are not the same")
@@ -192,7 +191,7 @@ def _paired_tests(feature: Any, change: _Floats, confidence: float) -> dict[str,
     }
 
 
-def _summary(sample: _Floats) -> dict[str, float]:
+def _summary(sample: Floats) -> dict[str, float]:
     return {
         "mean": float(sample.mean()) if sample.size else np.nan,
         "sd": float(sample.std(ddof=1)) if sample.size > 1 else np.nan,

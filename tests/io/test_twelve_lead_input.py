@@ -9,9 +9,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
-from afsk.io import record_info
 from afsk import LeadSelector, QRSTCanceller, Record, SpectralFeatures, read_record, write_record
 from afsk.exceptions import AfskWarning
+from afsk.io import record_info
 from afsk.prediction import feature_table, predict_with_model, train_model
 from afsk.record import Rhythm, as_array, as_records
 from tests.io.files import dicom, dicom_group

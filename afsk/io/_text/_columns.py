@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import Floats
 from afsk.io._beat_lists import Beats, as_beats, names_beats, paces_beats
 from afsk.io._channels import is_ecg_name, may_be_ecg, millivolts_per
 from afsk.io._source import Options
@@ -12,14 +13,12 @@ from afsk.io._text._layout import Layout
 from afsk.io._text._preamble import Column
 from afsk.io._time_axis import SECONDS_PER, is_index_name, is_time_name, runs_one_way
 
-_Array = NDArray[np.float64]
 
-
-def _filled(values: dict[int, _Array]) -> list[int]:
+def _filled(values: dict[int, Floats]) -> list[int]:
     return [index for index, column in values.items() if not np.isnan(column).all()]
 
 
-def find_axes(columns: Sequence[Column], values: dict[int, _Array]) -> list[int]:
+def find_axes(columns: Sequence[Column], values: dict[int, Floats]) -> list[int]:
     """The time and index columns, the one to trust first."""
     is_alone = len(_filled(values)) < 2
     axes = [index for index in values if _is_axis(columns[index], values[index], is_alone)]
@@ -28,7 +27,7 @@ def find_axes(columns: Sequence[Column], values: dict[int, _Array]) -> list[int]
     return axes
 
 
-def _is_axis(column: Column, values: _Array, is_alone: bool) -> bool:
+def _is_axis(column: Column, values: Floats, is_alone: bool) -> bool:
     if column.kind != "number":
         return column.kind == "clock"
     if is_time_name(column.name) or is_index_name(column.name):
@@ -44,7 +43,7 @@ def time_unit(column: Column) -> str:
     return next((unit for unit in offered if unit in SECONDS_PER), "")
 
 
-def counts_within_packets(column: Column, values: _Array, fs: float) -> bool:
+def counts_within_packets(column: Column, values: Floats, fs: float) -> bool:
     """Whether time stamps step by 1, and leap every so many rows. Samples are not lost so regularly."""
     if is_index_name(column.name) or SECONDS_PER.get(time_unit(column), 0) * fs == 1:
         return False
@@ -52,7 +51,7 @@ def counts_within_packets(column: Column, values: _Array, fs: float) -> bool:
     return bool(len(leaps) > 3 and (usual := np.median(lengths)) > 1 and np.mean(lengths == usual) >= 0.8)
 
 
-def _merit(column: Column, values: _Array) -> tuple[bool, bool, int, bool]:
+def _merit(column: Column, values: Floats) -> tuple[bool, bool, int, bool]:
     """Of several such columns, the finest that tells the time is the one to trust."""
     steps = np.diff(values)
     is_named = column.kind == "clock" or is_time_name(column.name)
@@ -60,7 +59,7 @@ def _merit(column: Column, values: _Array) -> tuple[bool, bool, int, bool]:
     return tells_time and bool(steps.any()), is_named, int(np.count_nonzero(steps > 0)), column.kind == "number"
 
 
-def find_beats(layout: Layout, values: dict[int, _Array], axes: Sequence[int], options: Options) -> Beats | None:
+def find_beats(layout: Layout, values: dict[int, Floats], axes: Sequence[int], options: Options) -> Beats | None:
     """The beat times and any warnings, if the file is a list of beats and holds nothing that may be an ECG."""
     columns, stated = layout.columns, layout.preamble
     others = [index for index in _filled(values) if index not in axes]
@@ -84,7 +83,7 @@ class Tally:
         self._largest_whole = self._largest_broken = 0.0
         self._smallest_broken, self._first_broken = np.inf, ""
 
-    def add(self, values: _Array, lines: NDArray[np.int64]) -> None:
+    def add(self, values: Floats, lines: NDArray[np.int64]) -> None:
         if self._smallest_broken <= 1:  # Nothing that follows can change the answers.
             return
         size = np.abs(values)

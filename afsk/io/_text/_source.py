@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import Floats
 from afsk.io._beat_lists import hold_beats
 from afsk.io._channels import is_ecg_name
 from afsk.io._decoding import HEAD_BYTES, detect_encoding, is_text, read_head, side_files
@@ -18,8 +19,6 @@ from afsk.io._text._body import Body, Place, Rows
 from afsk.io._text._columns import Tally, counts_within_packets, find_axes, find_beats, time_unit
 from afsk.io._text._layout import Layout, find_layout
 from afsk.io._time_axis import Grid, axis_rate, is_index_name, is_time_name
-
-_Array = NDArray[np.float64]
 
 _VALUES_KEPT = 2**21  # Of a file that is read in parts, this much stays in memory and the rest is parsed again.
 
@@ -101,7 +100,7 @@ class TextSource(Source):
     ) -> Grid:
         """Place every row in time, and check every column."""
         self._pieces: list[_Piece] = []
-        self._kept: dict[Place, dict[int, _Array]] = {}
+        self._kept: dict[Place, dict[int, Floats]] = {}
         grid, n_values = Grid(), 0
         for place, rows in scan:
             start = grid.n_times
@@ -135,7 +134,7 @@ class TextSource(Source):
             c.name for c in self._layout.columns if c.name and c.kind == "text" and not is_ecg_name(c.name)
         ]
 
-    def read(self, rows: Sequence[int], first: int, last: int) -> _Array:
+    def read(self, rows: Sequence[int], first: int, last: int) -> Floats:
         samples = np.full((len(rows), last - first), np.nan)
         begin = bisect_right(self._pieces, first, key=lambda piece: piece.stop)
         for piece in self._pieces[begin : bisect_left(self._pieces, last, key=lambda piece: piece.start)]:
@@ -148,7 +147,7 @@ class TextSource(Source):
             lead *= column.gain
         return samples
 
-    def _values(self, place: Place, n_rows: int) -> dict[int, _Array]:
+    def _values(self, place: Place, n_rows: int) -> dict[int, Floats]:
         """The piece parsed last is kept, since the next window usually starts in it."""
         if place not in self._kept:
             rows = self._body.again(place)
