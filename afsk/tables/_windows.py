@@ -1,7 +1,6 @@
 """Tables with a row for each window of a long recording."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterator
 from os import PathLike
 from typing import Any
 
@@ -93,24 +92,13 @@ def window_rows(
     spans = window_spans(opened, window, step)
     sample = spans[len(spans) // (2 * _SAMPLED) :: -(-len(spans) // _SAMPLED)] if len(spans) > 1 else []
     maker = maker.along(lambda: (opened.cut(start, min(stop, start + _SAMPLED_S)) for start, stop in sample))
-    stream = ((start, opened.cut(start, stop)) for start, stop in spans)
-    batches = iter(lambda: list(islice(stream, _BATCH)), [])
-    work = (delayed(_batch_rows)(maker, batch) for batch in batches)
-    for rows in Parallel(own_jobs(n_jobs), return_as="generator")(work):
-        yield from rows
+    work = (delayed(_row)(maker, start, opened.cut(start, stop)) for start, stop in spans)
+    return Parallel(own_jobs(n_jobs), batch_size=_BATCH, return_as="generator")(work)
 
 
-def _batch_rows(maker: RowMaker, batch: Sequence[tuple[float, Record]]) -> list[Row]:
-    return [
-        {
-            "start_s": start,
-            "end_s": start + part.duration,
-            "start_time": part.start_time,
-            "marks": part.metadata.get(MARKS, "model"),
-        }
-        | maker(part)
-        for start, part in batch
-    ]
+def _row(maker: RowMaker, start: float, window: Record) -> Row:
+    clock = {"start_time": window.start_time, "marks": window.metadata.get(MARKS, "model")}
+    return {"start_s": start, "end_s": start + window.duration} | clock | maker(window)
 
 
 def _by_window(maker: RowMaker, source: Source, *options: Any) -> pd.DataFrame:
