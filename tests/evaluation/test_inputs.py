@@ -6,10 +6,18 @@ from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.pipeline import make_pipeline
+from sklearn.model_selection import StratifiedKFold, cross_val_predict
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from afsk import Record, SpectralFeatures, ThresholdClassifier
-from afsk.evaluation import leave_one_out, nested_search, permutation_importance, score_predictions
+from afsk.evaluation import (
+    cross_validate_pooled,
+    leave_one_out,
+    nested_search,
+    permutation_importance,
+    score_predictions,
+)
 from afsk.stats import compare_groups
 
 INDEX = [5, 2, 7, 0, 3, 6, 1, 4]
@@ -90,3 +98,22 @@ def test_importance_of_each_named_feature():
 def test_scikit_learns_importance_shuffles_a_column_of_records():
     result = inspection.permutation_importance(on_frame().fit(FRAME, Y), FRAME, Y, n_repeats=10, random_state=0)
     assert result.importances_mean.tolist() == [0, 0, pytest.approx(0.5, abs=0.2)]
+
+
+SCALED = make_pipeline(FEATURES, StandardScaler())
+
+
+@pytest.mark.parametrize(
+    ("front", "X"),
+    [
+        (make_pipeline(SCALED), RECORDS),
+        (make_union(SCALED, FEATURES, "drop"), RECORDS),
+        (make_union(FEATURES, FunctionTransformer(lambda X: [[record.signal.std()] for record in X])), RECORDS),
+        (make_column_transformer((make_union(SCALED, FEATURES), "ecg"), (StandardScaler(), ["age"])), FRAME),
+    ],
+    ids=["nested", "union", "function", "columns"],
+)
+def test_a_step_that_learns_is_fitted_in_each_fold_wherever_it_lies(front, X):
+    model, folds = make_pipeline(front, LogisticRegression()), StratifiedKFold(2)
+    expected = cross_val_predict(model, X, Y, cv=folds, method="predict_proba")[:, 1]
+    np.testing.assert_allclose(cross_validate_pooled(model, X, Y, cv=folds).probabilities, expected)

@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -39,15 +40,8 @@ def test_pandas_changes_no_result_and_no_message(tmp_path_factory, delimiter, ha
     path = tmp_path_factory.getbasetemp() / "ecg.csv"
     path.write_text("".join(delimiter.join(row[not has_time :]) + "\n" for row in [["t", "I", "II"], *table]))
     fast = outcome(path)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_body.Body, "_by_pandas", lambda *_: None)
+    with mock.patch("pandas.read_csv", side_effect=ValueError):
         assert fast == outcome(path)
-
-
-def test_plain_rows_are_left_to_pandas(tmp_path, monkeypatch):
-    monkeypatch.delattr(_body.Body, "_by_hand")
-    (path := tmp_path / "ecg.csv").write_text("t;II\n" + "".join(f"{4 * i};0,{i % 9}\n" for i in range(99)))
-    assert read_record(path).n_times == 99
 
 
 @pytest.fixture

@@ -200,12 +200,12 @@ def test_source_files(tmp_path):
     assert source_files(tmp_path / "absent.edf") == [tmp_path / "absent.edf"]
 
 
-def test_annotations_are_parsed_once(tmp_path, monkeypatch):
+def test_annotations_that_were_edited_are_read_anew(tmp_path):
     stem = write(tmp_path)
     annotate(tmp_path, "atr", [(100, "N", ""), (700, "N", "")])
-    read_record(stem, stop=5)
-    monkeypatch.delattr("afsk.io._wfdb._marks._decode")
     assert read_record(stem, start=5).beat_times.tolist() == [2]
+    annotate(tmp_path, "atr", [(100, "N", ""), (600, "N", ""), (800, "N", "")])
+    assert read_record(stem, start=5).beat_times.tolist() == [1, 3]
 
 
 def test_no_signal_file(tmp_path):

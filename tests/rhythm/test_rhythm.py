@@ -168,9 +168,7 @@ def test_a_minute_whose_af_has_ended_says_so(data_dir):
     assert notes.str.contains("may have ended already").tolist() == [False, True]
 
 
-def test_blocks_of_beats_give_the_features_of_the_whole(monkeypatch):
-    record, step = make_af_cohort(1, duration=300).records[0], RhythmFeatures(cache=False)
-    whole = step.transform([record])
-    monkeypatch.setattr("afsk.ecg._rhythm._MOST_AT_ONCE", 0)
-    monkeypatch.setattr("afsk.ecg._rhythm._BLOCK_BEATS", 100)
-    np.testing.assert_allclose(step.transform([record]), whole, rtol=0.1, atol=0.1)
+def test_over_an_hour_of_steady_af_has_the_features_of_its_first_two_thirds():
+    record = make_af_cohort(1, duration=4200, fs=128).records[0]
+    whole, part = RhythmFeatures().transform([record, record.crop(0, 2800)])
+    np.testing.assert_allclose(whole, part, rtol=0.1, atol=0.1)
