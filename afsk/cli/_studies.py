@@ -15,7 +15,7 @@ from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.evaluation import leave_one_out
 from afsk.exceptions import UntrustedValueWarning
 from afsk.features import SpectralFeatures
-from afsk.io import record_contents
+from afsk.io import make_output_folder, record_contents
 from afsk.papers import PAPERS, challenge_2004, reproduce
 from afsk.pipelines import termination_pipeline
 from afsk.preprocessing import LeadSelector, QRSTCanceller
@@ -49,9 +49,9 @@ def run_demo(save: Path | None) -> None:
 
 def _save(cohort: Bunch, folder: Path) -> None:
     labels = pd.DataFrame({"record": cohort.names, "label": cohort.target, "patient": cohort.groups})
-    if folder.exists() and any(path.stem not in (*cohort.names, "labels") for path in folder.iterdir()):
+    make_output_folder(folder)
+    if any(path.stem not in (*cohort.names, "labels") for path in folder.iterdir()):
         raise ParameterError(f"{folder} holds other files; give --save a new folder")
-    folder.mkdir(parents=True, exist_ok=True)
     for record in cohort.records:
         named = record.replace(leads=[f"ECG{lead}" for lead in range(record.n_leads)])
         files = record_contents(named, header := folder / f"{record.name}.hea")
@@ -89,7 +89,7 @@ def run_reproduce(paper: str | None, out: Path | None, data_home: Path | None) -
     if paper is not None and paper not in PAPERS:
         raise ParameterError(f"there is no paper {paper!r}; choose from {', '.join(PAPERS)}")
     if out is not None:
-        out.mkdir(parents=True, exist_ok=True)
+        make_output_folder(out)
     for name in PAPERS if paper is None else [paper]:
         with progress() as show:
             result = reproduce(name, data_home, show)

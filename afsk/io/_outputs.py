@@ -39,6 +39,14 @@ def check_output(out: Path | None, inputs: Iterable[Path] = (), replacing: str |
         raise ParameterError(f"{out} seems to be {kind}, which afsk never replaces; write somewhere else")
 
 
+def make_output_folder(folder: Path, targets: Iterable[Path] = (), inputs: Iterable[Path] = ()) -> None:
+    """Make the folder for `targets`, unless one of them is an input."""
+    if folder.exists() and not folder.is_dir():
+        raise ParameterError(f"{folder} is a file; give the output a folder")
+    check_not_input(targets, inputs)
+    folder.mkdir(parents=True, exist_ok=True)
+
+
 def check_not_input(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
     """An input is all the files of a recording, under whatever link, and any that would be read with them."""
     taken: set[object] = set()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from afsk._core import ParameterError
 from afsk.base import Row, as_table, stamp
-from afsk.io import check_not_input, write_rhythms
+from afsk.io import make_output_folder, write_rhythms
 from afsk.rhythm import EPISODE_COLUMNS, survey
 from afsk.tables._runner import Batch, Done, File, Paths, as_path, recordings, run_batch, say_how_far, with_failures
 from afsk.tables._write import write_table
@@ -41,12 +41,9 @@ def _annotation_files(files: Sequence[Path], folder: Path, reading: dict[str, An
     name, uses = Counter(file.stem.casefold() for file in files).most_common(1)[0]
     if uses > 1:
         raise ParameterError(f"{uses} recordings are called {name}, and would share an annotation file; run them apart")
-    if folder.exists() and not folder.is_dir():
-        raise ParameterError(f"{folder} is a file; give --annotate a folder")
     targets = [folder / f"{file.stem}.af" for file in files]
     read_too = [file.with_suffix(".af") for file in files] if reading.get("annotations") == "af" else []
-    check_not_input(targets, [*files, *read_too])
-    folder.mkdir(parents=True, exist_ok=True)
+    make_output_folder(folder, targets, [*files, *read_too])
     return targets
 
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from afsk._core import ParameterError, write_files
-from afsk.io import check_not_input, read_record, record_contents, target_files
+from afsk._core import write_files
+from afsk.io import make_output_folder, read_record, record_contents, target_files
 from afsk.preprocessing import QRSTCanceller
 from afsk.tables._runner import Batch, File, Paths, recordings, run_batch, with_failures
 
@@ -24,11 +24,8 @@ def batch_extract(paths: Paths, out: File, *, format: str = "wfdb", **options: A
     It replaces only its own output for the same recording. The table has each `path`, and the file `written` for it.
     """
     files, out = recordings(paths, None, batch := Batch(**options)), Path(out).expanduser()
-    if out.exists() and not out.is_dir():
-        raise ParameterError(f"{out} is a file; give the output a folder")
     targets = [target_files(out / name, format) for name in _names(files)]
-    check_not_input(chain(*targets), files)
-    out.mkdir(parents=True, exist_ok=True)
+    make_output_folder(out, chain(*targets), files)
     made = [main for main, *_ in targets]
     with run_batch(partial(_extract, batch.reading), files, batch, out, "extract", made) as results:
         rows = [

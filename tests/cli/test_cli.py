@@ -135,6 +135,10 @@ def test_evaluate_by_patient_with_a_bad_file(afsk):
         (["report", "ecgs/r0", "--start", "99"], "30"),
         (["evaluate", "plain.csv"], "column"),
         (["reproduce", "nobody"], "choose from"),
+        (["reproduce", "--out", "plain.csv"], "plain.csv is a file"),
+        (["demo", "--save", "plain.csv"], "plain.csv is a file"),
+        (["extract", "ecgs", "--out", "plain.csv"], "plain.csv is a file"),
+        (["episodes", "ecgs", "--annotate", "plain.csv"], "plain.csv is a file"),
     ],
 )
 def test_a_mistake_gets_a_message(afsk, arguments, cause):
