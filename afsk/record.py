@@ -524,7 +524,7 @@ def as_array(records: Iterable[Record]) -> NDArray[np.float64]:
         if (record.signal.shape, record.fs) != (first.signal.shape, first.fs) or not record.has_signal:
             cause = f"its samples are {record.signal.shape} at {record.fs:g} Hz, and the first's {first.signal.shape}"
             raise blame(record_label(record.name, row), f"{cause} at {first.fs:g} Hz; use Crop and Resampler first")
-        rows.append(np.where(record.usable, record.signal, np.nan))
+        rows.append(with_nan_in_gaps(record))
     return np.array(rows)
 
 
@@ -554,6 +554,11 @@ def with_quality(atrial: Record) -> Record:
         {gap.lead for gap in atrial.gaps if gap.cause == "clipped"},
     )
     return atrial.replace(quality=[LeadQuality(*quality) for quality in qualities])
+
+
+def with_nan_in_gaps(record: Record) -> NDArray[np.float64]:
+    """Its samples, for whatever knows no gaps."""
+    return np.where(record.usable, record.signal, np.nan)
 
 
 def gap_samples(gap: Gap, fs: float) -> slice:

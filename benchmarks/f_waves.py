@@ -4,11 +4,9 @@ Chapman's records, one for each patient, go to the development and the report ha
 on the first. Run as ``python -m benchmarks.f_waves [development | report]``.
 """
 
-import os
 import sys
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -29,6 +27,7 @@ from afsk.datasets import add_f_waves, load_aftdb
 from afsk.ecg import judging_band
 from afsk.exceptions import AfskWarning, UntrustedValueWarning
 from benchmarks.beats import count_matches
+from benchmarks.recordings import headers
 
 HALVES = ("development", "report")
 LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
@@ -41,10 +40,8 @@ cancel = QRSTCanceller(cache=False).transform
 
 def chapman(half: str) -> tuple[list[Record], list[Record]]:
     """The records of one half that are in sinus rhythm, and those in AF."""
-    headers = sorted(Path(os.environ.get("AFSK_DATA", ""), "chapman").glob("*.hea"))[HALVES.index(half) :: 2]
-    if not headers:
-        sys.exit("error: set AFSK_DATA to a folder with chapman/, from physionet.org/files/ecg-arrhythmia/1.0.0/")
-    texts = {header: text for header in headers if FLUTTER not in (text := header.read_text())}
+    own = headers("chapman")[HALVES.index(half) :: 2]
+    texts = {header: text for header in own if FLUTTER not in (text := header.read_text())}
     sinus = [header for header, text in texts.items() if AF not in text and any(code in text for code in SINUS)]
     return [read_record(header) for header in sinus], [read_record(h) for h, text in texts.items() if AF in text]
 

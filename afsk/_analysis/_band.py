@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._analysis._gaps import scan
+from afsk._analysis._gaps import ALL_GAPS, scan
 from afsk._core import LIMB_LEADS, folded, is_named, runs
 from afsk.ecg import Band, Resampled, band_pass, derivation
 from afsk.measures import Stretches, split_at_gaps
@@ -21,7 +21,7 @@ def f_wave_band(atrial: Record, leads: int | Sequence[int]) -> NDArray[np.float6
     """The band at `F_WAVE_FS`, of one lead or several. It is NaN wherever any of them has a gap."""
     whole = scan(atrial, clipping=False, leads=np.atleast_1d(leads).tolist())
     if not (usable := whole.usable.all(axis=0)).any():
-        raise ValueError("the signal is flat or missing throughout; check the electrodes")
+        raise ValueError(ALL_GAPS)
     band = Resampled(whole.signal, atrial.fs, F_WAVE_FS)[:]
     band_pass(band, F_WAVE_FS, _BAND, out=band)
     for start, stop in runs(~usable) * (F_WAVE_FS / atrial.fs):

@@ -12,6 +12,7 @@ from afsk._core import runs
 from afsk.ecg import Resampled, bridge_leads, find_gaps, is_plainly_whole
 from afsk.record import Gap, Record, outside
 
+ALL_GAPS = "the signal is flat or missing throughout; check the electrodes"
 _LEAST_NEW_SHARE = 0.1  # a stretch that is nearly all listed already is not listed again
 
 
@@ -89,5 +90,5 @@ def resampled_parts(record: Record, lead: int | Sequence[int], rate: float | Non
     spans = runs(whole.usable.all(axis=0)).tolist() if whole.gaps else [(0, record.n_times)]
     parts = [Resampled(signal[..., a:b], record.fs, rate or record.fs) for a, b in spans if b - a > 1]
     if not parts:
-        raise ValueError("the signal is flat or missing throughout; check the electrodes")
+        raise ValueError(ALL_GAPS)
     return parts

@@ -71,9 +71,7 @@ def _beat_together(rows: np.ndarray) -> bool:
     """Whether different rows change fastest at the same times, as the leads of one ECG do."""
     if not 1 < len(rows) <= MOST_ECG_LEADS or rows.shape[1] < _FEWEST_SAMPLES or rows.dtype.kind not in "iuf":
         return False
-    changes = np.diff(
-        np.nan_to_num(np.asarray(rows[:, : min(rows.shape[1], _MOST_SAMPLES) // _PIECE * _PIECE + 1], dtype=float))
-    )
+    changes = np.diff(np.nan_to_num(np.asarray(rows[:, : _MOST_SAMPLES + 1], dtype=float)))
     energy = np.square(changes[:, : changes.shape[1] // _PIECE * _PIECE]).reshape(len(rows), -1, _PIECE).sum(axis=2)
     if not np.all(energy.max(axis=1) > _SPIKY * np.median(energy, axis=1)):
         return False

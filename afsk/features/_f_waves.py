@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._analysis import F_WAVE_FS, between_beats, f_wave_band, f_waves, usable_seconds
+from afsk._analysis import ALL_GAPS, F_WAVE_FS, between_beats, f_wave_band, f_waves, usable_seconds
 from afsk._core import undefined
 from afsk.base import Cache
 from afsk.ecg import TRUSTED_QUALITY
@@ -73,7 +73,7 @@ class FWaveFeatures(FWaveFamily):
     def measure_lead(self, record: Record, lead: int) -> ArrayLike:
         quality, rate, _ = f_waves(record)[lead]
         if math.isnan(rate) and not usable_seconds(record).any():
-            raise ValueError("the signal is flat or missing throughout; check the electrodes")
+            raise ValueError(ALL_GAPS)
         quiet = cache(lambda: between_beats(f_wave_band(record, lead), record.beat_times))
         fs = min(record.fs, _ENOUGH_FS)
         series = cache(lambda: self._series(record, lead, fs))

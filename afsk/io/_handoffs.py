@@ -13,7 +13,7 @@ from afsk.io._metadata import describe
 from afsk.io._recording import Recording
 from afsk.io._source import Channel, LoadedSource
 from afsk.io._time_axis import split_unit
-from afsk.record import Record, Rhythm
+from afsk.record import Record, Rhythm, with_nan_in_gaps
 
 _BAD = "BAD_gap"
 
@@ -107,7 +107,7 @@ def _samples(record: Record) -> np.ndarray:
     with blaming(record_label(record.name)):
         if not record.has_signal:
             raise ValueError("it holds beats but no signal; take its beat_times")
-    return np.where(record.usable, record.signal, np.nan)
+    return with_nan_in_gaps(record)
 
 
 def _record(source: LoadedSource, name: str, leads: Leads, units: str | None) -> Record:

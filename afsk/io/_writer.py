@@ -3,12 +3,10 @@
 import errno
 from pathlib import Path
 
-import numpy as np
-
 from afsk._core import Content, blaming, record_label, write_files
 from afsk.io._formats import FORMATS, WFDB, Format, load
 from afsk.io._source import PathArgument
-from afsk.record import Record
+from afsk.record import Record, with_nan_in_gaps
 
 WRITTEN = {known.suffixes[0][1:] if known is not WFDB else known.name: known for known in FORMATS if known.writer}
 
@@ -97,4 +95,4 @@ def _as_written(record: Record) -> Record:
         raise ValueError("it has no signal, beat or rhythm, so there is nothing to write")
     if not (record.has_signal and record.gaps):
         return record
-    return record.replace(signal=np.where(record.usable, record.signal, np.nan), quality=None)
+    return record.replace(signal=with_nan_in_gaps(record), quality=None)

@@ -13,7 +13,7 @@ from afsk.measures import welch_spectrum
 from afsk.plotting._leads import checked, stretches
 from afsk.plotting._style import BLUE, INK, axes, finish, plain
 from afsk.preprocessing import QRSTCanceller
-from afsk.record import Record
+from afsk.record import Record, with_nan_in_gaps
 
 _SQUARE_S, _SQUARE_MV = 0.2, 0.5  # a large square of the paper
 _LONGEST_PAPER_S, _FEWEST_SQUARES, _MOST_SQUARES = 15.0, 16, 64
@@ -94,7 +94,7 @@ def _draw_waves(
     """Lead k lies around the height -k. The scale suits the f-waves, and larger noise is cut off."""
     sizes = np.percentile(abs(np.nan_to_num(part.signal)), 97, axis=1)
     row_mv = float(f"{2.4 * (sizes[is_trusted].max() if is_trusted.any() else np.median(sizes)) or 1:.2g}")
-    traces = np.clip(np.where(part.usable, part.signal, np.nan) / row_mv, -0.5, 0.5)
+    traces = np.clip(with_nan_in_gaps(part) / row_mv, -0.5, 0.5)
     for lead, (trace, colour) in enumerate(zip(traces, colours, strict=True)):
         ax.plot(span[0] + np.arange(trace.size) / part.fs, trace - lead, color=colour, linewidth=0.7)
     ax.set(xlim=span, ylim=(0.5 - part.n_leads, 0.5))

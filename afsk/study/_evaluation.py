@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afsk.base import parts, stamp
+from afsk.base import stamp
 from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, AddedValue, Scores, adjusted_effects, difference_of
+from afsk.study._outcome import redetects
 from afsk.study._study import Study
 from afsk.study._trained import TrainedModel, lengths
 
@@ -136,7 +137,7 @@ def _about(study: Study, name: str) -> dict[str, str]:
     cohort, candidate = study.cohort, study.candidates[study.best]
     by_model, taken = int(cohort.model_labelled[study.kept].sum()), study.covariates or []
     unused = [name for name in study.frame if name not in ("record", *taken)]
-    redetects = any(getattr(step, "redetect", False) for step in parts(candidate))
+    keeps_beats = not redetects(candidate)
     last = candidate.steps[-1][1] if hasattr(candidate, "steps") else candidate
     values = _labels(study)
     labels = f"continuous, from {values.min():g} to {values.max():g}" if study.kind == CONTINUOUS else _counted(values)
@@ -146,7 +147,7 @@ def _about(study: Study, name: str) -> dict[str, str]:
         "patients": _patients(study),
         "span": _span(study),
         "leads": _counted("+".join(row["leads"]) or "beats alone" for row in study.rows),
-        "beats": _counted("annotated" if row["beats"] and not redetects else "detected" for row in study.rows),
+        "beats": _counted("annotated" if row["beats"] and keeps_beats else "detected" for row in study.rows),
         "rhythm": _counted(row["rhythm"] for row in study.rows),
         "features": ", ".join(study.features()) or "made in each fold, by the pipeline's own steps",
         "covariates": "; ".join(filter(None, [", ".join(taken), f"not used: {', '.join(unused)}" * bool(unused)])),

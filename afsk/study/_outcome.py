@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from afsk._core import ParameterError, warn
+from afsk.base import parts
 from afsk.datasets import as_number
 from afsk.evaluation import CLASSES, CONTINUOUS, kind_of, predicts
 from afsk.pipelines import outcome_pipeline, termination_pipeline
@@ -29,6 +30,11 @@ def default_pipeline(target: Any, covariates: Sequence[str]) -> tuple[str, Pipel
 def keeping_beats(pipeline: Pipeline) -> Pipeline:
     """One of our pipelines, set to use the annotated beats that it would otherwise detect again."""
     return pipeline.set_params(**{name: False for name in pipeline.get_params() if name.endswith("__redetect")})
+
+
+def redetects(pipeline: Any) -> bool:
+    """Whether it detects the beats even of a record that has some."""
+    return any(getattr(step, "redetect", False) for step in parts(pipeline))
 
 
 def suited(pipeline: Any, target: NDArray[Any]) -> tuple[Any, NDArray[Any], str]:

@@ -17,6 +17,7 @@ from afsk.record import Record
 from afsk.study._inputs import as_input, seconds_to_give, use_of
 from afsk.study._measure import rhythm_of
 from afsk.study._model_file import load_model
+from afsk.study._outcome import redetects
 from afsk.study._trained import TrainedModel, lengths
 
 Covariates = Mapping[str, Mapping[str, str]]  # the cells of each record, by its name
@@ -77,12 +78,11 @@ def predict_with_model(
     names, needed = [item.name for item in items], list(model.covariates or ())
     if frame is not None and covariates is None and needed and set(needed) <= set(frame):
         cells = frame[needed].astype(object).map(lambda value: "" if pd.isna(value) else str(value)).to_dict("records")
-        given = [{name: row} for name, row in zip(names, cells, strict=True)]
+        makers: Any = [TrainedPrediction(model, {name: row}, any_leads) for name, row in zip(names, cells, strict=True)]
     else:
-        given = [
-            dict(read_covariates(model, covariates, names, [getattr(item, "path", None) for item in items]))
-        ] * len(items)
-    table = by_record([TrainedPrediction(model, own, any_leads) for own in given], items, fs, n_jobs)
+        paths = [getattr(item, "path", None) for item in items]
+        makers = TrainedPrediction(model, read_covariates(model, covariates, names, paths), any_leads)
+    table = by_record(makers, items, fs, n_jobs)
     if (noted := table["note"] != "").any():
         first = f"{names[noted.argmax()] or noted.argmax()}: {table['note'][noted].iloc[0]}"
         warn(f"{noted.sum()} of {len(table)} records have a note, such as {first}")
@@ -175,8 +175,7 @@ class TrainedPrediction(RowMaker):
     def _with_beats_as_trained(self, record: Record) -> Record:
         if self.model.annotations is None and record.has_signal and record.beat_times is not None:
             return record.replace(beat_times=None)
-        canceller_detects = any(getattr(step, "redetect", False) for step in parts(self.model.pipeline))
-        if self.model.annotations is not None and record.beat_times is None and not canceller_detects:
+        if self.model.annotations is not None and record.beat_times is None and not redetects(self.model.pipeline):
             warn("its beats are detected, and the model learnt from annotated ones")
         return record
 
