@@ -107,7 +107,8 @@ def against_the_truth(sinus: list[Record]) -> pd.DataFrame:
         true.append(Record(waves, record.fs, leads=record.leads))
         rates.append(rate)
     step = families("V1", spatial=True)
-    measured, truth = from_ecg(step).fit_transform(ecgs), step.fit_transform(true)
+    measured = from_ecg(step).fit_transform(ecgs)
+    truth = step.fit_transform(true).round(12)  # two sources have spatial measures of 0, whose rounding has no rank
     others = {"Truth": truth, "Size": pd.Series([r.pick("V1").signal.std() for r in true]), "Rate": pd.Series(rates)}
     return pd.DataFrame({name: measured.corrwith(other, method="spearman") for name, other in others.items()})
 

@@ -1,7 +1,7 @@
 """Zero-phase filters.
 
-They agree with `scipy.signal.sosfiltfilt`, which takes about five times as long (benchmarks/libraries.py); each record
-passes five of them.
+They agree with `scipy.signal.sosfiltfilt`, which takes five to seven times as long (benchmarks/libraries.py); each
+record passes several.
 """
 
 from functools import lru_cache

@@ -1,6 +1,6 @@
 """Change a signal's sampling rate.
 
-`scipy.signal.resample_poly` takes three to six times as long with a filter of this length (benchmarks/libraries.py),
+`scipy.signal.resample_poly` takes three to seven times as long with a filter of this length (benchmarks/libraries.py),
 and cannot compute a slice alone, by which a day at 1 kHz needs no memory.
 """
 

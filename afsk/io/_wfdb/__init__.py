@@ -2,7 +2,7 @@
 
 They are read here by PhysioNet's specification, because the wfdb package misreads numbers such as 3.6e2, refuses a
 record over its date, loops on some annotation files, and gives no way to read samples under another's header.
-It also takes four to eight times as long for a short record. benchmarks/libraries.py shows the first two, and that.
+It also takes three to seven times as long for a short record. benchmarks/libraries.py shows the first two, and that.
 """
 
 from afsk.io._wfdb._header import named_files
