@@ -1,8 +1,10 @@
 """Record what a release promises. Run it once, with that release installed: `python pin.py FOLDER`."""
 
+import contextlib
 import inspect
 import json
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +20,7 @@ import afsk
 from afsk import datasets, evaluation, pipelines, prediction
 from afsk.cli._app import app
 from afsk.record import Gap, Record, Rhythm
+from afsk.tables import batch_cohort, batch_episodes, batch_evaluate
 
 MODULES = (
     "record io datasets preprocessing features classifiers pipelines evaluation prediction tables report "
@@ -66,7 +69,11 @@ def columns(record):
     found = {name: getattr(afsk, name)() for name in afsk.__all__ if name.endswith("Features")}
     for name in pipelines.__all__:
         found[name] = getattr(pipelines, name)()["features"]
-    found = {name: list(step.fit([record]).get_feature_names_out()) for name, step in found.items()}
+    twelve_leads = datasets.make_outcome_cohort(1).records
+    found = {
+        name: list(step.fit(twelve_leads if name == "SpatialFeatures" else [record]).get_feature_names_out())
+        for name, step in found.items()
+    }
     for name in ("feature_table", "predict_termination", "sliding_features", "sliding_predictions"):
         options = {"window": record.duration} if name.startswith("sliding") else {}
         found[name] = list(getattr(prediction, name)(record, **options).reset_index())
@@ -94,6 +101,8 @@ def stored(cohort):
             cases[name] = getattr(afsk, name)(**seed).fit(table, labels), table
         elif hasattr(step := getattr(afsk, name), "transform"):
             X = [raw if name in ("ECGFilter", "QRSTCanceller") else atrial]
+            if name == "SpatialFeatures":
+                X = afsk.QRSTCanceller().transform(datasets.make_outcome_cohort(1).records)
             cases[name] = step().fit(X), X
     plain = make_pipeline(
         afsk.LeadSelector(1), afsk.SpectralFeatures().set_output(transform="pandas"), afsk.ThresholdClassifier()
@@ -140,6 +149,39 @@ def models(cohort, folder):
     return {"X": X, "answers": answers, "trained": model}
 
 
+def outcome_models(folder):
+    """Write a model file with covariates for each kind of outcome. Return their input, answers and evaluations."""
+    cohort = datasets.make_outcome_cohort(16)
+    clinic = cohort.table[["record", "age", "sex"]]
+    recurs = cohort.table["event"].map({0: "no", 1: "yes"})
+    outcomes = {
+        "classes": {"label": recurs},
+        "continuous": {"label": cohort.atrial_frequency.round(2)},
+        "time-to-event": {"time": cohort.table["time"], "event": recurs},
+    }
+    X = cohort.records
+    answers, evaluations = {}, {}
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        for record in X:
+            afsk.write_record(record, f"{record.name}.hea")
+        for kind, columns in outcomes.items():
+            name = f"simulated-{kind}.afsk"
+            clinic.assign(**columns).to_csv("labels.csv", index=False)
+            evaluations[kind] = batch_evaluate("labels.csv", cv=2, covariates=["age", "sex"], model_out=folder / name)
+            answers[name] = prediction.predict_with_model(X[:2], folder / name, covariates=clinic[:2]).to_dict("list")
+    return {"X": X[:2], "covariates": clinic[:2].to_dict("list"), "answers": answers, "evaluations": evaluations}
+
+
+def review_tables(record, folder):
+    """Write the tables that afsk reads again: the episodes of one simulated record, and the segments cut from it."""
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        save_ecg(record, ".")
+        batch_episodes("simulated.csv", "episodes.csv", fs=128)
+        batch_cohort("simulated.csv", "cohort.csv", fs=128, task="rhythm", duration=5)
+        for name in ("episodes.csv", "cohort.csv"):
+            shutil.copyfile(name, folder / name)
+
+
 def results(cohort):
     """What else a user may have pickled. The record that is still a file names one in the current folder."""
     with tempfile.TemporaryDirectory() as scratch:
@@ -155,7 +197,7 @@ def results(cohort):
 
 
 if __name__ == "__main__":
-    folder, cohort = Path(sys.argv[1]), datasets.make_af_cohort(6, duration=20)
+    folder, cohort = Path(sys.argv[1]).absolute(), datasets.make_af_cohort(6, duration=20)
     surface = {"names": names(), "flags": flags(), "columns": columns(cohort.records[0])}
     lines = (
         f'"{part}": {{\n' + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in entries.items()) + "\n}"
@@ -164,5 +206,7 @@ if __name__ == "__main__":
     folder.mkdir()
     (folder / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
     kept = stored(cohort) | {"models": models(cohort, folder), "results": results(cohort)}
+    kept["outcome models"] = outcome_models(folder)
     (folder / "simulated.pickle").write_bytes(pickle.dumps(kept))
     tables(kept["records"]["raw"], folder)
+    review_tables(kept["records"]["raw"], folder)

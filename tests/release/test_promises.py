@@ -17,11 +17,13 @@ from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 
 from afsk import Record
-from afsk.prediction import load_model, predict_with_model
+from afsk.datasets import load_cohort
+from afsk.prediction import find_episodes, load_model, predict_with_model
+from afsk.report import evaluation_report
 from tests.release import pin
 
 pytestmark = pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+RELEASES = [Path(__file__).parent / commit for commit in ("68f81b9", "aabb7c7", "a2533dc")]
 # The second release changed the canceller, so what the first sent through it is held to a share of the answer's size.
 THROUGH_THE_CANCELLER = {"68f81b9": {"QRSTCanceller": 0.25, "termination_pipeline": 0.1}}
 
@@ -123,6 +125,30 @@ def test_stored_models_and_results(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     pin.save_ecg(raw, ".")
     np.testing.assert_allclose(results["file record"].signal, raw.signal)
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], indirect=True, ids=lambda folder: folder.name)
+def test_stored_models_of_each_outcome_and_their_evaluations(release, tmp_path):
+    X, covariates, answers, evaluations = release["outcome models"].values()
+    for name, then in answers.items():
+        now = predict_with_model(X, release["folder"] / name, covariates=pd.DataFrame(covariates))
+        then = pd.DataFrame(then, index=now.index).drop(columns="note")
+        pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, atol=1e-6, obj=name)
+    for kind, evaluation in evaluations.items():
+        assert "16 records" in repr(evaluation)
+        assert len(evaluation.scores.table) == 16
+        page = evaluation_report(evaluation, tmp_path / f"{kind}.html").read_text(encoding="utf-8")
+        assert "Not drawn" not in page
+
+
+@pytest.mark.parametrize("release", RELEASES[2:], indirect=True, ids=lambda folder: folder.name)
+def test_stored_episodes_and_segments_are_read_again(release, tmp_path):
+    pin.save_ecg(release["records"]["raw"], tmp_path)
+    episodes = find_episodes(tmp_path / "simulated.csv", fs=128, rhythms=release["folder"] / "episodes.csv")
+    assert episodes[["start_s", "end_s"]].to_numpy().tolist() == [[0, 20]]
+    cohort = load_cohort(shutil.copy(release["folder"] / "cohort.csv", tmp_path), fs=128)
+    assert cohort.names.tolist() == [f"simulated@{start}s" for start in (0, 5, 10, 15)]
+    assert cohort.target.tolist() == ["AF"] * 4
 
 
 def test_every_public_name_has_its_source_and_its_types():
