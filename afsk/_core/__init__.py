@@ -10,6 +10,16 @@ from afsk._core._arrays import (
     resolve_span,
     runs,
 )
+from afsk._core._cells import (
+    as_number,
+    blanks,
+    check_covariate,
+    is_blank,
+    is_date,
+    is_missing_code,
+    warn_of_missing_codes,
+    warn_of_missing_numbers,
+)
 from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range, check_same_order
 from afsk._core._clock import clock_after, date_and_time, later
 from afsk._core._errors import TOO_LARGE, attempt, blame, blaming, cause_of, record_label
@@ -29,7 +39,7 @@ from afsk._core._leads import (
     standard_names,
 )
 from afsk._core._notices import Advice, Notice, collect_notices, doubt, is_collecting, repeat, set_to, undefined, warn
-from afsk._core._outcomes import are_measurements, as_survival, event_class
+from afsk._core._outcomes import are_measurements, as_survival, event_value
 from afsk._core._pickles import LoadsOldPickles, defaults_of
 from afsk._core._progress import progress, say, time_left
 from afsk._core._threads import one_blas_thread

@@ -6,6 +6,8 @@ from itertools import combinations
 from numbers import Integral, Real
 from typing import Any
 
+from afsk._core._notices import warn
+
 
 class ParameterError(ValueError):
     """An argument is wrong whatever the record, so no record is blamed for it and no `on_error` hides it."""
@@ -51,11 +53,24 @@ def check_range(name: str, value: Any, least: float | None = None) -> tuple[floa
 
 
 def check_same_order(**inputs: Any) -> None:
-    """Rows are matched by position, so no two pandas objects may have the same index labels in different orders."""
+    """Check that pandas objects, whose rows are matched by position, do not say otherwise by their indexes."""
     indexes = {name: value.index for name, value in inputs.items() if hasattr(value, "iloc")}
     for (first, a), (second, b) in combinations(indexes.items(), 2):
-        if len(a) == len(b) and not a.equals(b) and set(a) == set(b):
+        if len(a) != len(b) or list(a) == list(b):
+            continue
+        remedy = f"give {second}.loc[{first}.index] to match by label, or {second}.to_numpy() if the order is right"
+        labels, others = set(a), set(b)
+        if labels == others:
             raise ParameterError(
-                f"{second} has the index of {first} in another order, and rows are matched by position; give "
-                f"{second}.loc[{first}.index] to match by label, or {second}.to_numpy() if the order is right"
+                f"{second} has the index of {first} in another order, and rows are matched by position; {remedy}"
             )
+        only_counts = any(list(index) == list(range(len(index))) for index in (a, b))
+        if only_counts or labels.isdisjoint(others):
+            warn(f"{first} and {second} have different indexes, and their rows are matched by position; {remedy}")
+            continue
+        raise ParameterError(
+            f"the indexes of {first} and {second} differ, and rows are matched by position: "
+            f"{[label for label in a if label not in others][:5]} are only in {first}, and "
+            f"{[label for label in b if label not in labels][:5]} only in {second}. Keep the rows that both have, "
+            f'with {first}.align({second}, join="inner", axis=0), or give {second}.to_numpy() if the order is right'
+        )

@@ -1,51 +1,138 @@
-"""What a label means: which of two classes is the event, and how a time to an event is held."""
+"""What an outcome means: which of its values is the event, and how a time to an event is held."""
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_NO_EVENT = re.compile(
-    r"(n|no|not|none|false|neg|negative|absent|without|censored|controls?|healthy|normal|sinus|n?sr)([\W_].*)?"
-    r"|non.*|.*[\W_]free|free[\W_].*",
-    re.IGNORECASE,
-)
-_MOST_CODES = 10
+from afsk._core._cells import as_number
+from afsk._core._checks import ParameterError
+from afsk._core._notices import warn
+
 SURVIVAL = np.dtype([("event", bool), ("time", np.float64)])  # as scikit-survival takes it
 
+# A denial says that the other value is the event, whatever that is called.
+_DENIAL = re.compile(
+    r"(n|no|not|none|nein|nee|false|neg|negative|absent|without|unchecked|censored|controls?|healthy|normal|sinus|n?sr)"
+    r"([\W_].*)?|non.*|.*[\W_]free|free[\W_].*|[-\N{MINUS SIGN}]|0|-\d+",
+    re.IGNORECASE,
+)
+# These two settle it only when they meet, since a study may count successes as well as failures.
+_EVENT = re.compile(
+    r"1|\+|y|yes|ja|true|checked|event|(\w+[ _-])?(recurrence|relapse)|recurred|relapsed|dead|deceased|died|death"
+    r"|failure|failed",
+    re.IGNORECASE,
+)
+_SPARED = re.compile(r"success(ful)?|alive|living|surviv(ed|or)", re.IGNORECASE)
+# Each as (no event, event): R's truth values, and the classes of the termination challenge.
+_CONVENTIONS = (("F", "T"), ("S", "T"))
+_MOST_CODES = 10
 
-def event_class(classes: Sequence[Any]) -> Any:
-    """Of sorted classes, the event: the largest number, the one of two that is no denial, or else the last."""
-    with suppress(ValueError, TypeError):
-        return max(classes, key=lambda label: float(str(label).replace("\N{MINUS SIGN}", "-")))
-    events = [label for label in classes if not _NO_EVENT.fullmatch(str(label))]
-    return events[0] if len(classes) == 2 and len(events) == 1 else classes[-1]
+
+def event_value(values: Sequence[Any], pos_label: Any = None) -> Any:
+    """Return the one of an outcome's distinct, sorted values that is the event.
+
+    `pos_label` decides if it is given. Where the spelling leaves doubt, a warning names the choice. Of more than two
+    classes none is the event, and the highest serves. The result is None if the only value means "no event".
+    """
+    if pos_label is not None:
+        return _named_value(values, pos_label)
+    spellings = [_spelling(value) for value in values]
+    numbers = [as_number(spelling) for spelling in spellings]
+    highest = values[-1] if None in numbers else values[np.argmax(np.array(numbers))]
+    if len(values) > 2:
+        return highest
+
+    for convention in _CONVENTIONS:
+        if set(spellings) == set(convention):
+            return values[spellings.index(convention[1])]
+    undenied = [value for value in values if not _DENIAL.fullmatch(_spelling(value))]
+    events = [value for value in undenied if _EVENT.fullmatch(_spelling(value))]
+    spared = [value for value in undenied if _SPARED.fullmatch(_spelling(value))]
+    if len(values) == 1 and not undenied:
+        return None
+    if len(events) == 1 and (len(undenied) == 1 or spared):
+        return events[0]
+    if len(values) == 2 and len(undenied) == 1 and not spared:
+        return undenied[0]
+
+    if set(spellings) == {"1", "2"}:
+        choice, reason = highest, "as in R, though on many forms 1 means yes"
+    elif len(undenied) == 1 or (len(events) == 1 and None in numbers):
+        choice, reason = (events or undenied)[0], "which is a guess"
+    else:
+        choice, reason = highest, "only because it is the larger or sorts last"
+    warn(
+        f"of the outcome's values {_listed(values)}, {choice!r} is taken for the event, {reason}; "
+        "name the event with pos_label=, or --positive in a command"
+    )
+    return choice
+
+
+def _named_value(values: Sequence[Any], pos_label: Any) -> Any:
+    """Return the value that `pos_label` names. A command gives text for a number, and a table holds numbers as text."""
+    if pos_label in values:
+        return values[list(values).index(pos_label)]
+    alike = [value for value in values if _spelling(value).casefold() == _spelling(pos_label).casefold()]
+    if len(alike) != 1:
+        raise ParameterError(
+            f"the positive value {pos_label!r} (pos_label, --positive) is not among the labels {_listed(values)}"
+        )
+    return alike[0]
+
+
+def _spelling(value: Any) -> str:
+    """Return a value as text, in which 1, 1.0 and "+1" are the same."""
+    text = str(value).strip()
+    number = as_number(text)
+    return text if number is None else f"{number:.15g}"
+
+
+def _listed(values: Sequence[Any]) -> str:
+    return repr(list(values[:_MOST_CODES])) + (" and more" if len(values) > _MOST_CODES else "")
 
 
 def are_measurements(numbers: Sequence[float]) -> bool:
-    """Whether numbers are a continuous outcome, such as ages, and no codes of classes."""
+    """Return whether numbers are a continuous outcome, such as ages, and no codes of classes."""
     kinds = set(numbers)
     is_sparse = len(kinds) > len(numbers) / 2 and max(kinds) - min(kinds) > len(kinds)
     return len(kinds) > 2 and (len(kinds) > _MOST_CODES or is_sparse or any(number % 1 for number in kinds))
 
 
-def as_survival(event: ArrayLike, time: ArrayLike) -> NDArray[Any]:
-    """An array with the fields event and time. `event` has two values, such as 0 and 1, or no and yes."""
-    events, times = np.asarray(event), np.asarray(time)
-    if len(kinds := np.unique(events).tolist()) > 2:
+def as_survival(
+    event: ArrayLike, time: ArrayLike, pos_label: Any = None, names: Sequence[str] = ("event", "time")
+) -> tuple[NDArray[Any], Any]:
+    """Return an array with the fields event and time, and the value of `event` that counted as the event.
+
+    `names` are those of the two columns, for the errors.
+    """
+    events = np.asarray(event)
+    values = np.unique(events).tolist()
+    if len(values) > 2 and pos_label is None:
         raise ValueError(
-            f"an event has two values, such as 0 and 1, and this has {len(kinds)}; it comes before the time"
+            f"an event has two values, such as 0 and 1, and {names[0]!r} has {len(values)}; it comes before the time. "
+            "To count one value as the event and all others as censored, give pos_label=, or --positive in a command"
         )
+    target = np.empty(len(events), SURVIVAL)
+    target["time"] = _as_times(np.asarray(time), names[1])
+    value = event_value(values, pos_label) if values else None
+    target["event"] = events == value
+    return target, value
+
+
+def _as_times(times: NDArray[Any], name: str) -> NDArray[np.float64]:
+    """Return times to an event as numbers. Differences of dates become days."""
+    remedy = "a time to an event has to be a number from 0 up, such as the days to the event or the last follow-up"
+    if times.dtype.kind == "M":
+        raise ValueError(f"{name!r} holds dates; {remedy}")
+    if times.dtype.kind == "m":
+        times = times / np.timedelta64(1, "D")
     try:
-        times = times.astype(np.float64)
-    except ValueError as error:
-        raise ValueError(f"a time to an event has to be a number: {error}") from None
-    if not np.all((times >= 0) & (times < np.inf)):
-        raise ValueError("a time to an event has to be a number from 0 up")
-    target = np.empty(len(times), SURVIVAL)
-    is_denial = len(kinds) == 1 and (str(kinds[0]) in ("0", "0.0") or _NO_EVENT.fullmatch(str(kinds[0])))
-    target["event"], target["time"] = False if is_denial else events == event_class(kinds), times
-    return target
+        numbers = times.astype(np.float64)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{name!r} holds more than numbers ({error}); {remedy}") from None
+    if not np.all((numbers >= 0) & (numbers < np.inf)):
+        raise ValueError(f"{name!r} holds {numbers[~((numbers >= 0) & (numbers < np.inf))][0]:g}; {remedy}")
+    return numbers

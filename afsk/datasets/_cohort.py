@@ -183,7 +183,7 @@ def _target(sheet: Sheet, labels: NDArray[np.str_]) -> NDArray[Any]:
     if sheet.column("label") is None:
         times: Any = _numbers(sheet, "the time", sheet.filled("time"), "give that to the event or last follow-up", 0)
         with blaming(sheet.title):
-            return as_survival(labels if None in numbers else numbers, times)
+            return as_survival(labels if None in numbers else numbers, times)[0]
     if has_columns(sheet.header, "time", "event"):
         warn(f"{sheet.title}: the outcome is the label; remove that column to study the time to the event")
     if 2 * len(known := [number for number in numbers if number is not None]) <= len(labels):

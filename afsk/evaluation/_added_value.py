@@ -54,11 +54,14 @@ class AddedValue:
         return self.intervals.get("brier", _NONE)
 
     def __repr__(self) -> str:
-        return "\n".join(
+        lines = [
             f"  {TITLES[name]:<12}{getattr(self.base, name):7.3f} to {getattr(self.full, name):.3f}: {difference:+.3f}"
             f"  (95% CI {self.intervals[name][0]:+.3f} to {self.intervals[name][1]:+.3f})"
             for name, difference in self.differences.items()
-        )
+        ]
+        if self.full._has_event:
+            lines.append(f"  {'event':<14}{self.full.pos_label}")
+        return "\n".join(lines)
 
 
 def added_value(

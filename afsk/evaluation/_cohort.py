@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from afsk._core import are_measurements, as_survival, check_same_order
+from afsk._core import ParameterError, are_measurements, as_survival, check_same_order, is_missing_code
 from afsk.record import Record
 
 Rows = NDArray[np.intp]
@@ -33,6 +33,7 @@ class Cohort(NamedTuple):
     patients: NDArray[Any]
     grouped: bool
     kind: str = CLASSES
+    event: Any = None  # of a time to an event: the value that counted as the event
 
     @property
     def strata(self) -> NDArray[Any]:
@@ -42,20 +43,22 @@ class Cohort(NamedTuple):
         return self.target["event"] if self.kind == TIME_TO_EVENT else np.zeros(len(self.target), dtype=bool)
 
 
-def checked_cohort(X: Any, y: Any, groups: ArrayLike | None, estimator: Any = None) -> Cohort:
+def checked_cohort(X: Any, y: Any, groups: ArrayLike | None, estimator: Any = None, pos_label: Any = None) -> Cohort:
     """Check that there is an outcome and a patient for each row of X, and enough of both to cross-validate.
 
     Numbers are classes, unless the `estimator` is a regressor.
     """
     check_same_order(X=X, y=y, groups=groups)
-    target = checked_target(y, len(X))
-    patients = np.arange(len(X)) if groups is None else checked_column("groups", groups, len(X))
+    target, event = _checked_target(y, len(X), pos_label)
+    patients = _ranks(X) if groups is None else checked_column("groups", groups, len(X))
     kind = TIME_TO_EVENT if target.dtype.names else CONTINUOUS if predicts(estimator) == CONTINUOUS else CLASSES
     if kind == CLASSES:
         check_classes("y", target)
     elif kind == CONTINUOUS:
         if not all(isinstance(value, Real) and math.isfinite(value) for value in target.tolist()):
             raise ValueError("the estimator is a regressor, and y holds more than numbers; end with a classifier")
+        if pos_label is not None:
+            raise ParameterError("the outcome is continuous, so no value of it is the event; leave out pos_label")
         target = target.astype(np.float64)
     elif not target["event"].any():
         raise ValueError("y holds no event; a score needs some")
@@ -63,16 +66,39 @@ def checked_cohort(X: Any, y: Any, groups: ArrayLike | None, estimator: Any = No
         raise ValueError("y holds a single class; a score needs at least two")
     if len(np.unique(patients)) < 2:
         raise ValueError("all records come from one patient, so none is left to fit on")
-    return Cohort(target, patients, groups is not None, kind)
+    return Cohort(target, patients, groups is not None, kind, event)
 
 
-def checked_target(y: Any, n_records: int) -> NDArray[Any]:
-    """Times to an event come as scikit-survival's array of (event, time), or as a table with those two columns."""
+def _checked_target(y: Any, n_records: int, pos_label: Any) -> tuple[NDArray[Any], Any]:
+    """Return the outcome and, of a time to an event, the value that is the event.
+
+    Times to an event come as scikit-survival's array of (event, time), or as a table with those two columns.
+    """
     if isinstance(y, pd.DataFrame) and set(y) == {"event", "time"}:
-        y = y[["event", "time"]].to_records(index=False)
-    if len(names := getattr(getattr(y, "dtype", None), "names", None) or ()) == 2:
-        return as_survival(*(checked_column("y", y[name], n_records) for name in names))
-    return checked_column("y", y, n_records)
+        names: tuple[str, ...] = ("event", "time")
+    else:
+        names = getattr(getattr(y, "dtype", None), "names", None) or ()
+    if len(names) != 2:
+        return checked_column("y", y, n_records), None
+    if names == ("time", "event"):
+        names = ("event", "time")
+    event, time = (checked_column("y", y[name], n_records) for name in names)
+    return as_survival(event, time, pos_label, names)
+
+
+def _ranks(X: Any) -> Rows:
+    """Return each row's place in the order of the records' names and files, or else of the index.
+
+    These stand for the patients where none are given, so that no fold depends on the order of a table's rows.
+    """
+    keys = [(_name(source), str(getattr(source, "path", ""))) for source in _sources(X)]
+    if len(set(keys)) > 1:
+        order = sorted(range(len(keys)), key=keys.__getitem__)
+    elif isinstance(X, pd.Series | pd.DataFrame):
+        order = np.argsort(pd.factorize(X.index, sort=True)[0], kind="stable").tolist()
+    else:
+        order = list(range(len(X)))
+    return np.argsort(order)
 
 
 def kind_of(target: NDArray[Any]) -> str:
@@ -115,6 +141,9 @@ def checked_column(name: str, values: ArrayLike, n_records: int) -> NDArray[Any]
         raise ValueError(f"{name} has shape {column.shape}, but X has {n_records} records; give one entry for each")
     if pd.isna(column).any():
         raise ValueError(f"{name} is missing for record {pd.isna(column).argmax()}; fill it in or drop the record")
+    for row, cell in enumerate(column.tolist() if column.dtype.kind in "OU" else ()):
+        if is_missing_code(cell):
+            raise ValueError(f"{name} is {cell!r} for record {row}, which means missing; fill it in or drop the record")
     return column
 
 

@@ -10,9 +10,20 @@ from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
 from afsk import __version__
-from afsk._core import Floats, as_survival, check_same_order, warn
+from afsk._core import (
+    Floats,
+    ParameterError,
+    as_number,
+    as_survival,
+    check_covariate,
+    check_same_order,
+    event_value,
+    is_missing_code,
+    warn,
+    warn_of_missing_codes,
+    warn_of_missing_numbers,
+)
 from afsk.evaluation._intervals import LEVEL
-from afsk.evaluation._scores import positive_class
 
 _PER_TERM = 10  # events, or patients for a continuous outcome (Peduzzi et al. 1996)
 _SEPARATED = 10.0  # a standard error on the scale of log odds per SD, which no finite estimate has
@@ -53,7 +64,7 @@ def adjusted_effects(
     groups : str or array of shape (n_rows,), optional
         The patient of each row, or that column's name. Intervals then allow for patients with several rows.
     pos_label : optional
-        Which of two classes is the event, as for `leave_one_out`.
+        The value of the outcome that is the event, as for `leave_one_out`.
 
     Returns
     -------
@@ -61,7 +72,7 @@ def adjusted_effects(
         By marker. `ratio`, or `slope` for a continuous outcome, is per unit of the marker, with the 95 % interval from
         `ci_low` to `ci_high`. The same three with `_per_sd` are per SD. `p_adjusted` is `p_value` after Holm's
         correction for the number of markers. `n_rows`, `n_patients` and `n_events` were used, and `n_dropped` rows
-        had a missing value. ``attrs["effect"]`` says which kind it is.
+        had a missing value. `event` is the value that counted as the event. ``attrs["effect"]`` says which kind it is.
 
     Examples
     --------
@@ -76,9 +87,13 @@ def adjusted_effects(
 
     outcomes, markers, covariates = ([c] if isinstance(c, str) else list(c) for c in (outcome, markers, covariates))
     patients = _checked_patients(table, outcomes, markers, covariates, groups)
-    table = table.replace([np.inf, -np.inf], np.nan).reset_index(drop=True)
+    table = pd.DataFrame({name: _with_blanks(table[name]) for name in [*outcomes, *markers, *covariates]})
+    for name in covariates:
+        check_covariate(name, table[name].dropna().tolist())
+    if text := [name for name in markers if not pd.api.types.is_numeric_dtype(table[name])]:
+        raise ValueError(f"the marker {text[0]!r} is not numeric; convert it, or give it as a covariate")
     known = table[outcomes + covariates].notna().all(axis=1).to_numpy() & (patients >= 0)
-    effect, target = _target(table.loc[known, outcomes], pos_label)
+    effect, target, event = _target(table.loc[known, outcomes], pos_label)
     adjusters = pd.get_dummies(table.loc[known, covariates].infer_objects().assign(**{"": 1}), drop_first=True).astype(
         float
     )
@@ -102,7 +117,9 @@ def adjusted_effects(
     p_values = result["p_value"].fillna(1)
     corrected = multipletests(p_values, method="holm")[1] if len(markers) > 1 else p_values  # it takes 0.1 s
     result["p_adjusted"] = np.where(result["p_value"].isna(), np.nan, corrected)
-    result.attrs.update(effect=effect, covariates=covariates, afsk_version=__version__)
+    if effect != "slope":
+        result["event"] = event
+    result.attrs.update(effect=effect, event=event, covariates=covariates, afsk_version=__version__)
     _warn_of_counts(result, len(table), adjusters.shape[1])
     return result
 
@@ -116,8 +133,6 @@ def _checked_patients(
         raise ValueError(f"{unclear[0]!r} has to be one column of the table, and have one role; it has {list(table)}")
     if not markers or len(outcomes) not in (1, 2):
         raise ValueError("give at least one marker, and as the outcome one column or (event, time)")
-    if text := [name for name in markers if not pd.api.types.is_numeric_dtype(table[name].infer_objects())]:
-        raise ValueError(f"the marker {text[0]!r} is not numeric; convert it, or give it as a covariate")
     check_same_order(table=table, groups=groups)
     patients = table[groups] if isinstance(groups, str) else np.arange(len(table)) if groups is None else groups
     if np.shape(patients) != (len(table),):
@@ -125,18 +140,40 @@ def _checked_patients(
     return pd.factorize(np.asarray(patients))[0]
 
 
-def _target(outcome: pd.DataFrame, pos_label: Any) -> tuple[str, NDArray[Any]]:
-    """The kind of effect, and the outcome as that model takes it."""
+def _with_blanks(column: pd.Series) -> pd.Series:
+    """Return a column with NaN for infinities and for codes such as "#NULL!", which make its numbers text."""
+    name = str(column.name)
+    column = column.reset_index(drop=True).infer_objects()
+    if not pd.api.types.is_numeric_dtype(column):
+        is_code = column.astype(object).map(is_missing_code).astype(bool)
+        warn_of_missing_codes(name, column[is_code])
+        column = column.mask(is_code)
+        numbers = column.dropna().astype(str).map(as_number)
+        if not is_code.any() or numbers.isna().any():
+            return column
+        column = numbers.astype(float).reindex(column.index)
+    warn_of_missing_numbers(name, column.dropna().astype(float).tolist())
+    return column.replace([np.inf, -np.inf], np.nan)
+
+
+def _target(outcome: pd.DataFrame, pos_label: Any) -> tuple[str, NDArray[Any], Any]:
+    """Return the kind of effect, the outcome as that model takes it, and the value that is the event."""
     first = outcome.iloc[:, 0].infer_objects()
     if outcome.shape[1] == 2:
-        return "hazard ratio", as_survival(first, outcome.iloc[:, 1])
+        return "hazard ratio", *as_survival(first, outcome.iloc[:, 1], pos_label, list(outcome))
     if first.nunique() == 2:
-        return "odds ratio", (first == positive_class(first.to_numpy(), pos_label)).to_numpy(dtype=float)
+        event = event_value(np.unique(first.to_numpy()).tolist(), pos_label)
+        return "odds ratio", (first == event).to_numpy(dtype=float), event
     if first.nunique() < 2 or not pd.api.types.is_numeric_dtype(first):
         raise ValueError(
             f"the outcome {first.name!r} has {first.nunique()} classes in the complete rows; give two, or numbers"
         )
-    return "slope", first.to_numpy(dtype=float)
+    if pos_label is not None:
+        raise ParameterError(
+            f"the outcome {first.name!r} has {first.nunique()} values, so it is continuous and none is the event; "
+            "leave out pos_label, or give an outcome of two classes"
+        )
+    return "slope", first.to_numpy(dtype=float), None
 
 
 def _analysed(

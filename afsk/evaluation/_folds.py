@@ -1,20 +1,20 @@
 """Fitting the folds, and pooling what they predict."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import own_jobs, warn
+from afsk._core import event_value, own_jobs, warn
 from afsk.base import settings_of
 from afsk.evaluation._auc import area, concordance, hold_enough_pairs, pair_splits
 from afsk.evaluation._cohort import CLASSES, CONTINUOUS, Cohort, Rows, chain, check_predicts, checked_cohort, row_names
 from afsk.evaluation._estimates import Estimate, of_probabilities, of_values
 from afsk.evaluation._fixed import Plan
 from afsk.evaluation._learners import Learner, Single, on_its_table
-from afsk.evaluation._scores import Scores, of_classes, positive_class, scores_of
+from afsk.evaluation._scores import Scores, of_classes, scores_of
 from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split, warn_of_blind_steps
 
 
@@ -35,12 +35,19 @@ class Experiment:
         self, estimator: Any, X: Any, y: Any, groups: Any, cv: Any, pos_label: Any, n_jobs: int | None
     ) -> None:
         """The `estimator`, if there is one, says whether numbers in `y` are classes."""
-        self.cohort = cohort = checked_cohort(X, y, groups, estimator)
+        self.cohort = cohort = checked_cohort(X, y, groups, estimator, pos_label)
         self.X, self.n_jobs = X, n_jobs
-        self.pos_label = positive_class(cohort.target, pos_label) if cohort.kind == CLASSES else None
+        self._named_event = pos_label
         self.splitter = as_splitter(cv, cohort)
         self.splits = split(self.splitter, X, cohort)
         self.protocol = describe_splits(self.splitter, self.splits, cohort)
+
+    @cached_property
+    def pos_label(self) -> Any:
+        """The value that is the event. It is decided when first needed, since a permutation test needs none."""
+        if self.cohort.kind != CLASSES:
+            return self.cohort.event
+        return event_value(np.unique(self.cohort.target).tolist(), self._named_event)
 
     def learners(self, estimators: list[Any], plan: Plan | None = None) -> list[Single]:
         """Check some estimators, and run each distinct set of their steps that learn nothing."""
@@ -96,7 +103,7 @@ class Experiment:
 
     def _by_pairs(self, learner: Learner, folds: list[Fold], tested: Rows) -> Estimate:
         """The AUC or the concordance within these folds, or, if they hold too few pairs, in folds of pairs."""
-        target, patients, _, kind = self.cohort
+        target, patients, kind = self.cohort.target, self.cohort.patients, self.cohort.kind
         # Any two patients may make a pair of times, so there any two halves of them serve as the sides.
         sides = (
             np.asarray(target == self.pos_label)

@@ -118,6 +118,7 @@ def compare_pipelines(
     groups: ArrayLike | None = None,
     *,
     cv: Any = None,
+    pos_label: Any = None,
     random_state: int | np.random.RandomState | None = 0,
     n_jobs: int | None = None,
 ) -> Comparison:
@@ -130,20 +131,22 @@ def compare_pipelines(
     Parameters
     ----------
     first, second : estimator
-    X, y, groups, n_jobs
+    X, y, groups, pos_label, n_jobs
         As for `leave_one_out`.
     cv : optional
         As for `cross_validate_pooled`. By default one patient is left out. Both estimators get the same folds.
     random_state : int, RandomState or None
         Has no effect, as nothing here is drawn at random.
     """
-    experiment = _of_classes(X, y, groups, cv, n_jobs)
+    experiment = _of_classes(X, y, groups, cv, n_jobs, pos_label)
     a, b = map(experiment.score, experiment.learners([first, second]))
     interval, p_value = paired_difference(a.correct, b.correct, experiment.cohort.patients[a.rows])
     return Comparison(a, b, a.accuracy - b.accuracy, interval, p_value)
 
 
-def _of_classes(X: Any, y: ArrayLike, groups: ArrayLike | None, cv: Any, n_jobs: int | None) -> Experiment:
-    if (experiment := Experiment(None, X, y, groups, cv, None, n_jobs)).cohort.kind != CLASSES:
+def _of_classes(
+    X: Any, y: ArrayLike, groups: ArrayLike | None, cv: Any, n_jobs: int | None, pos_label: Any = None
+) -> Experiment:
+    if (experiment := Experiment(None, X, y, groups, cv, pos_label, n_jobs)).cohort.kind != CLASSES:
         raise ValueError("this tests accuracy, which needs classes; for a time to an event, use added_value")
     return experiment

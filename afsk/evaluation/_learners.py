@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import metrics
 from sklearn.exceptions import UndefinedMetricWarning
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
@@ -22,6 +22,14 @@ from afsk.evaluation._fixed import StandIn
 from afsk.evaluation._splitters import fit_by_patient
 
 INNER_SPLITS = 5
+# scikit-learn's scorers of these names take the label 1 for the event.
+_OF_THE_EVENT = {
+    "average_precision": (metrics.average_precision_score, ("decision_function", "predict_proba")),
+    "f1": (metrics.f1_score, "predict"),
+    "jaccard": (metrics.jaccard_score, "predict"),
+    "precision": (metrics.precision_score, "predict"),
+    "recall": (metrics.recall_score, "predict"),
+}
 
 
 class Fitted(NamedTuple):
@@ -120,13 +128,16 @@ def on_its_table(model: Any, X: Any) -> tuple[Any, Any]:
     return model[1] if len(model) == 2 else model[1:], model[0].transform(X)
 
 
-def scorer_of(estimator: Any, scoring: Any, cohort: Cohort) -> Any:
+def scorer_of(estimator: Any, scoring: Any, cohort: Cohort, pos_label: Any) -> Any:
     """Accuracy, the default, stands for the squared error or the concordance where the outcome has no classes."""
+    if isinstance(scoring, str) and scoring in _OF_THE_EVENT:
+        metric, response = _OF_THE_EVENT[scoring]
+        return metrics.make_scorer(metric, response_method=response, pos_label=pos_label)
     if isinstance(scoring, str):
         usual = {CLASSES: "accuracy", CONTINUOUS: "neg_mean_squared_error", TIME_TO_EVENT: None}[cohort.kind]
         scoring = {"accuracy": usual, "auc": "roc_auc", "log_loss": "neg_log_loss"}.get(scoring, scoring)
     try:
-        return check_scoring(estimator, scoring)
+        return metrics.check_scoring(estimator, scoring)
     except ValueError:
         raise ParameterError(
             f"scoring must be accuracy, auc, log_loss or one of scikit-learn's, not {scoring!r}"

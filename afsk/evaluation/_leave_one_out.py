@@ -40,8 +40,9 @@ def leave_one_out(
         The patient of each record. Without it one record is left out at a time, which flatters a model
         whenever a patient has several.
     pos_label : optional
-        The class that sensitivity refers to; by default the event. That is the larger number, or the label
-        that is no denial such as "no" or "sinus", or else the one that sorts last.
+        The value that is the event: the class that sensitivity refers to, or of a time to an event, the value that is
+        not censored. By default it is told from the spelling, as of 0 and 1 or "no" and "yes", with a warning where
+        that leaves doubt.
     auc : bool
         False leaves the AUC or the concordance as NaN, and saves its fits.
     n_jobs : int, optional
@@ -132,5 +133,6 @@ def nested_search(
     experiment, settings = Experiment(estimator, X, y, groups, cv, pos_label, n_jobs), list(ParameterGrid(param_grid))
     check_count("inner_splits", inner_splits, 2)
     estimators = [clone(estimator).set_params(**clone(setting, safe=False)) for setting in settings]
-    candidates, scorer = experiment.learners(estimators), scorer_of(estimators[0], scoring, experiment.cohort)
+    candidates = experiment.learners(estimators)
+    scorer = scorer_of(estimators[0], scoring, experiment.cohort, experiment.pos_label)
     return experiment.score(Search(candidates, settings, scorer, inner_splits), auc)

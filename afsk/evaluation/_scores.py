@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from afsk import __version__
-from afsk._core import check_same_order, event_class
+from afsk._core import check_same_order, event_value
 from afsk.base import Settings
 from afsk.evaluation._auc import area
 from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Rows, check_classes, checked_column
@@ -49,7 +49,7 @@ class Scores:
     groups : array of shape (n_records,) or None
     names : array of shape (n_records,)
     pos_label
-        The class that sensitivity refers to.
+        The value that is the event: the class that sensitivity refers to, or the one that is not censored.
     protocol : str
     best_params : list of dict, or None
         For a search, what it chose in each fold.
@@ -105,6 +105,11 @@ class Scores:
         return np.asarray(self.predictions == self.target)
 
     @property
+    def _has_event(self) -> bool:
+        """Whether one value of the outcome counts as the event."""
+        return self.pos_label is not None and (self.kind == TIME_TO_EVENT or len(np.unique(self.target)) <= 2)
+
+    @property
     def table(self) -> pd.DataFrame:
         """One row for each record."""
         columns = {"record": self.names} | ({} if self.groups is None else {"patient": self.groups})
@@ -116,6 +121,8 @@ class Scores:
             columns |= {"score": self.scores, "correct": self.correct}
         if self.probabilities is not None:
             columns[f"probability_{self.pos_label}"] = self.probabilities
+        if self._has_event:
+            columns["positive"] = np.full(len(self.target), self.pos_label)
         return pd.DataFrame(columns)
 
     def __repr__(self) -> str:
@@ -128,6 +135,8 @@ class Scores:
             subsets = {"accuracy": np.ones_like(positive), "sensitivity": positive, "specificity": ~positive}
             notes = {name: f"  {self.correct[rows].sum()}/{rows.sum()}" for name, rows in subsets.items()}
             notes["sensitivity"] += f" of {self.pos_label}"
+        elif self._has_event:
+            lines.append(f"  {'event':<14}{self.pos_label}, in {self.target['event'].sum()} of {len(self.target)}")
         lines += [
             f"  {score_line(name, getattr(self, name), self.intervals[name])}{notes.get(name, '')}"
             for name in TITLES
@@ -188,16 +197,19 @@ def score_predictions(
       AUC           1.000  (95% CI ... to 1.000)
       wrong         1
     """
-    check_same_order(y=y, predictions=predictions, scores=scores, groups=groups, names=names)
+    check_same_order(
+        y=y, predictions=predictions, scores=scores, groups=groups, names=names, probabilities=probabilities
+    )
     target, predicted = np.asarray(y), np.asarray(predictions)
     values = np.full(len(target), np.nan) if scores is None else np.asarray(scores, dtype=np.float64)
     patients = np.arange(len(target)) if groups is None else checked_column("groups", groups, len(target))
     labels = np.arange(len(target)).astype(str) if names is None else np.asarray(names)
     if any(column.shape != (len(target),) for column in (target, predicted, values, labels)):
         raise ValueError("y, predictions, scores and names need one entry for each record")
-    check_classes("y", target)
     check_classes("predictions", predicted)
-    pos_label = positive_class(np.concatenate([target, predicted]), pos_label)
+    check_classes("y", checked_column("y", target, len(target)))
+    classes = np.unique(np.concatenate([target, predicted])).tolist()
+    pos_label = event_value(classes, pos_label)
     binary = len(np.unique(target)) <= 2
     estimates = of_classes(target, predicted, patients, pos_label, binary)
     estimates["auc"] = area([(np.arange(len(target)), values)], target == pos_label, patients) if binary else Estimate()
@@ -250,11 +262,3 @@ def scores_of(estimates: dict[str, Estimate], **rest: Any) -> Scores:
     intervals = {name: estimates[name].interval for name in TITLES if name in estimates}
     errors = {name: estimate.errors for name, estimate in estimates.items() if estimate.errors is not None}
     return Scores(**values, intervals=intervals, _errors=errors, afsk_version=__version__, **rest)
-
-
-def positive_class(labels: NDArray[Any], pos_label: Any) -> Any:
-    """The given positive class, checked, or else the event."""
-    classes = np.unique(labels).tolist()
-    if pos_label is not None and pos_label not in classes:
-        raise ValueError(f"pos_label {pos_label!r} is not among the labels {classes}")
-    return event_class(classes) if pos_label is None else pos_label

@@ -25,8 +25,17 @@ def as_splitter(cv: Any, cohort: Cohort) -> Any:
     if cv is None:
         return LeaveOneGroupOut()
     if isinstance(cv, Integral):
-        return StratifiedGroupKFold(cv) if cohort.grouped else StratifiedKFold(cv)
+        return StratifiedGroupKFold(cv) if cohort.grouped else _StratifiedInOrder(cv)
     return check_cv(cv)
+
+
+class _StratifiedInOrder(StratifiedKFold):
+    """Deals out the records in the order of their `groups`, which are one for each, and not in that of their rows."""
+
+    def split(self, X: Any, y: Any, groups: Any = None) -> Iterator[tuple[Rows, Rows]]:
+        order = np.argsort(groups)
+        for train, test in super().split(order, y[order]):
+            yield np.sort(order[train]), np.sort(order[test])
 
 
 def split(splitter: Any, X: Any, cohort: Cohort) -> Splits:
@@ -47,7 +56,8 @@ def describe_splits(splitter: Any, splits: Splits, cohort: Cohort) -> str:
         warn("a fold trains on one class and can only predict that, as when the other class has one patient only")
     if isinstance(splitter, LeaveOneGroupOut):
         return f"Leave one {'patient' if cohort.grouped else 'record'} out"
-    kind = "Given splits" if type(splitter).__name__.startswith("_") else type(splitter).__name__
+    kind = "StratifiedKFold" if isinstance(splitter, _StratifiedInOrder) else type(splitter).__name__
+    kind = "Given splits" if kind.startswith("_") else kind
     name = f"{kind}, {len(splits)} fold{'s' * (len(splits) > 1)}"
     if any(np.isin(cohort.patients[test], cohort.patients[train]).any() for train, test in splits):
         warn(

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import auc, roc_curve
 
-from afsk._core import check_same_order, event_class
+from afsk._core import check_same_order, event_value
 from afsk.evaluation import Scores
 from afsk.plotting._style import ABOVE, BLUE, COLOURS, GREY, INK, axes, finish, plain, styles
 
@@ -140,12 +140,12 @@ def _roc(scores: Scores | ArrayLike, labels: ArrayLike | None, pos_label: Any) -
         return _roc(scores.scores, scores.target, scores.pos_label)
     check_same_order(scores=scores, labels=labels)
     classes = [] if labels is None else np.unique(np.asarray(labels)).tolist()
-    if len(classes) != 2 or pos_label not in (None, *classes):
-        raise ValueError(f"a ROC curve needs labels of two classes, pos_label among them, and has {classes}")
+    if len(classes) != 2:
+        raise ValueError(f"a ROC curve needs labels of two classes, and has {classes}")
     values = _column(scores, np.asarray(labels))
     if np.isnan(values).any():
         raise ValueError("the scores hold NaN; drop those records, or use an estimator that gives scores")
-    positive = np.asarray(labels) == (event_class(classes) if pos_label is None else pos_label)
+    positive = np.asarray(labels) == event_value(classes, pos_label)
     # Only the order counts, and ranks also serve for the infinite score of a fold with one class.
     return roc_curve(positive, np.unique(values, return_inverse=True)[1])[:2]
 

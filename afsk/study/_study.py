@@ -156,7 +156,11 @@ class Study:
         if len(learners) == 1:
             self.merits = [(scores := experiment.score(learners[0])).accuracy]
         else:
-            search = Search(learners, self.settings, scorer_of(self.candidates[0], self.scoring, experiment.cohort))
+            search = Search(
+                learners,
+                self.settings,
+                scorer_of(self.candidates[0], self.scoring, experiment.cohort, experiment.pos_label),
+            )
             scores, self.merits = experiment.score(search), search.means(experiment.cohort, np.arange(len(X))).tolist()
         self.scores = replace(scores, names=np.array([self._name(place) for place in self.kept])[scores.rows])
         self.best = int(np.nan_to_num(self.merits, nan=-np.inf).argmax())
