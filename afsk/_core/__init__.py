@@ -23,7 +23,17 @@ from afsk._core._cells import (
 from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range, check_same_order
 from afsk._core._clock import clock_after, date_and_time, later
 from afsk._core._errors import TOO_LARGE, attempt, blame, blaming, cause_of, record_label
-from afsk._core._files import Content, partial_output, printable, sha256, write_file, write_files
+from afsk._core._files import (
+    Content,
+    PartialOutput,
+    is_own,
+    overwrite_files,
+    printable,
+    sha256,
+    write_derived,
+    write_file,
+    write_output,
+)
 from afsk._core._jit import kernel
 from afsk._core._leads import (
     LIMB_LEADS,
@@ -44,4 +54,4 @@ from afsk._core._pickles import LoadsOldPickles, defaults_of
 from afsk._core._progress import progress, say, time_left
 from afsk._core._threads import one_blas_thread
 from afsk._core._units import NO_GAIN, doubt_of_array, doubt_of_units
-from afsk._core._workers import keep_freed_memory, own_jobs
+from afsk._core._workers import end_with_parent, keep_freed_memory, own_jobs

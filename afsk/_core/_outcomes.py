@@ -41,7 +41,7 @@ def event_value(values: Sequence[Any], pos_label: Any = None) -> Any:
         return _named_value(values, pos_label)
     spellings = [_spelling(value) for value in values]
     numbers = [as_number(spelling) for spelling in spellings]
-    highest = values[-1] if None in numbers else values[np.argmax(np.array(numbers))]
+    highest = values[-1] if None in numbers else values[int(np.argmax(np.array(numbers)))]
     if len(values) > 2:
         return highest
 

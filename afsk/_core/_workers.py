@@ -1,11 +1,14 @@
-"""What our work needs to know, or to set, on a Dask worker."""
+"""What our work needs to know, or to set, in a worker process."""
 
 import ctypes
 import os
 import sys
+import threading
+import time
 from contextlib import suppress
 from functools import cache
 
+_WATCH_S = 0.5
 _DASKS_TRIM_BYTES = "65536"
 # glibc's thresholds to trim (-1) and to map (-3), at the most that it would choose by itself
 _MALLOC_OPTIONS = {-1: 2**26, -3: 2**25}
@@ -21,6 +24,19 @@ def own_jobs(n_jobs: int | None) -> int | None:
             sys.modules["distributed"].get_worker()
             return 1
     return n_jobs
+
+
+@cache
+def end_with_parent(parent: int) -> None:
+    """End this process soon after `parent`, if that started it. A killed parent cannot stop its workers itself."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_S)
+        os._exit(1)
+
+    if os.getppid() == parent:
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @cache

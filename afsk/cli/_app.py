@@ -3,6 +3,7 @@
 Each imports its work only when it runs, so that help comes at once.
 """
 
+import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -208,19 +209,22 @@ def evaluate(
     is listed and the rest go on; the exit status is then 1. Beats are detected, unless you give --annotations.
     """
     from afsk.cli._own_options import study_options
+    from afsk.io import claim
     from afsk.tables import batch_evaluate
 
     if task is not None and options["pipeline"] is not None:
         raise typer.BadParameter("--task chooses a pipeline too; give only one of them", param_hint="--pipeline")
-    if out is not None and html is not None and out.resolve() == html.resolve():
+    if out is not None and html is not None and os.path.realpath(out) == os.path.realpath(html):
         raise typer.BadParameter("--out and --html name the same file; give each its own")
     options = study_options(options | ({"pipeline": task} if task else {}), out, html)
-    print(evaluation := batch_evaluate(labels, out=out, **options))
-    wrote(out)
-    if html is not None:
-        from afsk.report import evaluation_report
+    with claim(html, [labels]):
+        evaluation = batch_evaluate(labels, out=out, **options)
+        print(evaluation)
+        wrote(out)
+        if html is not None:
+            from afsk.report import evaluation_report
 
-        wrote(evaluation_report(evaluation, html))
+            wrote(evaluation_report(evaluation, html))
     return finish(evaluation.table)
 
 

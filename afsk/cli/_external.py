@@ -9,7 +9,7 @@ from afsk._core import progress, say
 from afsk.cli._print import wrote
 from afsk.evaluation import Scores, score_line
 from afsk.papers import CLASSES, FEWEST_PATIENTS, NO_SIGNAL, ExternalTest, external_tests
-from afsk.tables import check_table_output, write_table
+from afsk.tables import claim_table, write_table
 
 _INTRODUCTION = """The shipped termination model, untouched, on patients that it did not learn from.
 N: a minute after which AF goes on for at least an hour. T: the last minute before sinus rhythm returns.
@@ -18,11 +18,11 @@ The 95 % intervals take the patient as the unit."""
 
 def run_external(data_home: Path | None, out: Path | None) -> int:
     """Print each database's result, and that of both together. The status is 1 if a recording could not be read."""
-    check_table_output(out, [])
-    with progress() as show:
+    with claim_table(out, []), progress() as show:
         tests = list(external_tests(data_home, say, show))
-    rows = [row for test in tests for row in test.rows]
-    both = ExternalTest("Both together", sum(t.n_eligible for t in tests), sum(t.n_read for t in tests), rows)
+        rows = [row for test in tests for row in test.rows]
+        both = ExternalTest("Both together", sum(t.n_eligible for t in tests), sum(t.n_read for t in tests), rows)
+        write_table(both.minutes, out)
     print(_INTRODUCTION)
     for test in tests:
         print(f"\n{test.title}", *_indented([*_coverage(test), *_result(test), *_by_patient(test)]), sep="\n")
@@ -30,7 +30,6 @@ def run_external(data_home: Path | None, out: Path | None) -> int:
         print(f"\n{both.title}", *_indented([*_coverage(both), *_result(both)]), sep="\n")
     if both.n_read < both.n_eligible:
         print("\nA folder that you provide is used as it is. To download all, give --data-home an empty folder.")
-    write_table(both.minutes, out)
     wrote(out)
     return int(any(test.unread for test in tests))
 

@@ -20,8 +20,9 @@ _MARKER = "AFSK_COMPILING_MARKER"  # see afsk._core.kernel
 
 def main() -> None:
     """Run the command line. A bad input ends with one line and status 1, and a wrong option with status 2."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # an escape for what the console lacks, and no stop halfway
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # an escape for what the console lacks, and no stop halfway
+            stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), ExitStack() as undo:
         _set_up_process(undo)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)

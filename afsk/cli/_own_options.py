@@ -14,7 +14,7 @@ from sklearn.base import clone
 
 from afsk import pipelines
 from afsk._core import ParameterError
-from afsk.io import check_not_input, check_output
+from afsk.io import check_not_input
 from afsk.study import keeping_beats
 
 _OURS = {name.removesuffix("_pipeline").replace("_", "-"): name for name in pipelines.__all__}
@@ -32,8 +32,7 @@ def study_options(options: dict[str, Any], out: Path | None, html: Path | None) 
         keeping_beats(pipeline)
     options["covariates"] = [column.strip() for column in (options["covariates"] or "").split(",") if column.strip()]
     grid_files = [Path(entry) for entry in entries if os.path.isfile(entry)]  # noqa: PTH113  (it takes any text)
-    check_not_input(filter(None, [out]), grid_files)
-    check_output(html, grid_files)
+    check_not_input(filter(None, [out, html]), grid_files)
     patient = False if str(options["patient"]).lower() == "none" and options["patient"] else options["patient"]
     return options | {"pipeline": pipeline, "name": name or "", "grid": grid, "patient": patient}
 

@@ -8,14 +8,14 @@ import pandas as pd
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
-from afsk._core import ParameterError, progress, write_files
+from afsk._core import ParameterError, progress, write_derived
 from afsk.classifiers import ThresholdClassifier
 from afsk.cli._print import wrote
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.evaluation import leave_one_out
 from afsk.exceptions import UntrustedValueWarning
 from afsk.features import SpectralFeatures
-from afsk.io import make_output_folder, record_contents
+from afsk.io import claim_folder, record_contents
 from afsk.papers import PAPERS, challenge_2004, reproduce
 from afsk.pipelines import termination_pipeline
 from afsk.preprocessing import LeadSelector, QRSTCanceller
@@ -29,7 +29,8 @@ def run_demo(save: Path | None) -> None:
     print("SIMULATED data: this shows that afsk runs, and is no evidence of clinical accuracy.\n", flush=True)
     cohort = make_af_cohort()
     if save is not None:
-        _save(cohort, save)
+        with claim_folder(save):
+            _save(cohort, save)
     simple = make_pipeline(
         QRSTCanceller(),
         LeadSelector(),
@@ -49,14 +50,13 @@ def run_demo(save: Path | None) -> None:
 
 def _save(cohort: Bunch, folder: Path) -> None:
     labels = pd.DataFrame({"record": cohort.names, "label": cohort.target, "patient": cohort.groups})
-    make_output_folder(folder)
-    if any(path.stem not in (*cohort.names, "labels") for path in folder.iterdir()):
+    if any(path.stem not in (*cohort.names, "labels") for path in folder.glob("[!.]*")):
         raise ParameterError(f"{folder} holds other files; give --save a new folder")
     for record in cohort.records:
         named = record.replace(leads=[f"ECG{lead}" for lead in range(record.n_leads)])
         files = record_contents(named, header := folder / f"{record.name}.hea")
         files[header] = cast(bytes, files[header]) + b"# Simulated by afsk; not a patient.\n"
-        write_files(files, source=_DEMO)
+        write_derived(files, source=_DEMO)
     write_table(labels, folder / "labels.csv", source=_DEMO)
     wrote(folder / "labels.csv")
 
@@ -88,11 +88,10 @@ def run_reproduce(paper: str | None, out: Path | None, data_home: Path | None) -
     """Print each paper's tables, and save them with the figures."""
     if paper is not None and paper not in PAPERS:
         raise ParameterError(f"there is no paper {paper!r}; choose from {', '.join(PAPERS)}")
-    if out is not None:
-        make_output_folder(out)
-    for name in PAPERS if paper is None else [paper]:
-        with progress() as show:
-            result = reproduce(name, data_home, show)
-        print(result, end="\n\n", flush=True)
-        if out is not None:
-            print(f"Wrote {len(result.save(out / name))} files to {out / name}\n")
+    with claim_folder(out):
+        for name in PAPERS if paper is None else [paper]:
+            with progress() as show:
+                result = reproduce(name, data_home, show)
+            print(result, end="\n\n", flush=True)
+            if out is not None:
+                print(f"Wrote {len(result.save(out / name))} files to {out / name}\n")

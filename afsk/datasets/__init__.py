@@ -2,7 +2,7 @@
 
 from afsk.datasets._aftdb import load_aftdb
 from afsk.datasets._aftdb_facts import AFTDB_SOURCES
-from afsk.datasets._cohort import as_number, cohort_of, copy_warning, is_blank, load_cohort
+from afsk.datasets._cohort import cohort_of, copy_warning, load_cohort
 from afsk.datasets._databases import CPSC2021, LTAFDB, Database
 from afsk.datasets._episodes import cut_episodes
 from afsk.datasets._f_waves import add_f_waves

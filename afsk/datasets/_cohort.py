@@ -6,17 +6,31 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Bunch
 
-from afsk._core import are_measurements, as_survival, blaming, collect_notices, warn
+from afsk._core import (
+    are_measurements,
+    as_number,
+    as_survival,
+    blaming,
+    blanks,
+    collect_notices,
+    event_value,
+    is_blank,
+    is_date,
+    printable,
+    warn,
+    warn_of_missing_codes,
+    warn_of_missing_numbers,
+)
 from afsk.io import (
-    NOT_GIVEN,
     FileRecord,
     Patient,
     Sheet,
@@ -30,13 +44,11 @@ from afsk.io import (
 from afsk.record import RecordList
 
 _Span = tuple[float | None, float | None]
-_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _LIKE_A_TIME = re.compile(
     r"(t[\W_]*)?(start|stop|end|onset|offset)[\W_]*(time|s|ms|min|minutes|samples?|index)?\W*"
     r"|(duration|length)[\W_]*(s|sec|ms|samples)\W*",
     re.IGNORECASE,
 )
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
 _COMPARED_BYTES = 2**16
 _ROUNDING_S = 1.0  # by which a stop may pass the end of its recording
 
@@ -45,6 +57,7 @@ def load_cohort(
     label_table: Any,
     *,
     patient: Patient = None,
+    pos_label: Any = None,
     fs: float | None = None,
     leads: int | str | Sequence[int | str] | None = None,
     units: str | None = None,
@@ -65,6 +78,8 @@ def load_cohort(
     patient : str or False, optional
         The name of the patients' column, or False for none. By default it is the one called patient or subject,
         or else group, with a warning if it seems to hold the arms of a study.
+    pos_label : optional
+        The value of the label, or of the column event, that is the event. See `afsk.evaluation.leave_one_out`.
     fs, leads, units, annotations, lead_names, axes
         As for `afsk.read_record`.
 
@@ -76,7 +91,8 @@ def load_cohort(
         column ``patient_column``; without one it holds the recordings if any comes twice, and is else None.
         ``frame`` is an X for a `ColumnTransformer`: the column "record" and the covariates, as numbers or else
         text, with NaN for blanks. It leaves out the label, the patient and the times, which no model may see.
-        ``model_labelled`` is True where the column of that name says so.
+        ``model_labelled`` is True where the column of that name says so. Of a time to an event, ``events`` holds
+        that column as text, and ``pos_label`` the value that counted as the event.
 
     Raises
     ------
@@ -101,6 +117,7 @@ def load_cohort(
         sheet,
         patient,
         {"fs": fs, "leads": leads, "units": units, "annotations": annotations, "lead_names": lead_names, "axes": axes},
+        pos_label,
     )
     if missing := [row for row, path in enumerate(cohort.paths) if not exists(path)]:
         raise FileNotFoundError(
@@ -132,7 +149,7 @@ def copy_warning(first: object, second: object) -> str:
     return f"{first} and {second} hold the same signal and count as two patients, so the score is too high; keep one"
 
 
-def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bunch:
+def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any], pos_label: Any = None) -> Bunch:
     """`load_cohort`, in which a missing file fails only when it is read."""
     starts, stops, lengths = (_times(sheet, column) for column in sheet.span_columns())
     spans = [(start, _stop(start, stop, length)) for start, stop, length in zip(starts, stops, lengths, strict=True)]
@@ -154,42 +171,54 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bun
     }
     return Bunch(
         records=records,
-        target=_target(sheet, labels),
+        **_outcome(sheet, labels, pos_label),
         groups=_patients(sheet, paths, groups),
         frame=pd.DataFrame({"record": pd.Series(list(records), dtype=object), **_covariates(sheet, used)}),
         names=np.array([record.name for record in records]),
         paths=paths,
         patient_column=None if patient_column is None else sheet.header[patient_column],
-        model_labelled=np.array(
-            [marks is not None and row[marks].casefold() in ("true", "yes", "1") for row in sheet.rows]
-        ),
+        model_labelled=_model_labelled(sheet, marks),
+        table_file=sheet.file,
     )
 
 
-def is_blank(cell: str) -> bool:
-    """Whether a covariate or a time is not given."""
-    return cell.casefold() in NOT_GIVEN
-
-
-def as_number(cell: str) -> float | None:
-    """The number in a cell, which may have a decimal comma. A code such as 007 is none."""
-    cell = cell.replace("\N{MINUS SIGN}", "-")
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) and not re.match(r"0\d", cell) else None
-
-
-def _target(sheet: Sheet, labels: NDArray[np.str_]) -> NDArray[Any]:
-    """Classes stay text."""
-    numbers: list[Any] = list(map(as_number, labels.tolist()))
+def _outcome(sheet: Sheet, labels: NDArray[np.str_], pos_label: Any) -> dict[str, Any]:
+    """Return the cohort's `target` and `pos_label` and, of a time to an event, each row's value under `events`."""
     if sheet.column("label") is None:
-        times: Any = _numbers(sheet, "the time", sheet.filled("time"), "give that to the event or last follow-up", 0)
+        names = [sheet.header[cast(int, sheet.column(role))] for role in ("event", "time")]
+        remedy = "give the time to the event or the last follow-up as a number, such as days"
+        times: Any = _numbers(sheet, names[1], sheet.filled("time"), remedy, 0)
+        warn_of_missing_numbers(names[1], times)
+        events = np.array([_plain_number(label) for label in labels.tolist()])
         with blaming(sheet.title):
-            return as_survival(labels if None in numbers else numbers, times)[0]
+            target, event = as_survival(events, times, pos_label, names)
+        return {"target": target, "pos_label": event, "events": events}
     if has_columns(sheet.header, "time", "event"):
         warn(f"{sheet.title}: the outcome is the label; remove that column to study the time to the event")
-    if 2 * len(known := [number for number in numbers if number is not None]) <= len(labels):
-        return labels
-    remedy = "the others are measurements, so give a number"
-    return np.array(_numbers(sheet, "the label", labels.tolist(), remedy)) if are_measurements(known) else labels
+    numbers = [number for number in map(as_number, labels.tolist()) if number is not None]
+    if 2 * len(numbers) > len(labels) and are_measurements(numbers):
+        warn_of_missing_numbers("label", numbers)
+        remedy = "the others are measurements, so give a number"
+        return {"target": np.array(_numbers(sheet, "the label", labels.tolist(), remedy)), "pos_label": pos_label}
+    if pos_label is not None:
+        pos_label = event_value(np.unique(labels).tolist(), pos_label)
+    return {"target": labels, "pos_label": pos_label}
+
+
+def _plain_number(cell: str) -> str:
+    """Return "1" for "1.0", so that the two are one value."""
+    number = as_number(cell)
+    return cell if number is None else f"{number:.15g}"
+
+
+def _model_labelled(sheet: Sheet, column: int | None) -> NDArray[np.bool_]:
+    answers = []
+    for place, row in zip(sheet.places, sheet.rows, strict=True):
+        cell = "" if column is None else _plain_number(row[column]).casefold()
+        if cell not in ("true", "yes", "1", "false", "no", "0") and not is_blank(cell):
+            raise sheet.error(f"{place}: model_labelled is {cell!r}; write True or False")
+        answers.append(cell in ("true", "yes", "1"))
+    return np.array(answers)
 
 
 def _stop(start: float | None, stop: float | None, length: float | None) -> float | None:
@@ -201,7 +230,7 @@ def _times(sheet: Sheet, column: int | None) -> list[float | None]:
     if column is None:
         return [None] * len(sheet.rows)
     cells = [row[column] for row in sheet.rows]
-    if any(map(_DATE.match, cells)) and all(_DATE.match(cell) or is_blank(cell) for cell in cells):
+    if any(map(is_date, cells)) and all(is_date(cell) or is_blank(cell) for cell in cells):
         warn(f"{sheet.title}: {sheet.header[column]!r} holds dates, so it is ignored; only seconds cut a record")
         return [None] * len(cells)
     remedy = "give seconds from the recording's beginning, or rename the column if it means something else"
@@ -213,9 +242,8 @@ def _numbers(sheet: Sheet, name: str, cells: Sequence[str], remedy: str, least: 
     for place, cell in zip(sheet.places, cells, strict=True):
         if not is_blank(cell) and ((number := as_number(cell)) is None or number < least):
             raise sheet.error(f"{place}: {name} is {cell!r}; {remedy}")
-    commas = [cell for cell in cells if "," in cell]
-    if commas and all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas):
-        warn(f"{sheet.title}: in {name}, {commas[0]} is read as {as_number(commas[0])}; write thousands without commas")
+    for cell in islice(filter(sheet.may_be_thousands, cells), 1):
+        warn(f"{sheet.title}: in {name}, {cell} is read as {as_number(cell)}; write thousands without a separator")
     return list(map(as_number, cells))
 
 
@@ -240,7 +268,7 @@ def _patients(sheet: Sheet, paths: Sequence[Path], groups: NDArray[np.str_] | No
     first: dict[str, int] = {}
     firsts = [first.setdefault(os.path.realpath(path), row) for row, path in enumerate(paths)]
     if groups is None:
-        return None if len(first) == len(paths) else np.array([str(paths[row]) for row in firsts])
+        return None if len(first) == len(paths) else np.array([printable(str(paths[row])) for row in firsts])
     for row in np.flatnonzero(groups != groups[firsts]).tolist():
         places = f"{sheet.places[firsts[row]]} and {sheet.places[row]}"
         raise sheet.error(f"{places} give {paths[row].name} to different patients; correct one, or the patient column")
@@ -258,11 +286,16 @@ def _values(sheet: Sheet, name: str, column: int) -> Any:
     cells = [row[column] for row in sheet.rows]
     if _LIKE_A_TIME.fullmatch(name):
         warn(f"{sheet.title}: {name!r} is a covariate; only columns called start and stop, in seconds, cut a record")
-    given = [row for row, cell in enumerate(cells) if not is_blank(cell)]
+    warn_of_missing_codes(name, cells)
+    is_empty = blanks(cells)
+    given = [row for row in range(len(cells)) if not is_empty[row]]
     words = [row for row in given if as_number(cells[row]) is None]
-    if not words:
-        return np.array(_numbers(sheet, name, cells, ""), dtype=np.float64)
-    if 2 * len(words) < len(given):
-        place, cell = sheet.places[words[0]], cells[words[0]]
-        warn(f"{sheet.title}: {name!r} is read as text, since {place} has {cell!r}; leave an unknown number blank")
-    return pd.Series([np.nan if is_blank(cell) else cell for cell in cells])
+    if name not in sheet.categories:
+        if not words:
+            numbers = np.array(_numbers(sheet, name, cells, ""), dtype=np.float64)
+            warn_of_missing_numbers(name, numbers.tolist())
+            return numbers
+        if 2 * len(words) < len(given):
+            place, cell = sheet.places[words[0]], cells[words[0]]
+            warn(f"{sheet.title}: {name!r} is read as text, since {place} has {cell!r}; leave an unknown number blank")
+    return pd.Series([np.nan if empty else cell for cell, empty in zip(cells, is_empty, strict=True)])

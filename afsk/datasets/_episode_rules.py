@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.io import AF_NAMES
+from afsk.io import rhythm_code
 from afsk.record import Rhythm
 
 S_ENDS_AFTER_S = 60.0
-_AF = frozenset(AF_NAMES)
-_SINUS = frozenset({"N", "NSR", "SR", "SBR"})
+_AF = frozenset({"AFIB"})
+_SINUS = frozenset({"N", "SBR"})
 _NOT_YET_OVER = _AF | {"AFL"}
 _LONGEST_PAUSE_S = 10.0  # Longer without a beat, the signal was lost, and the rhythm is not known.
 _SAME_ENDING_S, _ROUNDING_S = 30.0, 1e-3
@@ -61,7 +61,7 @@ def segments(
 def _merged(rhythms: Sequence[Rhythm]) -> list[Rhythm]:
     merged: list[Rhythm] = []
     for start, end, name in sorted(rhythms):
-        name = name.strip("(\0 ").upper()
+        name = rhythm_code(name) or name
         if merged and merged[-1].name == name and np.isclose(merged[-1].end, start, rtol=0):
             start = merged.pop().start
         merged.append(Rhythm(start, end, name))

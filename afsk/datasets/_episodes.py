@@ -2,17 +2,41 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.utils import Bunch
 
-from afsk._core import Advice, ParameterError, blaming, check_choice, check_count, check_positive, record_label, warn
+from afsk._core import (
+    Advice,
+    ParameterError,
+    blaming,
+    check_choice,
+    check_count,
+    check_positive,
+    collect_notices,
+    record_label,
+    repeat,
+    warn,
+)
 from afsk.datasets._episode_rules import S_ENDS_AFTER_S, Rules, Tally, segments
-from afsk.io import MARKS, FileRecord, Opened, amid_sinus, find_records, open_source, termination_marks
+from afsk.io import (
+    MARKS,
+    UNMARKED,
+    FileRecord,
+    Named,
+    Opened,
+    amid_sinus,
+    check_marks,
+    find_records,
+    open_source,
+    termination_marks,
+    without,
+)
 from afsk.record import Record, RecordList, Rhythm
 
 _Holter = Record | str | os.PathLike[str]
@@ -74,7 +98,8 @@ def cut_episodes(
     detector : callable, optional
         Give `afsk.prediction.find_episodes` to use its episodes where a recording has no rhythm annotations.
         A change from AF to any readable rhythm is then a termination, even to flutter.
-        "sinus" segments are cut only where the model sees sinus rhythm.
+        "sinus" segments are cut only where the model sees sinus rhythm. The same holds for the time that a
+        reviewer's table leaves unmarked.
     return_X_y : bool
         Return ``(records, target)`` instead of the Bunch.
     **read_options
@@ -104,22 +129,25 @@ def cut_episodes(
     if groups is not None and (isinstance(groups, str) or len(groups) != len(entries)):
         raise ValueError(f"groups must be a list with one patient for each of the {len(entries)} recordings")
 
-    records, rows, n_recordings = RecordList(), [], 0
+    patients = [None] * len(entries) if groups is None else list(groups)
+    sources = [(row, *found) for row, entry in enumerate(entries) for found in _sources(entry, read_options)]
+    check_marks(read_options.get("rhythms"), [Named.of(source) for _, source, _ in sources])
+
+    records, rows = RecordList(), []
     tally: Tally = Counter()
-    for row, patient in enumerate([None] * len(entries) if groups is None else list(groups)):
-        for holter, source, options in _open(entries[row], row, read_options):
-            n_recordings += 1
-            by_model, group = not holter.annotations.rhythms, holter.name if patient is None else patient
-            episodes = detector(source, **options) if by_model and detector else None
-            for start, label in _segments_of(holter, episodes, rules, tally, _endings(source, holter)):
-                record = holter.cut(start, start + duration).replace(name=f"{holter.name}@{start:.0f}s")
-                records.append(
-                    record.replace(metadata={**record.metadata, "model_labelled": True}) if by_model else record
-                )
-                rows.append((label, group, record.name, holter.name, start, by_model))
+    for row, source, options in sources:
+        holter = open_source(source, **options)
+        holter = holter._replace(name=holter.name or f"recording{row}")
+        by_model = not holter.annotations.rhythms
+        group = holter.name if patients[row] is None else patients[row]
+        rhythms = _rhythms(holter, partial(detector, source, **options) if detector else None, rules)
+        for start, label in _segments_of(holter, rhythms, rules, tally, _endings(source, holter)):
+            record = holter.cut(start, start + duration).replace(name=f"{holter.name}@{start:.0f}s")
+            records.append(record.replace(metadata={**record.metadata, "model_labelled": True}) if by_model else record)
+            rows.append((label, group, record.name, holter.name, start, by_model))
     columns = {name: np.array([row[k] for row in rows], kind) for k, (name, kind) in enumerate(_COLUMNS.items())}
     cohort = Bunch(records=records, **columns, removed=dict(sorted((+tally).items())))
-    _explain_little(cohort, rules.classes, n_recordings)
+    _explain_little(cohort, rules.classes, len(sources))
     return (cohort.records, cohort.target) if return_X_y else cohort
 
 
@@ -146,15 +174,13 @@ def _checked(rules: Rules) -> Rules:
     return rules
 
 
-def _open(entry: _Holter, row: int, read_options: dict[str, Any]) -> Iterator[tuple[Opened, Any, dict[str, Any]]]:
+def _sources(entry: _Holter, read_options: dict[str, Any]) -> list[tuple[Path | Record, dict[str, Any]]]:
+    """Return each recording that an entry stands for, with the options to open it with."""
     if isinstance(entry, FileRecord):
         read_options, entry = entry.options | read_options, entry.path
     if isinstance(entry, Record):
-        opened = open_source(entry, rhythms=read_options.get("rhythms"))
-        yield opened._replace(name=entry.name or f"recording{row}"), entry, {}
-        return
-    for path in find_records(entry):
-        yield open_source(path, **read_options), path, read_options
+        return [(entry, {name: value for name, value in read_options.items() if name == "rhythms"})]
+    return [(path, read_options) for path in find_records(entry)]
 
 
 def _endings(source: Any, holter: Opened) -> list[float]:
@@ -170,27 +196,43 @@ def _endings(source: Any, holter: Opened) -> list[float]:
     return []
 
 
+def _rhythms(holter: Opened, detect: Callable[[], Any] | None, rules: Rules) -> Sequence[Rhythm] | None:
+    """Return the rhythms to cut by: those that are marked, or else those that `detect` finds; or None.
+
+    Time that nobody marked counts as "N" only where the detector can read it, and for the class "sinus", only where
+    it sees that rhythm.
+    """
+    rhythms, unreadable_share = holter.annotations.rhythms, holter.metadata.get(UNMARKED)
+    if rhythms and unreadable_share is None:
+        return rhythms
+    if detect is None:
+        if unreadable_share:
+            raise ValueError(
+                f"{record_label(holter.name)}: its marks call {unreadable_share:.0%} of it unreadable and do not say "
+                "where, so that would count as sinus rhythm; give detector=afsk.prediction.find_episodes to find it"
+            )
+        return rhythms or None
+    with collect_notices() as notices:
+        episodes = detect()
+    repeat(notice for notice in notices if notice.category is not Advice)  # the marks are checked once, for all
+    if not rhythms:
+        af = [Rhythm(start, end, "AFIB") for start, end in zip(episodes["start_s"], episodes["end_s"], strict=True)]
+        rhythms = amid_sinus(af, episodes.attrs["duration_s"])
+    other = episodes.attrs["other"] if "sinus" in rules.classes else ()
+    return without(rhythms, "N", [*episodes.attrs["unreadable"], *other])
+
+
 def _segments_of(
-    holter: Opened, episodes: Any, rules: Rules, tally: Tally, endings: list[float]
+    holter: Opened, rhythms: Sequence[Rhythm] | None, rules: Rules, tally: Tally, endings: list[float]
 ) -> list[tuple[float, str]]:
-    beat_times, rhythms, _ = holter.annotations
-    if rhythms or episodes is not None:
-        return segments(
-            rhythms or _detected_rhythms(episodes, "sinus" in rules.classes), beat_times, rules, tally, endings
-        )
+    if rhythms is not None:
+        return segments(rhythms, holter.annotations.beat_times, rules, tally, endings)
     tally["", "recordings with no rhythm annotations"] += 1
     warn(
         f"{record_label(holter.name)}: it has no rhythm annotations, so nothing is cut from it; "
         "detector=afsk.prediction.find_episodes would label it by our model"
     )
     return []
-
-
-def _detected_rhythms(episodes: Any, plain_sinus: bool) -> list[Rhythm]:
-    """AF, and "N" wherever else the recording is readable; with `plain_sinus`, not where it is in another rhythm."""
-    af = [Rhythm(start, end, "AFIB") for start, end in zip(episodes["start_s"], episodes["end_s"], strict=True)]
-    others = (Rhythm(a, b, "other") for a, b in (*episodes.attrs["unreadable"], *episodes.attrs["other"] * plain_sinus))
-    return sorted(af + [part for part in amid_sinus([*af, *others], episodes.attrs["duration_s"]) if part.name == "N"])
 
 
 def _explain_little(cohort: Bunch, classes: Sequence[str], n_recordings: int) -> None:

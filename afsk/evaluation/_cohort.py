@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from afsk._core import ParameterError, are_measurements, as_survival, check_same_order, is_missing_code
+from afsk._core import ParameterError, are_measurements, as_survival, check_same_order, is_missing_code, printable
 from afsk.record import Record
 
 Rows = NDArray[np.intp]
@@ -160,7 +160,7 @@ def row_names(X: Any) -> NDArray[np.str_]:
     """Each row's record name or file stem, or else its label in the index, or else its position."""
     labels = X.index if isinstance(X, pd.Series | pd.DataFrame) else range(len(X))
     names = map(_name, _sources(X))
-    return np.array([next(names, "") or str(label) for label in labels])
+    return np.array([printable(next(names, "")) or str(label) for label in labels])
 
 
 def _sources(X: Any) -> Any:

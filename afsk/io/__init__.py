@@ -15,12 +15,14 @@ from afsk.io._deferred import (
 from afsk.io._find import find_records
 from afsk.io._formats import exists, source_files
 from afsk.io._handoffs import from_frame, from_mne, to_frame, to_mne
+from afsk.io._joins import Join, Named
 from afsk.io._labels import LabelTable, Patient, labels_of, read_labels
-from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, OUR_PARQUET, check_not_input, check_output, make_output_folder
+from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, check_not_input, claim, claim_folder
 from afsk.io._reader import RecordInfo, read_record, read_records, record_info
 from afsk.io._recording import Recording
-from afsk.io._reviews import MARKS, amid_sinus, review_files
-from afsk.io._sheet import NOT_GIVEN, Sheet, has_columns, read_sheet
+from afsk.io._reviews import MARKS, UNMARKED, check_marks, review_files
+from afsk.io._rhythm_words import amid_sinus, rhythm_code, without
+from afsk.io._sheet import Sheet, has_columns, read_sheet
 from afsk.io._wfdb import termination_marks, write_rhythms
 from afsk.io._windows import READ_AHEAD_VALUES, Opened, iter_windows, open_source, window_spans
 from afsk.io._writer import record_contents, target_files, write_record

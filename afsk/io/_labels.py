@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from afsk._core import ParameterError, warn
 from afsk.io._archives import archive_of
 from afsk.io._formats import ARCHIVE_SUFFIXES, SUFFIXES, main_file
+from afsk.io._joins import path_in
 from afsk.io._sheet import Sheet, has_columns, read_sheet
 from afsk.io._source import PathArgument
 
@@ -137,7 +138,7 @@ def _are_arms(cells: Sequence[str], called_patient: bool) -> bool:
 
 
 def _path(sheet: Sheet, cell: str, place: str) -> Path:
-    path = main_file(sheet.folder / Path(cell.replace("\\", "/")).expanduser())
+    path = main_file(sheet.folder / Path(path_in(cell)).expanduser())
     if path.is_file():
         return path
     matches = [file for suffix in SUFFIXES if (file := Path(f"{path}{suffix}")).is_file()]

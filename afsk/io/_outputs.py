@@ -1,54 +1,110 @@
-"""Whether a file that the user named may be written. This is asked before the work, not after it."""
+"""Claiming an output before the work: it has a place, no other run writes it, and no input or recording is there."""
 
+import errno
 import os
 import re
-import zipfile
-from collections.abc import Iterable
-from contextlib import suppress
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
-from afsk._core import ParameterError
-from afsk.io._decoding import detect_encoding, is_text
+from afsk._core import ParameterError, collect_notices, is_own, set_to
+from afsk.io._decoding import detect_encoding, is_text, read_head
 from afsk.io._formats import WFDB, by_content, main_file, source_files
-from afsk.io._sheet import has_columns
+from afsk.io._sheet import has_columns, read_sheet
 
 LABEL_TABLE, MODEL_FILE = "a label table", "a model file"
-OUR_PARQUET = "a table of afsk"  # a key in its footer
-_RECORDING = "a recording, or a part of one"
 _BESIDE_A_HEADER = (".dat", ".atr", ".qrs")
-_END_BYTES = 2**14
-_TITLE_LINES = 50
+_HEAD_BYTES = 2**14
 _FEWEST_SAMPLES = 16
+
+_locked: ContextVar[tuple[Path, ...]] = ContextVar("afsk_locked", default=())
 
 
 class _NoPlace(ParameterError, FileNotFoundError):
     """An output's folder is missing, or the output is one."""
 
 
-def check_output(out: Path | None, inputs: Iterable[Path] = (), replacing: str | None = None) -> None:
-    """Refuse to replace an input, a recording, a label table or the like, unless it is of the kind `replacing`."""
+@contextmanager
+def claim(out: Path | None, inputs: Iterable[Path] = (), kind: str = "") -> Iterator[None]:
+    """Check that a file of this `kind` may be written at `out`, and keep other runs from it within the block."""
     if out is None:
+        yield
         return
-    if out.is_dir():
-        raise _NoPlace(f"{out} is a folder; give the output a file's name")
-    if not out.parent.is_dir():
-        raise _NoPlace(f"there is no folder {out.parent} to write {out.name} in; make it first")
+    _check_place(out)
     if out.exists() or out.suffix in _BESIDE_A_HEADER:  # an archive has a million inputs
         check_not_input([out], inputs)
-    if out.is_file() and out.stat().st_size and (kind := _precious(out)) not in (None, replacing):
-        raise ParameterError(f"{out} seems to be {kind}, which afsk never replaces; write somewhere else")
+    if out.exists() and not out.is_file():  # a device or a pipe
+        yield
+        return
+    file = out.resolve()
+    with _lock(out, file.with_name(f".{file.name}.afsk-lock")):
+        if file.exists() and file.stat().st_size and not is_own([file], kind):
+            found = _what_must_stay(out)
+            if found not in ("", kind):
+                raise ParameterError(f"{out} seems to be {found}, which afsk never replaces; write somewhere else")
+        yield
 
 
-def make_output_folder(folder: Path, targets: Iterable[Path] = (), inputs: Iterable[Path] = ()) -> None:
-    """Make the folder for `targets`, unless one of them is an input."""
+@contextmanager
+def claim_folder(folder: Path | None, targets: Iterable[Path] = (), inputs: Iterable[Path] = ()) -> Iterator[None]:
+    """Make the folder for `targets`, unless one of them is an input, and keep other runs from it within the block."""
+    if folder is None:
+        yield
+        return
+    _check_no_link_loop(folder)
     if folder.exists() and not folder.is_dir():
         raise ParameterError(f"{folder} is a file; give the output a folder")
     check_not_input(targets, inputs)
     folder.mkdir(parents=True, exist_ok=True)
+    with _lock(folder, folder.resolve() / ".afsk-lock"):
+        yield
+
+
+@contextmanager
+def _lock(out: Path, lock_file: Path) -> Iterator[None]:
+    """Hold the system's lock on a file, which ends with the process. An inner claim of the same output shares it."""
+    from filelock import FileLock, Timeout
+
+    if lock_file in _locked.get():
+        yield
+        return
+    try:
+        lock_file.open("ab").close()  # for the true cause, if the folder cannot be written
+        held = FileLock(lock_file, blocking=False).acquire()
+    except Timeout:
+        raise ParameterError(f"another run is writing {out}; wait for it to end, or write somewhere else") from None
+    except OSError as error:
+        raise ParameterError(f"cannot write in {lock_file.parent} ({error.strerror}); write somewhere else") from None
+    with held, set_to(_locked, (*_locked.get(), lock_file)):
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock_file.unlink()
+
+
+def _check_place(out: Path) -> None:
+    _check_no_link_loop(out)
+    if out.is_dir():
+        raise _NoPlace(f"{out} is a folder; give the output a file's name")
+    if not out.exists() and not out.resolve().parent.is_dir():
+        raise _NoPlace(f"there is no folder {out.resolve().parent} to write {out.name} in; make it first")
+    if out.is_file() and not (out.stat().st_mode & stat.S_IWUSR and os.access(out, os.W_OK)):
+        raise ParameterError(f"{out} is read-only, so it is kept; write somewhere else")
+
+
+def _check_no_link_loop(out: Path) -> None:
+    try:
+        out.stat()
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise ParameterError(f"{out} is a loop of links; remove it, or write somewhere else") from None
 
 
 def check_not_input(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """An input is all the files of a recording, under whatever link, and any that would be read with them."""
+    """Refuse a target that is one of the files of an input, under whatever link, or would be read with them."""
     taken: set[object] = set()
     for path in inputs:
         main, *others = source_files(path)
@@ -61,45 +117,33 @@ def check_not_input(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
 
 def _identity(file: Path) -> object:
     with suppress(OSError):
-        if (status := file.stat()).st_ino:
+        status = file.stat()
+        if status.st_ino:
             return status.st_dev, status.st_ino
     return os.path.realpath(file)
 
 
-def _precious(file: Path) -> str | None:
-    """What a file holds that no command could make again. Our own tables and pages are none of these."""
-    with file.open("rb") as stream:
-        head = stream.read(_END_BYTES)
-        stream.seek(max(file.stat().st_size - _END_BYTES, 0) // 4 * 4)
-        tail = stream.read()
+def _what_must_stay(file: Path) -> str:
+    """Return what a file seems to be if other work needs it under its name, and else "".
+
+    A mistake here loses nothing, since a file that is not refused is moved aside.
+    """
+    head, suffix = read_head(file, _HEAD_BYTES), file.suffix.lower()
     if b"afsk-model.json" in head[:64]:
         return MODEL_FILE
-    if head.startswith(b"PAR1") and OUR_PARQUET.encode() in tail:
-        return None
-    if file.suffix.lower() == ".xlsx":
-        with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(file) as book:
-            cells = re.findall(r"<t[^>]*>([^<]*)", book.read("xl/sharedStrings.xml").decode(errors="replace"))
-            return LABEL_TABLE if _is_label_table(cells) else None if _is_result(cells) else "a workbook"
-    if by_content(head) or file.suffix.lower() in (*WFDB.suffixes, ".dat") or file in source_files(main_file(file))[1:]:
-        return _RECORDING
+    if suffix in (".py", ".ipynb"):
+        return "a program"
+    if by_content(head) or suffix in (*WFDB.suffixes, ".dat") or file in source_files(main_file(file))[1:]:
+        return "a recording, or a part of one"
+    with collect_notices(), suppress(ValueError):
+        if "prediction" not in read_sheet(file).header:  # tables of held-out predictions have labels too
+            return LABEL_TABLE
+    if suffix in (".xlsx", ".parquet", ".json", ".html", ".htm"):
+        return ""
     if not is_text(head):
         return "data in another format"
-    if file.suffix.lower() in (".py", ".ipynb"):
-        return "a program"
-    start, end = (part.decode(detect_encoding(head), "replace") for part in (head, tail))
-    lines = [re.split(r"[,;\t|]", line) for line in start.splitlines()[:_TITLE_LINES]]
-    if any(map(_is_label_table, lines)):
-        return LABEL_TABLE
-    if _is_result(lines[0]) or re.match(r"\[\s*\{|<!doctype html>", start):
-        return None
-    numbers = len(re.findall(r"\d+", end))
-    return _RECORDING if numbers >= max(_FEWEST_SAMPLES, len(re.findall(r"[^\W\d]+", end))) else None
-
-
-def _is_result(cells: list[str]) -> bool:
-    return "record" in cells and ("status" in cells or "prediction" in cells)
-
-
-def _is_label_table(cells: list[str]) -> bool:
-    """Our tables of held-out predictions have labels too."""
-    return has_columns(cells, "record", "label") and "prediction" not in cells
+    text = head.decode(detect_encoding(head), "replace")
+    if has_columns(re.split(r"[,;\t\n]", text[:100]), "record") or text.startswith("<!doctype html>"):
+        return ""
+    n_numbers, n_words = len(re.findall(r"\d+", text)), len(re.findall(r"[^\W\d]+", text))
+    return "a recording" if n_numbers >= max(_FEWEST_SAMPLES, n_words) else ""

@@ -25,7 +25,7 @@ from afsk._core import (
 )
 from afsk.io._annotations import Annotations
 from afsk.io._channels import Leads, choose_channels, in_our_words, millivolts_per
-from afsk.io._formats import WFDB, identify, is_member, load
+from afsk.io._formats import WFDB, identify, is_member, load, main_file
 from afsk.io._reviews import reviewed
 from afsk.io._source import (
     COUNTS,
@@ -84,7 +84,13 @@ class Recording:
             if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
                 raise ValueError(f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out")
             check_duration(self.n_times / self.fs)
-            if review := reviewed(rhythms, self.name, self.fs, self.n_times / self.fs):
+            if review := reviewed(
+                rhythms,
+                self.name,
+                self.fs,
+                self.n_times / self.fs,
+                None if source else main_file(Path(path).expanduser()),
+            ):
                 self.annotations = self.annotations._replace(rhythms=review[0])
                 self.metadata = self.metadata | review[1]
 

@@ -85,7 +85,8 @@ def open_source(
     with blaming(record_label(record.name)):
         if record.failure:
             raise ValueError(record.failure)
-        if review := reviewed(options.get("rhythms"), record.name, record.fs, record.duration):
+        path = getattr(source, "path", None)
+        if review := reviewed(options.get("rhythms"), record.name, record.fs, record.duration, path):
             record = record.replace(rhythms=review[0], metadata={**record.metadata, **review[1]})
         span = resolve_span(start, stop, record.duration, record.fs if record.has_signal else None)
     marks = Annotations(record.beat_times, record.rhythms)

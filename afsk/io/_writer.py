@@ -3,7 +3,7 @@
 import errno
 from pathlib import Path
 
-from afsk._core import Content, blaming, record_label, write_files
+from afsk._core import Content, blaming, overwrite_files, record_label
 from afsk.io._formats import FORMATS, WFDB, Format, load
 from afsk.io._source import PathArgument
 from afsk.record import Record, with_nan_in_gaps
@@ -78,7 +78,7 @@ def write_record(record: Record, path: PathArgument, format: str | None = None, 
     for file in files:
         if file.exists() and not (overwrite and file.is_file()):
             raise FileExistsError(errno.EEXIST, "It exists; choose another name, or give overwrite=True", str(file))
-    write_files(record_contents(record, main))
+    overwrite_files(record_contents(record, main))
     return main
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from afsk._core import Content, write_files
+from afsk._core import Content, write_derived
+from afsk.io import claim_folder
 
 _WIDTH = 100
 
@@ -75,15 +76,15 @@ class Reproduction:
             Made if need be. File names start with the paper's name, so all papers can share one folder.
         """
         home = Path(folder).expanduser()
-        home.mkdir(parents=True, exist_ok=True)
         files: dict[Path, Content] = {home / f"{self.name}.txt": f"{self}\n".encode()}
         claims = pd.DataFrame(self.claims, columns=Claim._fields).set_index("statement")
         for title, table in (self.tables | {"Claims": claims}).items():
             files[home / f"{self.name}-{_slug(title)}.csv"] = partial(table.to_csv, float_format="%.6g")
         for title, figure in self.figures.items():
             files[home / f"{self.name}-{_slug(title)}.png"] = partial(figure.savefig, format="png", dpi=150)
-        for path, content in files.items():
-            write_files({path: content}, source=self.name)
+        with claim_folder(home):
+            for path, content in files.items():
+                write_derived({path: content}, source=self.name)
         return list(files)
 
 

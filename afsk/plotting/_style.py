@@ -5,6 +5,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from afsk._core import printable
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
     "#0072B2",
@@ -32,7 +34,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (5.5, 4.0)) -> Axes:
 
 def plain(text: object) -> str:
     """Text that Matplotlib shows as it is, and does not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    return printable(str(text)).replace("$", r"\$")
 
 
 def styles(names: Iterable[Any]) -> dict[Any, tuple[str, str]]:

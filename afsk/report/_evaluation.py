@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 
 from afsk import plotting
 from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, TITLES, Scores, score_texts
-from afsk.report._html import checked, figure, grid, heading, paragraph, table, write_page
+from afsk.io import claim
+from afsk.report._html import figure, grid, heading, paragraph, table, write_page
 from afsk.report._methods import methods_paragraph
 from afsk.study import Evaluation, effects_text, setting_text
 
@@ -38,7 +39,7 @@ def evaluation_report(evaluation: Evaluation, out: str | PathLike[str]) -> Path:
 
     `evaluation` is from `afsk.tables.batch_evaluate`. Return the page's path.
     """
-    page, title, scores = checked(out), f"Evaluation of {evaluation.title}", evaluation.scores
+    page, title, scores = Path(out).expanduser(), f"Evaluation of {evaluation.title}", evaluation.scores
     confusion = heading("Labels and predictions") + _confusion(scores) if scores.kind == CLASSES else ""
     parts = [
         heading(title, 1),
@@ -60,7 +61,8 @@ def evaluation_report(evaluation: Evaluation, out: str | PathLike[str]) -> Path:
             table([name.capitalize() for name in wrong], wrong.round(2).itertuples(index=False)),
         ]
     parts += [heading("Methods"), *map(paragraph, methods_paragraph(evaluation).split("\n\n"))]
-    return write_page(page, title, parts, dict.fromkeys(evaluation.notes))
+    with claim(page, evaluation.inputs):
+        return write_page(page, title, parts, dict.fromkeys(evaluation.notes))
 
 
 def _title(name: str) -> str:

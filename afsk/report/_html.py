@@ -4,15 +4,13 @@ import base64
 import io
 from collections.abc import Callable, Iterable, Sequence
 from html import escape
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from afsk import __version__
-from afsk._core import write_file
-from afsk.io import check_output
+from afsk._core import write_derived, write_output
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;
@@ -27,14 +25,8 @@ th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; vertical-align: top; b
 """
 
 
-def checked(out: str | PathLike[str], inputs: Iterable[Path] = ()) -> Path:
-    """A page's file, if it may be written."""
-    check_output(page := Path(out).expanduser(), inputs)
-    return page
-
-
 def write_page(page: Path, title: str, parts: Iterable[str], notes: Iterable[str], source: str | None = None) -> Path:
-    """Write `parts`, which are HTML, and then the notes. `source` is as for `write_files`."""
+    """Write `parts`, which are HTML, and then the notes. `source` is as for `write_derived`."""
     items = "".join(f"<li>{escape(note)}</li>" for note in notes)
     lines = [
         "<!doctype html>",
@@ -45,7 +37,11 @@ def write_page(page: Path, title: str, parts: Iterable[str], notes: Iterable[str
         paragraph(f"afsk {__version__}. A research tool, not a medical device.", "small"),
         "</html>\n",
     ]
-    write_file(page, "\n".join(filter(None, lines)).encode(errors="backslashreplace"), source)
+    content = "\n".join(filter(None, lines)).encode(errors="backslashreplace")
+    if source is None:
+        write_output(page, content)
+    else:
+        write_derived({page.resolve(): content}, source)
     return page
 
 

@@ -1,5 +1,6 @@
 """The page about one recording."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from afsk._core import ParameterError, collect_notices, progress
 from afsk.exceptions import RecordError
-from afsk.io import open_source, record_info, review_files, source_files
+from afsk.io import Named, check_marks, claim, open_source, record_info, review_files, source_files
 from afsk.report import _html as html
 from afsk.report._minute import minute_parts
 from afsk.report._terms import terms_parts
@@ -42,30 +43,37 @@ def record_report(
     **read_options
         `fs`, `leads`, `units` and `annotations`, as for `afsk.read_record`.
     """
-    if (path := Path(path).expanduser()).is_dir():
+    path = Path(path).expanduser()
+    if path.is_dir():
         raise ValueError(f"{path} is a folder, and a report is about one record; give one of its files")
-    with progress(verbose) as show, collect_notices() as notices:
-        show(f"analysing {path}")
-        reading, duration = _opened(path, read_options)
-        if (page := html.checked(out or f"{path.stem}.html", [path, *review_files(rhythms)])).suffix.lower() not in (
-            "",
-            ".html",
-            ".htm",
-        ):
+    page = Path(out or f"{Named.of(path).name}.html").expanduser()
+    with claim(page, [path, *review_files(rhythms)]):
+        if page.suffix.lower() not in ("", ".html", ".htm"):
             raise ParameterError(f"a report is an HTML page, so {page.name} needs the extension .html")
-        if start is not None and start >= duration:
-            raise ParameterError(f"the start, {start:g}, lies past the end of {path}, at {duration:g} s")
-        begin = max(duration - _MINUTE_S, 0) if start is None else start
-        reading = reading | {"rhythms": rhythms}
-        minute = open_source(path, **reading).cut(begin, min(begin + _MINUTE_S, duration))
-        parts = [html.heading(minute.name, 1)]
-        if is_long := duration > _LONG_S or rhythms is not None:
-            parts += whole_parts(
-                survey(path, advance=lambda end: show(f"{path}: {end / 60:.0f} min"), closely=True, **reading)
-            )
-        parts += [*minute_parts(minute, begin, is_long), *terms_parts(is_long)]
-    source = None if out else str(source_files(path)[0].resolve())
-    return html.write_page(page, f"{minute.name}: afsk report", parts, map(str, notices), source)
+        with progress(verbose) as show, collect_notices() as notices:
+            show(f"analysing {path}")
+            check_marks(rhythms, [Named.of(path)])
+            name, parts = _parts(path, start, rhythms, read_options, show)
+        source = None if out else str(source_files(path)[0].resolve())
+        return html.write_page(page, f"{name}: afsk report", parts, map(str, notices), source)
+
+
+def _parts(
+    path: Path, start: float | None, rhythms: Any, read_options: dict[str, Any], show: Callable[[str], None]
+) -> tuple[str, list[str]]:
+    """Return the recording's name, and the parts of its page."""
+    reading, duration = _opened(path, read_options)
+    if start is not None and start >= duration:
+        raise ParameterError(f"the start, {start:g}, lies past the end of {path}, at {duration:g} s")
+    begin = max(duration - _MINUTE_S, 0) if start is None else start
+    reading = reading | {"rhythms": rhythms}
+    minute = open_source(path, **reading).cut(begin, min(begin + _MINUTE_S, duration))
+    parts = [html.heading(minute.name, 1)]
+    is_long = duration > _LONG_S or rhythms is not None
+    if is_long:
+        whole = survey(path, advance=lambda end: show(f"{path}: {end / 60:.0f} min"), closely=True, **reading)
+        parts += whole_parts(whole)
+    return minute.name, [*parts, *minute_parts(minute, begin, is_long), *terms_parts(is_long)]
 
 
 def _opened(path: Path, reading: dict[str, Any]) -> tuple[dict[str, Any], float]:

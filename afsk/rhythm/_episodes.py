@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from afsk._core import Floats, clock_after, one_blas_thread, record_label, runs, undefined, warn
 from afsk.base import stamp, with_timestamps
 from afsk.ecg import window_sums
-from afsk.io import AF_NAMES, MARKS, Opened, check_output, open_source, write_rhythms
+from afsk.io import AF_NAMES, MARKS, Named, Opened, check_marks, claim, open_source, write_rhythms
 from afsk.record import Record, Rhythm
 from afsk.rhythm._borders import af_cells, episode_spans
 from afsk.rhythm._model import AF, NOISE, RHYTHMS
@@ -92,12 +92,14 @@ def find_episodes(
     >>> (episodes[["start_s", "end_s"]] / 60).round().to_numpy().tolist(), round(episodes.attrs["af_burden"], 1)
     ([[2.0, 4.0]], 0.3)
     """
-    if (file := None if write_to is None else Path(write_to).expanduser()) and file.exists():
+    file = None if write_to is None else Path(write_to).expanduser()
+    if file is not None and file.exists():
         raise FileExistsError(f"{file} exists already; remove it, or choose another name")
-    check_output(file)
-    found = survey(source, rhythms=rhythms, **read_options)
-    if file:
-        write_rhythms(file, found.rhythms, found.fs)
+    with claim(file):
+        check_marks(rhythms, [Named.of(source)])
+        found = survey(source, rhythms=rhythms, **read_options)
+        if file is not None:
+            write_rhythms(file, found.rhythms, found.fs, source=Named.of(source).name)
     return with_timestamps(found.episodes)
 
 

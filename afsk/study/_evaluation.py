@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from textwrap import indent
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from afsk._core import printable
 from afsk.base import stamp
 from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, AddedValue, Scores, adjusted_effects, difference_of
 from afsk.study._outcome import redetects
@@ -45,6 +47,8 @@ class Evaluation:
         With covariates: those alone, against those with the ECG.
     effects : DataFrame or None
         With covariates: each feature's effect, from `afsk.evaluation.adjusted_effects`.
+    inputs : tuple of Path
+        The label table and the recordings, which no report may replace.
     """
 
     title: str
@@ -59,6 +63,7 @@ class Evaluation:
     scoring: str = "accuracy"
     added: AddedValue | None = None
     effects: pd.DataFrame | None = None
+    inputs: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         lines = [str(self.scores)]
@@ -88,7 +93,7 @@ def effects_of(study: Study) -> pd.DataFrame | None:
     features, target = study.features(), study.target[study.kept]
     if not study.added or features.columns.empty or (study.kind == CLASSES and len(np.unique(target)) != 2):
         return None
-    outcome = pd.DataFrame(target, index=study.kept).add_prefix("the outcome ")  # no covariate has such a name
+    outcome = study.outcome.loc[study.kept].add_prefix("the outcome ")  # no covariate has such a name
     features = features.loc[:, ~features.columns.duplicated()].drop(columns=study.added, errors="ignore")
     return adjusted_effects(
         pd.concat([features, study.frame.loc[study.kept, study.added], outcome], axis=1),
@@ -106,7 +111,7 @@ def evaluation_of(
     """Of a study on a label table, once it is scored. `name` is its pipeline's."""
     rows, kept = study.scores.rows, study.kept
     table = study.scores.table.assign(rhythm=np.array([row["rhythm"] for row in study.rows])[rows])
-    table.insert(1, "path", [str(study.cohort.paths[place]) for place in np.array(kept)[rows]])
+    table.insert(1, "path", [printable(str(study.cohort.paths[place])) for place in np.array(kept)[rows]])
     covariates = study.frame.loc[kept, study.covariates or []].select_dtypes("number")
     features = pd.concat([study.features(), covariates], axis=1).set_axis(_labels(study))
     stamp(table, steps=study.scores.settings, protocol=study.scores.protocol)
@@ -125,6 +130,7 @@ def evaluation_of(
         str(study.scoring),
         added,
         effects,
+        (study.cohort.table_file.absolute(), *(path.absolute() for path in study.cohort.paths)),
     )
 
 
@@ -144,6 +150,7 @@ def _about(study: Study, name: str) -> dict[str, str]:
     lines = {
         "pipeline": f"{name}, ending in {type(last).__name__}",
         "labels": labels + f"; {by_model} are model-labelled" * bool(by_model),
+        "event": _event(study),
         "patients": _patients(study),
         "span": _span(study),
         "leads": _counted("+".join(row["leads"]) or "beats alone" for row in study.rows),
@@ -178,6 +185,17 @@ def setting_text(setting: Mapping[str, Any]) -> str:
 
 def _counted(values: Iterable[Any]) -> str:
     return ", ".join(f"{value} ({count})" for value, count in Counter(values).most_common())
+
+
+def _event(study: Study) -> str:
+    """Return which value counted as the event, and which did not."""
+    if study.kind == CONTINUOUS:
+        return ""
+    event = study.scores.pos_label
+    others = [str(value) for value in np.unique(study.outcome.iloc[study.kept, 0]) if value != event]
+    if study.kind == TIME_TO_EVENT:
+        return f"{event}; censored: {', '.join(others) or 'none'}"
+    return f"{event}, against {others[0]}" if len(others) == 1 else ""
 
 
 def _patients(study: Study) -> str:

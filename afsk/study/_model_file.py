@@ -30,6 +30,7 @@ from afsk.cache import source_digest
 from afsk.datasets import make_af_cohort
 from afsk.evaluation import CLASSES
 from afsk.record import Record
+from afsk.study._covariates import typical_covariates
 from afsk.study._inputs import as_input
 from afsk.study._trained import TrainedModel
 
@@ -209,11 +210,8 @@ def _versions(about: dict[str, Any]) -> str:
 def _answer(model: TrainedModel, probe: NDArray[Any]) -> list[float] | str:
     """The probabilities for the simulated ECG, or 1 for the predicted class, or the number; or why there are none."""
     record = Record(probe.astype(np.float64), _PROBE_FS, leads=model.leads[0] or None, name="simulated")
-    values = {
-        name: [np.mean(seen["range"])] if "range" in seen else seen["values"][:1] or [np.nan]
-        for name, seen in (model.covariates or {}).items()
-    }
-    X = as_input([record], None if model.covariates is None else pd.DataFrame(values))
+    covariates = None if model.covariates is None else typical_covariates(model.covariates, model.pipeline)
+    X = as_input([record], covariates)
     try:
         with collect_notices():
             if model.kind != CLASSES:

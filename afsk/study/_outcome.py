@@ -12,9 +12,8 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
-from afsk._core import ParameterError, warn
+from afsk._core import ParameterError, as_number, warn
 from afsk.base import parts
-from afsk.datasets import as_number
 from afsk.evaluation import CLASSES, CONTINUOUS, kind_of, predicts
 from afsk.pipelines import outcome_pipeline, termination_pipeline
 from afsk.study._inputs import covariates_taken

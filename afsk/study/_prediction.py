@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,11 @@ import pandas as pd
 
 from afsk._core import ParameterError, collect_notices, folded, is_named, repeat, warn
 from afsk.base import Row, RowMaker, as_items, by_record, parts, watching
-from afsk.datasets import as_number, is_blank
+from afsk.evaluation import TIME_TO_EVENT
 from afsk.exceptions import RecordError, UndefinedMeasureWarning
-from afsk.io import FileRecord, last_part, read_sheet
+from afsk.io import FileRecord, Join, Named, last_part, read_sheet
 from afsk.record import Record
+from afsk.study._covariates import as_trained
 from afsk.study._inputs import as_input, seconds_to_give, use_of
 from afsk.study._measure import rhythm_of
 from afsk.study._model_file import load_model
@@ -59,7 +59,8 @@ def predict_with_model(
     DataFrame
         Indexed by the record's name, or as a pandas X is. It has `prediction`, `probability_<class>` for each class,
         `probability` for the positive one of two, which `probability_of` names, `rhythm`, and `analysed_s`. For a time
-        to an event, `prediction` is a risk: the higher, the sooner. `note` says where a record differs
+        to an event, `prediction` is the risk of what `risk_of` names: the higher, the sooner.
+        `note` says where a record differs
         from the training. `status` is "declined" for other leads, noise, under half the length, or covariates that
         the model cannot take, and "failed" for a file that cannot be read.
 
@@ -80,8 +81,7 @@ def predict_with_model(
         cells = frame[needed].astype(object).map(lambda value: "" if pd.isna(value) else str(value)).to_dict("records")
         makers: Any = [TrainedPrediction(model, {name: row}, any_leads) for name, row in zip(names, cells, strict=True)]
     else:
-        paths = [getattr(item, "path", None) for item in items]
-        makers = TrainedPrediction(model, read_covariates(model, covariates, names, paths), any_leads)
+        makers = TrainedPrediction(model, read_covariates(model, covariates, list(map(Named.of, items))), any_leads)
     table = by_record(makers, items, fs, n_jobs)
     if (noted := table["note"] != "").any():
         first = f"{names[noted.argmax()] or noted.argmax()}: {table['note'][noted].iloc[0]}"
@@ -102,10 +102,15 @@ class TrainedPrediction(RowMaker):
             "prediction",
             *each,
             *["probability_of"] * (len(each) == 2),
+            *(["risk_of"] if self._has_named_risk else []),
             "rhythm",
             "analysed_s",
         ]
         self.settings = {"steps": model.settings, "any_leads": any_leads}
+
+    @property
+    def _has_named_risk(self) -> bool:
+        return self.model.kind == TIME_TO_EVENT and self.model.positive is not None
 
     def read(self, item: Record) -> Record:
         """A file gives its beats as the training's did, unless the caller named its annotations."""
@@ -156,6 +161,8 @@ class TrainedPrediction(RowMaker):
                 {"probability": chances[model.positive], "probability_of": model.positive} if len(chances) == 2 else {}
             )
             answer |= {f"probability_{label}": chance for label, chance in chances.items()}
+        if self._has_named_risk:
+            answer["risk_of"] = model.positive
         return answer | {"prediction": np.asarray(model.pipeline.predict(X)).tolist()[0]}
 
     def _with_leads_as_trained(self, record: Record) -> Record:
@@ -191,33 +198,19 @@ class TrainedPrediction(RowMaker):
         )
 
     def _covariates_of(self, name: str) -> pd.DataFrame | None:
-        if not (seen := self.model.covariates):
-            return None if seen is None else pd.DataFrame()
-        cells = self.covariates.get(name) or self.covariates.get(name.rpartition("@")[0])
-        if cells is None:
+        if not self.model.covariates:
+            return None if self.model.covariates is None else pd.DataFrame()
+        if name not in self.covariates:
             raise ValueError(f"the table of covariates has no line for {name}")
-        return pd.DataFrame({column: self._value(column, cells[column], seen[column]) for column in seen})
-
-    def _value(self, name: str, cell: str, seen: Mapping[str, list[Any]]) -> pd.Series:
-        if is_blank(cell):
-            return pd.Series([np.nan], dtype=np.float64 if "range" in seen else object)
-        if "values" in seen:
-            if not (found := [value for value in (cell, cell.removesuffix(".0")) if value in seen["values"]]):
-                raise ValueError(f"its {name} is {cell!r}, and the model knows only {', '.join(seen['values'][:12])}")
-            return pd.Series(found[:1])
-        if (number := as_number(cell)) is None:
-            raise ValueError(f"its {name} is {cell!r}, and the model takes a number")
-        if not seen["range"][0] <= number <= seen["range"][1]:
-            warn(f"its {name} is {number:g}, and the model learnt from {seen['range'][0]:g} to {seen['range'][1]:g}")
-        return pd.Series([number])
+        return as_trained(self.covariates[name], self.model.covariates, self.model.pipeline)
 
 
 def _listed(leads: Sequence[str]) -> str:
     return f"the lead{'s' * (len(leads) > 1)} {', '.join(leads)}" if leads else "beats alone"
 
 
-def read_covariates(model: TrainedModel, table: Any, names: Sequence[str], paths: Sequence[Path | None]) -> Covariates:
-    """The cells that the model needs from a table, for the records with these names and, if they are files, paths."""
+def read_covariates(model: TrainedModel, table: Any, recordings: Sequence[Named]) -> Covariates:
+    """Return the cells that the model needs from a table, for each of these recordings that has a line."""
     needed = list(model.covariates or ())
     if table is None and needed:
         raise ParameterError(
@@ -231,21 +224,24 @@ def read_covariates(model: TrainedModel, table: Any, names: Sequence[str], paths
     sheet = read_sheet(table, ["record"], "table of covariates")
     if unclear := [name for name in needed if sheet.header.count(name) != 1]:
         raise sheet.error(f"the model needs one column called {unclear[0]!r}, and it has {sheet.header}")
-    if len(known := set(names)) < len(names):
+    if len({recording.name for recording in recordings}) < len(recordings):
         raise ValueError("covariates go by a record's name, and several records share one; predict them apart")
+
+    join = Join(sheet.filled("record"), sheet.folder)
     found: dict[str, dict[str, str]] = {}
-    folders = {name.rpartition("@")[0] or name: path.parent for name, path in zip(names, paths, strict=True) if path}
-    for cell, row, place in zip(sheet.filled("record"), sheet.rows, sheet.places, strict=True):
-        file, cells = PurePosixPath(cell.replace("\\", "/")), {name: row[sheet.header.index(name)] for name in needed}
-        name = file.name if file.name in known else file.stem
-        if name in folders and not _may_be_in(file.parent, sheet.folder, folders[name]):
-            continue
-        if found.setdefault(name, cells) != cells:
-            raise sheet.error(f"{place} gives other covariates for {name} than an earlier line; keep one of them")
+    partners = []
+    for recording in recordings:
+        partner = recording
+        if "@" in recording.name and not join.rows_of(recording):  # a segment takes the line of its recording
+            partner = recording._replace(name=recording.name.rpartition("@")[0])
+        partners.append(partner)
+        for row in join.rows_of(partner):
+            cells = {name: sheet.rows[row][sheet.header.index(name)] for name in needed}
+            if found.setdefault(recording.name, cells) != cells:
+                raise sheet.error(
+                    f"{sheet.places[row]} gives other covariates for {partner.name} than an earlier line; keep one"
+                )
+            for name in filter(lambda name: sheet.may_be_thousands(cells[name]), needed):
+                warn(f"{sheet.title}: in {name}, {cells[name]} is read with decimals; write no thousands separator")
+    join.check(partners, sheet.title)
     return found
-
-
-def _may_be_in(named: PurePosixPath, home: Path, folder: Path) -> bool:
-    """Whether a table in `home` may mean this folder. A line that names none fits any."""
-    ends = folder.absolute().parts[len(folder.absolute().parts) - len(named.parts) :]
-    return ends == named.parts or (home / named).resolve() == folder.resolve()

@@ -15,10 +15,19 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import Bunch
 
-from afsk._core import ParameterError, collect_notices, warn
+from afsk._core import (
+    ParameterError,
+    as_survival,
+    check_covariate,
+    check_same_order,
+    collect_notices,
+    event_value,
+    printable,
+    warn,
+)
 from afsk.base import Row, Step, parts, watching
 from afsk.datasets import copy_warning
-from afsk.evaluation import CLASSES, Experiment, Plan, Scores, Search, StandIn, fit_by_patient, scorer_of
+from afsk.evaluation import CLASSES, TIME_TO_EVENT, Experiment, Plan, Scores, Search, StandIn, fit_by_patient, scorer_of
 from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
 from afsk.study._copies import copies
@@ -33,21 +42,22 @@ class Study:
         self, cohort: Bunch, pipeline: Any, grid: Any = None, pos_label: Any = None, added: Sequence[str] = ()
     ) -> None:
         """The covariates `added` join each candidate's features."""
-        self.cohort, self.pos_label, self.added = cohort, pos_label, [added] if isinstance(added, str) else list(added)
+        self.cohort, self.added = cohort, [added] if isinstance(added, str) else list(added)
         pipeline, self.target, self.kind = suited(pipeline, np.asarray(cohort.target))
         self.settings, self._alone = _candidates(pipeline, grid)
         self.groups = None if cohort.get("groups") is None else np.asarray(cohort.groups)
         if {len(self.target), len(self.target if self.groups is None else self.groups)} != {len(cohort.records)}:
             raise ValueError("the cohort's records, target and groups differ in length")
-        classes = np.unique(self.target).tolist() if self.kind == CLASSES else []
-        if pos_label is not None and pos_label not in classes:
-            raise ParameterError(f"the positive class must be one of the labels {classes}, not {pos_label!r}")
+        self._choose_event(cohort.get("pos_label") if pos_label is None else pos_label)
+        check_same_order(target=cohort.target, groups=cohort.get("groups"), frame=cohort.get("frame"))
         self.frame = (
             cohort.frame.reset_index(drop=True) if "frame" in cohort else as_input(cohort.records, pd.DataFrame())
         )
         self.candidates = [with_covariates(one, self.frame, self.added) if added else one for one in self._alone]
         taken = [covariates_taken(candidate, self.frame) for candidate in self.candidates]
         self.covariates = None if taken[0] is None else [c for c in self.frame if any(c in (t or ()) for t in taken)]
+        for name in self.covariates or ():
+            check_covariate(name, self.frame[name].dropna().tolist())
         plan = Plan(
             self.candidates, as_input(cohort.records, None if taken[0] is None else self.frame[self.covariates])
         )
@@ -59,6 +69,20 @@ class Study:
         self._uses = [list(map(plan.stand_ins.index, _stand_ins(model))) for model, _ in plan.models]
         # Otherwise a step that learns takes the records as they are.
         self.is_measured = all(places and set(places) <= set(self.extractors) for places in self._uses)
+
+    def _choose_event(self, pos_label: Any) -> None:
+        """Set `pos_label`, and `outcome`, which is the target with the event in the user's own words."""
+        self.pos_label, self.outcome = pos_label, pd.DataFrame({"label": self.target.tolist()})
+        if self.kind == TIME_TO_EVENT:
+            events, times = (self.target[name] for name in self.target.dtype.names or ())
+            if "events" in self.cohort and np.array_equal(self.cohort.events == self.cohort.pos_label, events):
+                events = self.cohort.events
+            self.target, self.pos_label = as_survival(events, times, pos_label)
+            self.outcome = pd.DataFrame({"event": events, "time": times})
+        elif pos_label is not None and self.kind == CLASSES:
+            self.pos_label = event_value(np.unique(self.target).tolist(), pos_label)
+        elif pos_label is not None:
+            raise ParameterError("the outcome is continuous, so no value is the event; leave out pos_label, --positive")
 
     def take(self, rows: Sequence[Row]) -> None:
         """Set `failures`, by position in the cohort, and `kept`, the positions of the rest, with their `rows`."""
@@ -149,7 +173,12 @@ class Study:
         self._warn_of_records()
         plan, X = self._plan({None: self.frame, **self._tables})
         groups = None if self.groups is None else self.groups[self.kept]
-        experiment = Experiment(self.candidates[0], X, self.target[self.kept], groups, cv, self.pos_label, n_jobs)
+        y = (
+            self.outcome.iloc[self.kept].to_records(index=False)
+            if self.kind == TIME_TO_EVENT
+            else self.target[self.kept]
+        )
+        experiment = Experiment(self.candidates[0], X, y, groups, cv, self.pos_label, n_jobs)
         learners = experiment.learners(self.candidates, plan)
         has_chances = self.kind == CLASSES and all(hasattr(one, "predict_proba") for one in self.candidates)
         self.scoring = scoring or ("log_loss" if self.added and has_chances else "accuracy")
@@ -170,7 +199,7 @@ class Study:
             self.base = experiment.score(experiment.learners([alone])[0])
 
     def _name(self, place: int) -> str:
-        return self.cohort.records[place].name or str(place)
+        return printable(self.cohort.records[place].name) or str(place)
 
     def _warn_of_records(self) -> None:
         if doubted := [row["untrusted"] for row in self.rows if row["untrusted"]]:

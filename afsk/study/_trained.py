@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from afsk import __version__
 from afsk.base import Settings, settings_of
 from afsk.evaluation import CLASSES, CONTINUOUS, score_line
 from afsk.io import FileRecord
+from afsk.study._covariates import describe_covariate
 from afsk.study._study import Study
 
 
@@ -25,7 +25,7 @@ class TrainedModel:
     classes : list
         Empty for another kind of outcome.
     positive
-        The class that sensitivity and the `probability` of a prediction refer to.
+        The value that is the event: the class that `probability` refers to, or the one whose risk is predicted.
     leads : list of lists of str
         Each set of leads that the training records had, the commonest first.
     seconds : list of float
@@ -37,7 +37,7 @@ class TrainedModel:
     rhythms : dict
         How many of them had each rhythm, by `predict_rhythm`.
     covariates : dict or None
-        For a pipeline that takes a frame, the "range" or the "values" of each covariate.
+        For a pipeline that takes a frame, the "dtype" and the "range" or the "values" of each covariate.
     chosen : dict
         What the search chose, as text.
     score : dict
@@ -58,7 +58,7 @@ class TrainedModel:
     rates: list[float]
     annotations: str | None
     rhythms: dict[str, int]
-    covariates: dict[str, dict[str, list[Any]]] | None
+    covariates: dict[str, dict[str, Any]] | None
     chosen: dict[str, str]
     score: dict[str, Any]
     model_labelled: bool
@@ -81,6 +81,7 @@ class TrainedModel:
             f"Model of {outcome}, trained by afsk {self.afsk_version} on "
             f"{score['records']} {'model-labelled ' * self.model_labelled}records{patients}",
             f"  {score_line(name, value, interval)}  {score['protocol']}",
+            f"  event         {self.positive}" if self.positive is not None and len(self.classes) <= 2 else "",
             f"  takes         {lengths(*self.seconds)} of {' or '.join(', '.join(x) or 'beats' for x in self.leads)}",
             f"  covariates    {', '.join(self.covariates)}" if self.covariates else "",
             f"  chosen        {', '.join(map('='.join, self.chosen.items()))}" if self.chosen else "",
@@ -110,7 +111,9 @@ def trained(study: Study) -> TrainedModel:
         rates=sorted({row["fs"] for row in rows}),
         annotations=None if with_beats is None else "auto" if source == "atr" else source,  # auto suits any format
         rhythms=dict(Counter(row["rhythm"] for row in rows).most_common()),
-        covariates=None if study.covariates is None else {name: _seen(frame[name]) for name in study.covariates},
+        covariates=None
+        if study.covariates is None
+        else {name: describe_covariate(frame[name]) for name in study.covariates},
         chosen={name: repr(value) for name, value in study.settings[study.best].items()},
         score={
             **{name: _defined(getattr(scores, name)) for name in scores.intervals},
@@ -127,10 +130,3 @@ def trained(study: Study) -> TrainedModel:
 
 def _defined(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
-
-
-def _seen(column: pd.Series) -> dict[str, list[Any]]:
-    known = column.dropna()
-    if pd.api.types.is_numeric_dtype(column) and len(known):
-        return {"range": [float(known.min()), float(known.max())]}
-    return {"values": sorted(set(map(str, known)))}

@@ -8,9 +8,9 @@ from typing import Any
 from sklearn.utils import Bunch
 from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import own_jobs, warn, write_file
+from afsk._core import own_jobs, warn, write_output
 from afsk.datasets import load_cohort
-from afsk.io import MODEL_FILE, check_output
+from afsk.io import MODEL_FILE, claim
 from afsk.study._measure import measure
 from afsk.study._model_file import model_bytes, packed
 from afsk.study._outcome import default_pipeline
@@ -61,20 +61,22 @@ def train_model(
     >>> model.classes, model.seconds, model.score["records"]
     (['N', 'T'], [20.0, 20.0], 6)
     """
-    cohort = cohort if isinstance(cohort, Bunch) else load_cohort(cohort, annotations=None)
+    cohort = cohort if isinstance(cohort, Bunch) else load_cohort(cohort, annotations=None, pos_label=pos_label)
     pipeline = default_pipeline(cohort.target, covariates)[1] if pipeline is None else pipeline
     study = Study(cohort, pipeline, grid, pos_label, covariates)
-    if (file := None if out is None else Path(out).expanduser()) is not None:
-        check_output(file, cohort.get("paths", ()), MODEL_FILE)
-        packed(study.candidates)
-    work = (delayed(measure)(study.extractors, study.is_measured, item) for item in cohort.records)
-    study.take(rows := Parallel(own_jobs(n_jobs))(work))
-    for note in dict.fromkeys(note for row in rows for note in row["notes"]):
-        warn(note)
-    for place, cause in study.failures.items():
-        warn(f"{cohort.records[place].name or f'record {place}'} is left out: {cause}")
-    study.score(cv, scoring, n_jobs)
-    model = trained(study)
-    if file is not None:
-        write_file(file, model_bytes(model))
+    file = None if out is None else Path(out).expanduser()
+    inputs = [*cohort.get("paths", ()), *filter(None, [cohort.get("table_file")])]
+    with claim(file, inputs, MODEL_FILE):
+        if file is not None:
+            packed(study.candidates)
+        work = (delayed(measure)(study.extractors, study.is_measured, item) for item in cohort.records)
+        study.take(rows := Parallel(own_jobs(n_jobs))(work))
+        for note in dict.fromkeys(note for row in rows for note in row["notes"]):
+            warn(note)
+        for place, cause in study.failures.items():
+            warn(f"{cohort.records[place].name or f'record {place}'} is left out: {cause}")
+        study.score(cv, scoring, n_jobs)
+        model = trained(study)
+        if file is not None:
+            write_output(file, model_bytes(model), MODEL_FILE)
     return model

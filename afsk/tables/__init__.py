@@ -24,7 +24,7 @@ from afsk.tables._evaluate import batch_evaluate
 from afsk.tables._extract import batch_extract
 from afsk.tables._features import examine, feature_table
 from afsk.tables._windows import sliding_features, sliding_predictions
-from afsk.tables._write import as_csv, check_table_output, write_table
+from afsk.tables._write import as_csv, claim_table, write_table
 
 __all__ = [
     "Evaluation",

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,12 @@ import pandas as pd
 
 from afsk._core import ParameterError, warn
 from afsk.base import Row, RowMaker, in_pieces, joined, stamp
-from afsk.io import FileRecord
+from afsk.io import FileRecord, Named
 from afsk.study import TrainedPrediction, load_model, read_covariates
 from afsk.tables._features import AllFeatures
 from afsk.tables._runner import Batch, Done, File, Paths, as_path, as_paths, recordings, say_how_far, stream_batch
 from afsk.tables._windows import window_rows
-from afsk.tables._write import check_table_output, growing_table
+from afsk.tables._write import growing_table
 from afsk.termination import ShippedPrediction
 
 _Sliding = tuple[float | None, float | None]
@@ -50,7 +51,8 @@ def batch_features(
         Return only the columns that say how each row went, so that a large table need not be in memory.
     """
     out, batch = as_path(out), Batch(**options)
-    return _table(AllFeatures(lead, per_lead), recordings(paths, out, batch), out, (window, step), batch, brief)
+    with recordings(paths, out, batch) as files:
+        return _table(AllFeatures(lead, per_lead), files, out, (window, step), batch, brief)
 
 
 def batch_predictions(
@@ -70,18 +72,20 @@ def batch_predictions(
 
     The model's options are those of `afsk.prediction.predict_with_model`, and the rest those of `batch_features`.
     """
-    check_table_output(out := as_path(out), as_paths(filter(None, [model, covariates])))
-    files = recordings(paths, out, batch := Batch(**options))
-    if model is None:
-        if covariates or trust or any_leads:
-            raise ParameterError("--covariates, --trust and --any-leads need --model")
-        batch.reading = {"annotations": None} | batch.reading
-        return _table(ShippedPrediction(), files, out, (window, step), batch, brief)
-    batch.say(own := load_model(model, trust=trust))
-    batch.reading = {"annotations": own.annotations} | batch.reading
-    batch.resume &= not trust  # the user's code may have changed since
-    maker = TrainedPrediction(own, read_covariates(own, covariates, [file.stem for file in files], files), any_leads)
-    return _table(maker, files, out, (window, step), batch, brief)
+    out, batch = as_path(out), Batch(**options)
+    if model is None and (covariates is not None or trust or any_leads):
+        raise ParameterError("--covariates, --trust and --any-leads need --model")
+    other_inputs = as_paths(file for file in (model, covariates) if isinstance(file, str | PathLike))
+    with recordings(paths, out, batch, other_inputs=other_inputs) as files:
+        if model is None:
+            batch.reading = {"annotations": None} | batch.reading
+            return _table(ShippedPrediction(), files, out, (window, step), batch, brief)
+        own = load_model(model, trust=trust)
+        batch.say(own)
+        batch.reading = {"annotations": own.annotations} | batch.reading
+        batch.resume &= not trust  # the user's code may have changed since
+        cells = read_covariates(own, covariates, [Named(file.stem, file) for file in files])
+        return _table(TrainedPrediction(own, cells, any_leads), files, out, (window, step), batch, brief)
 
 
 def _table(

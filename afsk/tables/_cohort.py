@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from afsk._core import Advice, ParameterError, collect_notices, repeat
+from afsk._core import Advice, ParameterError, collect_notices, printable, repeat
 from afsk.datasets import cut_episodes
 from afsk.io import LABEL_TABLE, MARKS
 from afsk.rhythm import find_episodes
@@ -30,14 +30,14 @@ def batch_cohort(paths: Paths, out: File, **options: Any) -> pd.DataFrame:
     if out.suffix.lower() not in (".csv", ".tsv"):
         raise ParameterError("a label table is a .csv or .tsv file; give the output such a name")
     cut_episodes([], **rules)  # type: ignore[arg-type]  # a wrong rule shows now
-    files = recordings(paths, out, batch, LABEL_TABLE)
-    names = Counter(file.stem for file in files)
-    with run_batch(partial(_segments, rules, batch.reading), files, batch, out, rules) as results:
+    work = partial(_segments, rules, batch.reading)
+    with recordings(paths, out, batch, LABEL_TABLE) as files, run_batch(work, files, batch, out, rules) as results:
+        names = Counter(file.stem for file in files)
         rows, removed = [], Counter[str]()
         for file, done in zip(files, results, strict=True):
             segments, counts = done.value or ((), {})
-            path = _seen_from(out.parent, file)
-            patient = file.stem if names[file.stem] == 1 else path
+            path = printable(_seen_from(out.parent, file))
+            patient = printable(file.stem) if names[file.stem] == 1 else path
             rows += [
                 (path, start, start + rules["duration"], label, patient, *rest) for start, label, *rest in segments
             ]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from afsk._core import ParameterError
 from afsk.base import Row, as_table, stamp
-from afsk.io import make_output_folder, write_rhythms
+from afsk.io import claim_folder, review_files, write_rhythms
 from afsk.rhythm import EPISODE_COLUMNS, survey
 from afsk.tables._runner import Batch, Done, File, Paths, as_path, recordings, run_batch, say_how_far, with_failures
 from afsk.tables._write import write_table
@@ -25,26 +25,28 @@ def batch_episodes(
 
     `annotate` is a folder for WFDB rhythm annotations, <record>.af. The rest is as for `batch_features`.
     """
-    files = recordings(paths, out := as_path(out), batch := Batch(**options))
-    targets = None if annotate is None else _annotation_files(files, Path(annotate).expanduser(), batch.reading)
-    with run_batch(partial(_survey, batch.reading), files, batch, out, "episodes", targets) as results:
-        rows = [row for file, done in zip(files, results, strict=True) for row in _rows(file, done)]
-        table = as_table(rows, ["record", "path", "status", *EPISODE_COLUMNS, *_OF_RECORDING])
-        write_table(stamp(table, **batch.reading), out)
+    out, folder, batch = as_path(out), as_path(annotate), Batch(**options)
+    with recordings(paths, out, batch) as files:
+        targets = [] if folder is None else _annotation_files(files, folder)
+        inputs = [*files, *review_files(batch.reading.get("rhythms"))]
+        if batch.reading.get("annotations") == "af":
+            inputs += [file.with_suffix(".af") for file in files]
+        work = partial(_survey, batch.reading)
+        with claim_folder(folder, targets, inputs), run_batch(work, files, batch, out, "episodes", targets) as results:
+            rows = [row for file, done in zip(files, results, strict=True) for row in _rows(file, done)]
+            table = as_table(rows, ["record", "path", "status", *EPISODE_COLUMNS, *_OF_RECORDING])
+            write_table(stamp(table, **batch.reading), out)
     for file, done in zip(files, results, strict=True):
         if done.failure is None:
             batch.say(f"{file}: {_summary(**done.value)}")
     return with_failures(table, files, results)
 
 
-def _annotation_files(files: Sequence[Path], folder: Path, reading: dict[str, Any]) -> list[Path]:
+def _annotation_files(files: Sequence[Path], folder: Path) -> list[Path]:
     name, uses = Counter(file.stem.casefold() for file in files).most_common(1)[0]
     if uses > 1:
         raise ParameterError(f"{uses} recordings are called {name}, and would share an annotation file; run them apart")
-    targets = [folder / f"{file.stem}.af" for file in files]
-    read_too = [file.with_suffix(".af") for file in files] if reading.get("annotations") == "af" else []
-    make_output_folder(folder, targets, [*files, *read_too])
-    return targets
+    return [folder / f"{file.stem}.af" for file in files]
 
 
 def _survey(reading: dict[str, Any], file: Path, target: Path | None = None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Cross-validation, and a model, on the recordings of a label table."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -7,10 +8,10 @@ from typing import Any
 
 import joblib
 
-from afsk._core import ParameterError, collect_notices, progress, repeat, warn, write_file
+from afsk._core import ParameterError, collect_notices, progress, repeat, warn, write_output
 from afsk.base import Row
 from afsk.datasets import cohort_of
-from afsk.io import MODEL_FILE, FileRecord, Patient, check_output, read_sheet
+from afsk.io import MODEL_FILE, FileRecord, Patient, claim, read_sheet
 from afsk.study import (
     Evaluation,
     Study,
@@ -24,7 +25,7 @@ from afsk.study import (
     trained,
 )
 from afsk.tables._runner import Batch, Done, File, as_path, run_batch, with_failures
-from afsk.tables._write import check_table_output, write_table
+from afsk.tables._write import claim_table, write_table
 
 
 def batch_evaluate(
@@ -57,8 +58,10 @@ def batch_evaluate(
         What to call the pipeline in the summary.
     """
     batch, out, model_out = Batch(**options), as_path(out), as_path(model_out)
+    if out is not None and model_out is not None and os.path.realpath(out) == os.path.realpath(model_out):
+        raise ParameterError("out and model_out name the same file; give each its own")
     with collect_notices() as notices:
-        cohort = cohort_of(read_sheet(labels), patient, {"annotations": None} | batch.reading)
+        cohort = cohort_of(read_sheet(labels), patient, {"annotations": None} | batch.reading, pos_label)
         if pipeline is None:
             default, pipeline = default_pipeline(cohort.target, covariates)
             name, pipeline = name or default, keeping_beats(pipeline) if batch.reading.get("annotations") else pipeline
@@ -67,8 +70,7 @@ def batch_evaluate(
     places: dict[Path, list[int]] = {}
     for place, path in enumerate(cohort.paths):
         places.setdefault(path, []).append(place)
-    check_table_output(out, [Path(labels), *places])
-    check_output(model_out, [Path(labels), *places], MODEL_FILE)
+    inputs = [cohort.table_file, *places]
     if isinstance(cv, int) and cv > (n_patients := len(set(cohort.paths if cohort.groups is None else cohort.groups))):
         raise ParameterError(f"{cv} folds are more than the {n_patients} patients")
     if model_out is not None:
@@ -79,7 +81,12 @@ def batch_evaluate(
     parts = {path.absolute(): [cohort.records[place].options for place in own] for path, own in places.items()}
     work = partial(_measure, partial(measure, study.extractors, study.is_measured), parts)
     settings = [extractor.get_params() for extractor in study.extractors.values()], joblib.hash(parts)
-    with run_batch(work, list(places), batch, out or model_out, settings) as results, progress(batch.verbose) as show:
+    with (
+        claim_table(out, inputs),
+        claim(model_out, inputs, MODEL_FILE),
+        run_batch(work, list(places), batch, out or model_out, settings) as results,
+        progress(batch.verbose) as show,
+    ):
         rows: dict[int, Row] = {}
         for own, done in zip(places.values(), results, strict=True):
             rows.update(zip(own, done.value or [{"failure": done.failure}] * len(own), strict=True))
@@ -90,13 +97,14 @@ def batch_evaluate(
         with collect_notices() as later:  # so that each is given once, however many folds give it
             study.score(cv, scoring, batch.n_jobs)
             effects = effects_of(study)
+        later = [notice for notice in later if notice not in notices]
         repeat(later)
         notes = [*map(str, notices), *(note for done in results for note in done.notes), *map(str, later)]
         model = trained(study) if model_out else None
         evaluation = evaluation_of(study, Path(labels).name, name or "the pipeline", effects, notes, model)
         write_table(evaluation.table, out)
         if model_out and model:
-            write_file(model_out, model_bytes(model))
+            write_output(model_out, model_bytes(model), MODEL_FILE)
     shown = [
         Path(f"{p}" if own == p.stem else f"{p} ({own})") for p, own in zip(cohort.paths, cohort.names, strict=True)
     ]

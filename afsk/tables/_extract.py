@@ -12,8 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from afsk._core import write_files
-from afsk.io import make_output_folder, read_record, record_contents, target_files
+from afsk._core import printable, write_derived
+from afsk.io import claim_folder, read_record, record_contents, target_files
 from afsk.preprocessing import QRSTCanceller
 from afsk.tables._runner import Batch, File, Paths, recordings, run_batch, with_failures
 
@@ -23,14 +23,14 @@ def batch_extract(paths: Paths, out: File, *, format: str = "wfdb", **options: A
 
     It replaces only its own output for the same recording. The table has each `path`, and the file `written` for it.
     """
-    files, out = recordings(paths, None, batch := Batch(**options)), Path(out).expanduser()
-    targets = [target_files(out / name, format) for name in _names(files)]
-    make_output_folder(out, chain(*targets), files)
-    made = [main for main, *_ in targets]
-    with run_batch(partial(_extract, batch.reading), files, batch, out, "extract", made) as results:
-        rows = [
-            (str(file), str(main)) for file, main, done in zip(files, made, results, strict=True) if not done.failure
-        ]
+    out, batch = Path(out).expanduser(), Batch(**options)
+    with recordings(paths, None, batch) as files:
+        targets = [target_files(out / name, format) for name in _names(files)]
+        made = [main for main, *_ in targets]
+        work = partial(_extract, batch.reading)
+        with claim_folder(out, chain(*targets), files), run_batch(work, files, batch, out, "extract", made) as results:
+            done = zip(files, made, results, strict=True)
+            rows = [(printable(str(file)), printable(str(main))) for file, main, result in done if not result.failure]
     return with_failures(pd.DataFrame(rows, columns=["path", "written"]), files, results)
 
 
@@ -59,4 +59,4 @@ def _plain(name: str) -> str:
 
 def _extract(reading: dict[str, Any], file: Path, target: Path) -> None:
     (atrial,) = QRSTCanceller(cache=False).transform([read_record(file, **reading)])
-    write_files(record_contents(atrial, target), source=str(file.resolve()))
+    write_derived(record_contents(atrial, target), source=str(file.resolve()))

@@ -7,9 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from afsk.io import OUR_PARQUET
-
-_TEXTS = ("lead", "flags", "rhythm", "start_time", "marks", "probability_of")
+_TEXTS = ("lead", "flags", "rhythm", "start_time", "marks", "probability_of", "risk_of")
 
 
 def parquet_bytes(table: pd.DataFrame) -> bytes:
@@ -38,6 +36,5 @@ def _write(tables: Iterable[Any], schema: Any, where: Any) -> None:
     from pyarrow import parquet
 
     with parquet.ParquetWriter(where, schema, store_schema=False) as writer:
-        writer.add_key_value_metadata({OUR_PARQUET: ""})
         for table in tables:
             writer.write_table(table)

@@ -5,18 +5,19 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from functools import partial
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import joblib
 import pandas as pd
-from joblib import effective_n_jobs
 
 from afsk._core import TOO_LARGE, ParameterError, attempt, progress, say, time_left, warn
-from afsk.io import check_not_input, find_records, review_files
+from afsk.io import Named, check_marks, find_records, review_files
 from afsk.tables._journal import Journal
 from afsk.tables._workers import Arguments, in_processes, on_cluster
-from afsk.tables._write import check_table_output, is_our_table
+from afsk.tables._write import claim_table, is_our_table
 
 File = str | PathLike[str]
 Paths = File | Iterable[File]
@@ -59,16 +60,21 @@ def as_path(path: File | None) -> Path | None:
     return None if path is None else Path(path).expanduser()
 
 
-def recordings(paths: Paths, out: Path | None, batch: Batch, replacing: str | None = None) -> list[Path]:
-    """The recordings, without the table that an earlier run left among them. The table `out` is checked."""
+@contextmanager
+def recordings(
+    paths: Paths, out: Path | None, batch: Batch, kind: str = "", other_inputs: Iterable[Path] = ()
+) -> Iterator[list[Path]]:
+    """Yield the recordings, without the tables that earlier runs left among them. The table `out` is claimed."""
     given = dict.fromkeys(as_paths(paths))
+    marks = batch.reading.get("rhythms")
     files = [
         path for path in find_records(given, axes=batch.reading.get("axes")) if not is_our_table(path) or path in given
     ]
     if not files:
         raise ValueError(f"no recording in {', '.join(map(str, given))}")
-    check_table_output(out, files, replacing)
-    return files
+    with claim_table(out, chain(files, review_files(marks), other_inputs), kind):
+        check_marks(marks, [Named(file.stem, file) for file in files] if marks is not None else [])
+        yield files
 
 
 def with_failures(table: pd.DataFrame, files: Sequence[Path], results: Sequence[Done]) -> pd.DataFrame:
@@ -120,10 +126,12 @@ def stream_batch(
                 yield Done(*journal.read(earlier[wanted])) if wanted in earlier else ahead.pop(wanted)
             next(coming, None)  # or the workers would be stopped, as after an error
 
-    if marks := [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]:
-        check_not_input(filter(None, [out, *(targets or ())]), [file for file, _ in marks])
+    marks = [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]
     tasks, annotations = map(paths, range(len(files))), batch.reading.get("annotations") or "auto"
-    with Journal(out, (settings, batch.reading, marks), tasks, annotations) as journal, closing(in_order()) as results:
+    with (
+        Journal(out, (settings, joblib.hash(batch.reading), marks), tasks, annotations) as journal,
+        closing(in_order()) as results,
+    ):
         earlier = journal.earlier() if batch.resume else {}
         earlier = {row: place for row, place in earlier.items() if not targets or targets[row].exists()}
         if n_done := len(earlier):
@@ -159,7 +167,7 @@ def _as_completed(
 
     if batch.scheduler is not None:
         yield from on_cluster(batch.scheduler, partial(_attempt, work), rows, absolute)
-    elif (n_jobs := effective_n_jobs(batch.n_jobs)) > 1:
+    elif (n_jobs := joblib.effective_n_jobs(batch.n_jobs)) > 1:
         yield from in_processes(n_jobs, partial(_attempt, work), rows, absolute)
     else:
         yield from ((row, _attempt(work, *paths(row))) for row in rows)

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from afsk._core import own_jobs
 from afsk.base import Row, RowMaker, as_table, learns_nothing, settings_of, uncached, with_timestamps
-from afsk.io import MARKS, READ_AHEAD_VALUES, open_source, window_spans
+from afsk.io import MARKS, READ_AHEAD_VALUES, Named, check_marks, open_source, window_spans
 from afsk.record import Record
 from afsk.rhythm import VERDICT_COLUMNS, note_rhythm
 from afsk.tables._features import AllFeatures
@@ -101,8 +101,12 @@ def _row(maker: RowMaker, start: float, window: Record) -> Row:
     return {"start_s": start, "end_s": start + window.duration} | clock | maker(window)
 
 
-def _by_window(maker: RowMaker, source: Source, *options: Any) -> pd.DataFrame:
-    table = as_table(list(window_rows(maker, source, *options)), ["start_s", "end_s", "status", *maker.columns])
+def _by_window(
+    maker: RowMaker, source: Source, window: float, step: float | None, n_jobs: int | None, reading: dict[str, Any]
+) -> pd.DataFrame:
+    check_marks(reading["rhythms"], [Named.of(source)])
+    rows = list(window_rows(maker, source, window, step, n_jobs, reading))
+    table = as_table(rows, ["start_s", "end_s", "status", *maker.columns])
     return with_timestamps(maker.finished(table)).set_index("start_s")
 
 

@@ -1,5 +1,6 @@
 """Tasks in processes or on a Dask cluster, in whatever order they finish. A worker's death loses one task at most."""
 
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +11,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from afsk._core import ParameterError, say
+from afsk._core import ParameterError, end_with_parent, say
 from afsk.cache import source_digest
 
 T = TypeVar("T")
@@ -28,7 +29,9 @@ def in_processes(
         tried = [suspects.pop(0)] if suspects else list(left)
         try:
             calls = (delayed(_each)(function, [(row, arguments(row))]) for row in tried)
-            for ((row, result),) in Parallel(n_jobs, return_as="generator_unordered")(calls):
+            for ((row, result),) in Parallel(
+                n_jobs, return_as="generator_unordered", initializer=end_with_parent, initargs=(os.getpid(),)
+            )(calls):
                 del left[row]
                 yield row, result
         except TerminatedWorkerError:

@@ -6,15 +6,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from afsk._core import ParameterError, partial_output, printable, write_file, write_files
+from afsk._core import ParameterError, PartialOutput, printable, write_derived, write_output
 from afsk.base import joined
-from afsk.io import check_output
+from afsk.io import claim
 from afsk.tables._parquet import join_parquet, parquet_bytes
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -26,9 +25,15 @@ _NOT_WRITTEN = {
 }
 
 
-def check_table_output(out: Path | None, inputs: Iterable[Path], replacing: str | None = None) -> None:
-    """`check_output`, and that we write tables under such a name."""
-    check_output(out, inputs, replacing)
+@contextmanager
+def claim_table(out: Path | None, inputs: Iterable[Path], kind: str = "") -> Iterator[None]:
+    """`claim` an output, and check that we write tables under such a name."""
+    with claim(out, inputs, kind):
+        _check_format(out)
+        yield
+
+
+def _check_format(out: Path | None) -> None:
     if out is not None and out.suffix.lower() in _NOT_WRITTEN:
         raise ParameterError(f"we write no {out.suffix} files; a table can be {', '.join(_TABLES)}")
     if out is not None and out.suffix.lower() == ".parquet" and not find_spec("pyarrow"):
@@ -84,10 +89,16 @@ def _with_texts(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFra
 
 
 def write_table(table: pd.DataFrame, out: Path | None, source: str | None = None) -> None:
-    """Write in UTF-8, as CSV if the extension names no format. `source` is as for `write_files`."""
-    if out is not None:
-        content = _TABLES.get(out.suffix.lower(), as_csv)(_encodable(table))
-        write_file(out, content.encode() if isinstance(content, str) else content, source)
+    """Write a table in UTF-8, as CSV if the extension names no format. `source` is as for `write_derived`."""
+    if out is None:
+        return
+    content = _TABLES.get(out.suffix.lower(), as_csv)(_encodable(table))
+    if isinstance(content, str):
+        content = content.encode()
+    if source is None:
+        write_output(out, content)
+    else:
+        write_derived({out.resolve(): content}, source)
 
 
 @contextmanager
@@ -96,27 +107,21 @@ def growing_table(out: Path | None) -> Iterator[Callable[[pd.DataFrame], object]
 
     Until then CSV and Parquet grow on disk under another name, where they can be read, and take no memory.
     """
-    pieces: list[pd.DataFrame] = []
     if out is None:
         yield lambda piece: None
-    elif (suffix := out.suffix.lower()) in (".xlsx", ".json", ".html") or (out.exists() and not out.is_file()):
+        return
+    suffix = out.suffix.lower()
+    if suffix in (".xlsx", ".json", ".html") or (out.exists() and not out.is_file()):
+        pieces: list[pd.DataFrame] = []
         yield pieces.append
         write_table(joined(pieces), out)
-    elif suffix == ".parquet":
-        with partial_output(out, is_folder=True) as folder:
-            numbers = count()
-            yield lambda piece: write_table(piece, folder / f"{next(numbers):06}.parquet")
-            write_files({out.resolve(): partial(join_parquet, sorted(folder.glob("*.parquet")))})
+        return
+    growing = PartialOutput(out, is_folder=suffix == ".parquet")
+    if suffix == ".parquet":
+        yield lambda piece: growing.add(parquet_bytes(_encodable(piece)))
+        write_output(out, partial(join_parquet, growing.pieces))
     else:
-        with partial_output(out) as text:
-
-            def append(piece: pd.DataFrame) -> None:
-                is_first = not text.stat().st_size
-                lines = as_csv(piece, "\t" if suffix == ".tsv" else ",", header=is_first).encode()
-                if is_first:  # whole or not at all, as its header is what tells it from a recording
-                    return write_file(text, lines)
-                with text.open("ab") as file:
-                    file.write(lines)
-
-            yield append
-            write_files({out.resolve(): text.replace})
+        delimiter = "\t" if suffix == ".tsv" else ","
+        yield lambda piece: growing.add(as_csv(piece, delimiter, header=not growing.pieces).encode())
+        write_output(out, growing.move_to)
+    growing.remove()

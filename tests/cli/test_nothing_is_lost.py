@@ -98,7 +98,7 @@ def test_a_named_output_replaces_nothing_precious(afsk, monkeypatch, line):
 
 def test_train_model_keeps_the_label_table(afsk):
     Path("ecgs/labels.csv").write_text(LABELS)
-    with pytest.raises(ValueError, match="label table"):
+    with pytest.raises(ValueError, match="one of the inputs"):
         train_model("ecgs/labels.csv", out="ecgs/labels.csv")
     assert Path("ecgs/labels.csv").read_text() == LABELS
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import as_rate, write_file
+from afsk._core import as_rate, write_derived
 from afsk.io._annotations import Annotations, Mark, rhythm_marks, rhythms_between, with_beats
 from afsk.record import Rhythm
 
@@ -146,11 +146,11 @@ def _encode(entries: Iterable[tuple[int, int, str]]) -> Iterator[bytes]:
             yield struct.pack("<H", _TEXT << 10 | len(raw)) + raw + b"\0" * (len(raw) % 2)
 
 
-def write_rhythms(path: Path, rhythms: Iterable[Rhythm], fs: float, source: str | None = None) -> None:
+def write_rhythms(path: Path, rhythms: Iterable[Rhythm], fs: float, source: str) -> None:
     """Write rhythms, which may not overlap, as a WFDB annotation file such as ``out/rec.af``.
 
-    Time between rhythms stays unlabelled. `source` is as for `write_files`.
+    Time between rhythms stays unlabelled. `source` is as for `write_derived`.
     """
     if path.suffix.lower() in ("", ".hea", ".dat"):
         raise ValueError(f"{path.name} is no name for an annotation file; give it an extension such as .af")
-    write_file(path, encode_annotations(rhythm_marks(rhythms), as_rate(fs)), source)
+    write_derived({path: encode_annotations(rhythm_marks(rhythms), as_rate(fs))}, source)
