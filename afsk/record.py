@@ -28,6 +28,7 @@ from afsk._core import (
     lead_index,
     record_label,
     resolve_span,
+    standard_names,
     warn,
 )
 
@@ -361,7 +362,8 @@ class Record:
         """Make a record of a DataFrame with a column for each lead. The arguments are those of `afsk.read_record`.
 
         As in a CSV file, a time column or index gives the rate, a name such as "II (uV)" the unit, and only the ECG's
-        columns are taken. What `to_frame` put in ``attrs`` comes back.
+        columns are taken. What `to_frame` put in ``attrs`` comes back. A part of such a frame keeps its beats and
+        rhythms only if it keeps its times.
         """
         from afsk import io  # here and below, as these share the readers' handling of names, units and rates
 
@@ -375,7 +377,11 @@ class Record:
 
     @staticmethod
     def from_mne(raw: Any, *, leads: Any = None, name: str | None = None) -> Record:
-        """Make a record of an MNE Raw's ECG channels, or of `leads`. What is marked as bad becomes NaN."""
+        """Make a record of an MNE Raw's ECG channels, or of `leads`.
+
+        Time that is marked as bad becomes NaN, and a join between recordings a gap. A bad channel is left out, unless
+        `leads` names it.
+        """
         from afsk import io
 
         return io.from_mne(raw, leads, name)
@@ -487,7 +493,7 @@ def as_records(X: Any, fs: float | None = None, *, lead_names: Sequence[str] | N
 
     Parameters
     ----------
-    X : list of Record, of paths or of arrays, a pandas column of those, or array
+    X : list of Record, of paths, of arrays or of wfdb records, a pandas column of those, or array
         Arrays have shape (n_records, n_leads, n_times) or (n_records, n_times); the arrays in a list
         have shape (n_leads, n_times) or (n_times,).
     fs : float, optional
@@ -503,7 +509,23 @@ def as_records(X: Any, fs: float | None = None, *, lead_names: Sequence[str] | N
     from afsk.base import as_items  # it was released under this module's name, and it reads files
 
     records = (item._loaded() for item in as_items(X, fs))
-    return RecordList(records if lead_names is None else (record.replace(leads=lead_names) for record in records))
+    return RecordList(records if lead_names is None else (_renamed(record, lead_names) for record in records))
+
+
+def _renamed(record: Record, names: Sequence[str]) -> Record:
+    renamed = record.replace(leads=names)
+    for doubt in doubt_of_renaming(record.leads, renamed.leads):
+        warn(doubt, about=record_label(record.name))
+    return renamed
+
+
+def doubt_of_renaming(own: Sequence[str], given: Sequence[str]) -> list[str]:
+    """Return a warning if names that are given by position turn one standard lead into another."""
+    pairs = zip(standard_names(own), standard_names(given), strict=True)
+    changes = [f"{old} as {new}" for old, new in pairs if old and new and old != new]
+    if not changes:
+        return []
+    return [f"lead_names= relabels its lead {', '.join(changes)}; leave that out if its own names are right"]
 
 
 def as_array(records: Iterable[Record]) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from afsk._core import MOST_ECG_LEADS, as_rate, as_signal, blame, blaming, record_label, warn
-from afsk.io import FileRecord, file_record
+from afsk.io import FileRecord, file_record, from_mne, from_wfdb
 from afsk.record import Record, RecordList
 
 _WIDEST_TABLE = 100  # fewer columns than this are features rather than samples
@@ -22,7 +22,8 @@ _TABLE_HINT = (
 
 def as_items(X: Any, fs: float | None, on_error: str = "raise", seen_once: bool = False) -> RecordList:
     """The records of X, with its index if it is of pandas. Files stay unread, and if `seen_once` also unremembered."""
-    rows = [X] if isinstance(X, Record | str | PathLike) else X if isinstance(X, list | tuple) else _rows(X)
+    is_one = isinstance(X, Record | str | PathLike) or _library_of(X) is not None
+    rows = [X] if is_one else X if isinstance(X, list | tuple) else _rows(X)
     if len(rows) == 0:
         raise ValueError("X holds no records; give at least one")
     hint = _TABLE_HINT if _could_be_features(X, rows[0]) else ""
@@ -82,8 +83,14 @@ def _could_be_features(X: Any, first_row: Any) -> bool:
     return getattr(X, "ndim", 0) == 2 and isinstance(first_row, np.ndarray) and first_row.size < _WIDEST_TABLE
 
 
+def _library_of(item: Any) -> str | None:
+    """Return "wfdb" or "mne" for an object of that library, which need not be imported to tell."""
+    library = type(item).__module__.partition(".")[0]
+    return library if library in ("wfdb", "mne") else None
+
+
 def _is_whole_record(cell: Any) -> bool:
-    return isinstance(cell, Record | str | PathLike | np.ndarray)
+    return isinstance(cell, Record | str | PathLike | np.ndarray) or _library_of(cell) is not None
 
 
 def _wrap(item: Any, fs: float | None, file: Callable[..., Record], row: int, hint: str) -> Record:
@@ -93,6 +100,10 @@ def _wrap(item: Any, fs: float | None, file: Callable[..., Record], row: int, hi
         return item
     if isinstance(item, str | PathLike):
         return file(item, {"fs": fs})
+    if _library_of(item) == "wfdb":
+        return from_wfdb(item)
+    if _library_of(item) == "mne":
+        return from_mne(item, None, None)
     if isinstance(item, Number):
         raise ValueError("X is one series of numbers. Reshape your data: pass [X] for a single record")
     if fs is None:

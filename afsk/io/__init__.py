@@ -14,7 +14,7 @@ from afsk.io._deferred import (
 )
 from afsk.io._find import find_records
 from afsk.io._formats import exists, source_files
-from afsk.io._handoffs import from_frame, from_mne, to_frame, to_mne
+from afsk.io._handoffs import from_frame, from_mne, from_wfdb, to_frame, to_mne
 from afsk.io._labels import LabelTable, Patient, labels_of, read_labels
 from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, OUR_PARQUET, check_not_input, check_output, make_output_folder
 from afsk.io._reader import RecordInfo, read_record, read_records, record_info

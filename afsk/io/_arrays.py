@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,83 +10,118 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._core import Content, clock_after
+from afsk._core import MOST_ECG_LEADS, Content, clock_after, standard_name
 from afsk.io._annotations import Annotations, rhythm_marks, rhythms_between, with_beats
-from afsk.io._archives import archive_of, as_text, stored_arrays
-from afsk.io._beat_lists import Beats, as_beats, hold_beats, names_beats
-from afsk.io._channels import is_ecg_name
+from afsk.io._archives import GAIN, OFFSET, RATE, RATES, SCALE, ZERO, Variables, archive_of, is_called, parse_axes
+from afsk.io._beat_lists import Beats, as_beats, hold_beats, names_beats, paces_beats, with_choice
+from afsk.io._channels import ONE_ECG_A_FILE, is_ecg_name
 from afsk.io._metadata import describe
 from afsk.io._source import (
     MAX_CHANNELS,
     MAX_VALUES_AT_ONCE,
+    RATE_TOLERANCE,
     Channel,
     LoadedSource,
     Options,
     Refusal,
     agreed_rate,
-    check_channel_count,
     parsing,
 )
+from afsk.io._stored import as_text, stored_arrays
 from afsk.io._time_axis import SECONDS_PER, axis_rate, fit_axis, is_index_name, is_time_name, runs_one_way, split_unit
 from afsk.record import Record
 
-_Variables = dict[str, NDArray[Any]]  # A field of a struct is named by its path, as in "ECG.data".
 _Series = list[tuple[Channel, NDArray[Any]]]
 
-_RATE = r"fs|sr|sfreq|srate|freq|hz|(curr(ent)?_)?sampl(e|ing)?_?(rate|freq(uency)?)"
 _LEADS = r"leads|(lead|channel|ch|sig)_?names?|labels|channels|desc"
 _SIGNAL = re.compile(r"val|data|signals?|sig|x|arr_0")
 _FEWEST_SAMPLES = 3
+_IF_RECORDS = "if those are records, give axes='records,times', which takes a NumPy or HDF5 file"
 _BEST_COMPRESSION = 1100  # Deflate, which both formats use, cannot do better.
 
 
 class _ArraySource(LoadedSource):
-    def __init__(self, variables: _Variables, options: Options) -> None:
-        self._variables = variables
-        fs = agreed_rate(options.fs, self._stated_rates())
+    def __init__(self, variables: Variables, options: Options, notes: Iterable[str] = ()) -> None:
+        self._variables, self._notes = variables, list(notes)
+        fs = agreed_rate(options, self._stated_rates(options))
         age, sex, units = self._take("age", "iuf", 1), self._take("sex|gender", "U", 1), self._take("units?", "U")
         names, metadata = self._take(_LEADS, "U"), describe(next(iter(age), None), next(iter(sex), None))
         with suppress(ValueError, IndexError):
             metadata["start_time"] = clock_after(self._take("start_time", "U", 1)[0], 0)
-        times, labels = self._take("beat_times", "iuf"), self._take("beat_labels", "U")
-        beats, _, beat_labels = with_beats(times, labels if len(labels) == len(times) else ["N"] * len(times), ())
-        marks = list(zip(self._take("rhythm_times", "iuf"), self._take("rhythm_notes", "U"), strict=False))
+        annotations = self._annotations()
 
-        gains, zeros = self._take("gain|adc_?gain", "iuf", len(names)), self._take("adc_?zero", "iuf", len(names))
+        self._apply_attributes()
+        gains, zeros, scales, offsets = (self._take(f"({name})s?", "iuf") for name in (GAIN, ZERO, SCALE, OFFSET))
         self._variables = {path: array for path, array in self._variables.items() if not path.startswith("ann.")}
         series = self._series(names)
-        if len(gains) == len(series) and all(gains):  # as in a WFDB header
-            counts = zip(series, gains, zeros or [0] * len(gains), strict=True)
+        if len(gains) == len(names) == len(series) and all(gains):  # as in a WFDB header
+            counts = zip(series, gains, _for_each(zeros or [0], series, "adc_zero"), strict=True)
             series = [(channel, (values * 1.0 - zero) / gain) for (channel, values), gain, zero in counts]
+        elif any(gain != 1 for gain in gains):
+            self._notes.append("its gain is not applied; to have it so, store mV per count as scale_factor")
         fs = rate_from_axis(series, fs)
-        listed = _listed_beats(series, beats, options._replace(fs=fs))
+        if scales or offsets:
+            scales, offsets = (
+                _for_each(scales or [1], series, "scale_factor"),
+                _for_each(offsets or [0], series, OFFSET),
+            )
+            packed = zip(series, scales, offsets, strict=True)
+            series = [(channel, values * float(scale) + offset) for (channel, values), scale, offset in packed]
+        listed = _listed_beats(series, annotations.beat_times, options._replace(fs=fs))
         if not listed and not series:
             raise ValueError("it holds no array of samples; save the ECG as a vector, or a matrix with a row per lead")
+        fs = fs or options.true_fs
         if not listed and fs is None:
             raise ValueError("it states no sampling rate; give fs=, or save the rate beside the ECG as the variable fs")
-        each = units if len(units) == len(series) else (units[:1] if len(set(units)) == 1 else [""]) * len(series)
+        if len(units) != len(series):
+            if len(set(units)) > 1 and not options.units:
+                self._notes.append(
+                    f"it has {len(units)} units for {len(series)} channels, so mV is assumed; give units="
+                )
+            units = (units[:1] if len(set(units)) == 1 else [""]) * len(series)
         signals = [
             (channel._replace(fs=fs or 0.0, units=channel.units or unit), values)
-            for (channel, values), unit in zip(series, each, strict=True)
+            for (channel, values), unit in zip(series, units, strict=True)
         ]
-        super().__init__(signals, (), metadata)
-        self.annotations = Annotations(
-            beats, rhythms_between(marks, max((time for time, _ in marks), default=0)), beat_labels
-        )
+        super().__init__(signals, self._notes, metadata)
+        self.annotations = annotations
         if listed:
             hold_beats(self, listed, options._replace(fs=fs))
 
-    def _stated_rates(self) -> list[float]:
-        """BIOPAC's AcqKnowledge gives the interval between samples, with its unit."""
+    def _annotations(self) -> Annotations:
+        times, labels = self._take("beat_times", "iuf"), self._take("beat_labels", "U")
+        if labels and len(labels) != len(times):
+            self._notes.append(f"its {len(labels)} beat_labels do not fit its {len(times)} beat_times, and are ignored")
+        changes, rhythms = self._take("rhythm_times", "iuf"), self._take("rhythm_notes", "U")
+        if len(changes) != len(rhythms):
+            raise ValueError(f"it has {len(changes)} rhythm_times for {len(rhythms)} rhythm_notes; save one for each")
+        spans = rhythms_between(zip(changes, rhythms, strict=True), max(changes, default=0))
+        return with_beats(times, labels if len(labels) == len(times) else ["N"] * len(times), spans)
+
+    def _stated_rates(self, options: Options) -> list[float]:
+        """Of several variables that may be the rate, `fs` chooses. BIOPAC gives the interval between samples."""
+        stated: list[float] = []
+        while found := self._take(RATE, "iuf", 1):
+            stated += [float(rate) for rate in found if rate > 0 and rate not in stated]
+        chosen = [rate for rate in stated if _agree(rate, options.fs)][:1] or stated[:1]
+        if len(stated) > 1 and not (options.fs or options.true_fs):
+            self._notes.append(f"it states the rates {stated}, and {chosen[0]:g} Hz is taken; choose with fs=")
         intervals = zip(self._take("isi", "iuf", 1), self._take("isi_units", "U", 1), strict=False)
-        rates = [1 / (step * SECONDS_PER[unit]) for step, unit in intervals if step and unit in SECONDS_PER]
-        return [float(rate) for rate in (*self._take(_RATE, "iuf", 1), *rates) if rate > 0]
+        return chosen + [1 / (step * SECONDS_PER[unit]) for step, unit in intervals if step > 0 and unit in SECONDS_PER]
+
+    def _apply_attributes(self) -> None:
+        """Scale each HDF5 array by its own scale_factor and add_offset, where those are single numbers."""
+        for pattern, operation in ((SCALE, np.multiply), (OFFSET, np.add)):
+            for path, value in list(self._variables.items()):
+                owner = path.rpartition(".")[0]
+                if is_called(pattern, path) and owner in self._variables and value.size == 1:
+                    self._variables[owner] = operation(self._variables[owner], value.item(), dtype=np.float64)
+                    del self._variables[path]
 
     def _take(self, pattern: str, kinds: str, size: int | None = None) -> list[Any]:
         """Remove the first variable of such a name and type, and return its values."""
         for path, array in self._variables.items():
-            is_named = re.fullmatch(pattern, path.rpartition(".")[2], re.IGNORECASE)
-            if is_named and array.dtype.kind in kinds and size in (None, array.size):
+            if is_called(pattern, path) and array.dtype.kind in kinds and size in (None, array.size):
                 values = self._variables.pop(path).ravel().tolist()
                 return [value.strip() for value in values] if kinds == "U" else values
         return []
@@ -100,58 +135,76 @@ class _ArraySource(LoadedSource):
         }
         series: _Series = []
         for path, array in arrays.items():
+            described = f"its array {path!r} has the shape {array.shape}"
             if array.ndim > 2:
-                raise ValueError(
-                    f"its array {path!r} has the shape {array.shape}; save one recording in each file, or all as .npy"
-                )
+                raise ValueError(f"{described}; save one recording in each file, or all as .npy")
             rows = np.atleast_2d(array.T if array.shape[0] > array.shape[-1] else array)
             if len(rows) > MAX_CHANNELS:
-                raise ValueError(
-                    f"its array {path!r} has the shape {array.shape}, and the limit is {MAX_CHANNELS} channels; "
-                    "if those are records, give axes='records,times' to afsk.io.read_records"
-                )
-            check_channel_count(len(rows) + len(series))
-            name, units = split_unit(path.rpartition(".")[2])
+                raise ValueError(f"{described}, and the limit is {MAX_CHANNELS} channels; {_IF_RECORDS}")
+            if len(rows) + len(series) > MAX_CHANNELS:
+                raise ValueError(f"its {len(arrays)} arrays have over {MAX_CHANNELS} channels; {ONE_ECG_A_FILE}")
+            if len(rows) > MOST_ECG_LEADS and len(names) != len(rows):
+                self._notes.append(f"{described}, and is read as {len(rows)} leads of one ECG; {_IF_RECORDS}")
+            group, _, title = path.rpartition(".")
+            name, units = split_unit(title)
             is_signal = bool(_SIGNAL.fullmatch(name.casefold())) or (len(rows) > 1 and is_ecg_name(name))
+            is_of_a_lead = standard_name(group.rpartition(".")[2]) is not None
+            matrix = path if len(rows) > 1 else ""
+            channel = Channel(name, 0, 0, units, group="" if is_of_a_lead else group, matrix=matrix)
             # The names of the leads belong to the array that is called the signal, or is the only one.
             if len(names) == len(rows) and (is_signal or len(arrays) == 1):
-                series += [(Channel(lead, 0, 0, units), row) for lead, row in zip(names, rows, strict=True)]
+                series += [(channel._replace(name=lead), row) for lead, row in zip(names, rows, strict=True)]
             elif len(rows) == 1 and not is_signal:
-                series.append((Channel(name, 0, 0, units), rows[0]))
+                series.append((channel, rows[0]))
             else:
                 stem = "lead" if len(arrays) == 1 or (is_signal and not series) else name
                 is_ecg = is_signal or len(arrays) == 1 or None
-                series += [(Channel(f"{stem}{n}", 0, 0, units, None, is_ecg), row) for n, row in enumerate(rows)]
+                series += [(channel._replace(name=f"{stem}{n}", is_ecg=is_ecg), row) for n, row in enumerate(rows)]
         return series
 
 
+def _agree(rate: float, fs: float | None) -> bool:
+    return fs is not None and math.isclose(rate, fs, rel_tol=RATE_TOLERANCE)
+
+
+def _for_each(values: list[float], series: _Series, name: str) -> list[float]:
+    """Return a value for each channel, from a variable that has one for each or one for all."""
+    if len(values) not in (1, len(series)):
+        raise ValueError(f"its {name} has {len(values)} values for {len(series)} channels; save one, or one for each")
+    return values * len(series) if len(values) == 1 else values
+
+
 def rate_from_axis(series: _Series, fs: float | None) -> float | None:
-    """Remove a time or index that runs beside the samples, and return the rate, which it may give."""
-    for index, (channel, values) in enumerate(series):
-        is_named = is_time_name(channel.name) or is_index_name(channel.name)
+    """Remove the times and indices that run beside the samples, and return the rate, which they may give."""
+    has_axis = False
+    for channel, values in list(series):
         beside = [c for c, other in series if len(other) == len(values) and c is not channel]
-        if (
-            beside
-            and not any(names_beats(c.name) for c in beside)
-            and (is_named or runs_one_way(values[: 2**17] * 1.0))
-        ):
+        if not beside or any(names_beats(c.name) for c in beside):
+            continue
+        is_named = is_time_name(channel.name) or is_index_name(channel.name)
+        if is_named or (not has_axis and runs_one_way(values[: 2**17] * 1.0)):
             axis = fit_axis(values.astype(np.float64), np.arange(1, len(values) + 1))
             if axis.positions[-1] >= len(values):
                 raise ValueError(f"its time {channel.name!r} has gaps; save NaN for the missing samples")
-            del series[index]
-            return axis_rate(axis.step, axis.uncertainty, channel.units, fs)
+            series[:] = [entry for entry in series if entry[0] is not channel]
+            fs, has_axis = axis_rate(axis.step, axis.uncertainty, channel.units, fs), True
     return fs
 
 
 def _listed_beats(series: _Series, beats: NDArray[Any] | None, options: Options) -> Beats | None:
     """A list of beats is read only where there is no signal beside it."""
     if not series:
-        return None if beats is None or not len(beats) else (beats, [])
+        return None if beats is None or not len(beats) else Beats(beats)
     others = [entry for entry in series if not is_time_name(entry[0].name)] or series
     if len(others) > 1 and not all(names_beats(channel.name) for channel, _ in others):
         return None
     channel, values = others[0]
-    return as_beats(values.astype(np.float64), channel.name, channel.units, options)
+    listed = as_beats(values.astype(np.float64), channel.name, channel.units, options)
+    listed = with_choice(listed, [other.name for other, _ in others])
+    for clock, times in series:
+        if listed and clock is not channel and is_time_name(clock.name) and len(times) == len(values):
+            return paces_beats(times.astype(np.float64), clock.units, listed)
+    return listed
 
 
 def _check_claim(n_values: int, path: Path) -> None:
@@ -169,6 +222,8 @@ class MatlabSource(_ArraySource):
             _check_claim(sum(math.prod(shape) for _, shape, kind in whosmat(stream) if kind != "sparse"), path)
             content = loadmat(stream, simplify_cells=True)
             variables = dict(_flatten({name: value for name, value in content.items() if name[:2] != "__"}, ""))
+        if options.axes and any(array.squeeze().ndim == len(parse_axes(options.axes)) for array in variables.values()):
+            raise ValueError(f"a MATLAB file is read as one ECG, so axes= does not apply; {ONE_ECG_A_FILE}")
         super().__init__(variables, options)
 
 
@@ -191,8 +246,17 @@ class NumpySource(_ArraySource):
 
     def __init__(self, path: Path, options: Options) -> None:
         archive = archive_of(path, options.axes)
+        notes = list(archive.notes) if archive else []
         if archive and options.member:
-            variables = archive.beside | {"signal": archive.signal(options.member)}
+            row = archive.row(options.member)
+            variables = archive.beside | {"signal": archive.signal(row)}
+            for name, values in archive.each.items():
+                if not is_called(RATES, name):
+                    variables[name] = np.asarray(values[row])
+                elif options.fs is None:
+                    variables["fs"] = np.asarray(values[row])
+                elif not _agree(values[row], options.fs):
+                    notes.append(f"its stored rate is {values[row]:g} Hz, but fs={options.fs:g} is used; leave fs out")
         elif archive:
             first = f"{path.name}/{next(iter(archive.rows))}"
             raise ValueError(
@@ -202,7 +266,7 @@ class NumpySource(_ArraySource):
             raise ValueError(f"{path.name} holds one recording; name the file alone")
         else:
             variables = dict(_variables(path))
-        super().__init__(variables, options)
+        super().__init__(variables, options, notes)
 
 
 def _variables(path: Path) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -5,11 +5,14 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 from numbers import Integral
+from typing import Any
 
 from afsk._core import LIMB_LEADS, lead_index, standard_name, standard_names
 from afsk.io._source import Channel
 
 Leads = int | str | Sequence[int | str] | None
+
+ONE_ECG_A_FILE = "save each ECG in a file of its own, or all in one array of a NumPy or HDF5 file"
 
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _SPELLED_OUT = {
@@ -25,7 +28,7 @@ _NOT_ECG = re.compile(
     r"\b(n?i?bp|abp|art|pap|cvp|icp|press\w*|pleth\w*|ppg|pulse|resp\w*|s[ap]o2|co2|flow|airflow|thor\w*|"
     r"abd\w*|snore|eeg|eog|emg|eda|gsr|temp|temperature|acc|accel\w*|gyro\w*|hr|heart ?rate|rr|bpm|"
     r"markers?|events?|trigger|status|quality|labels?|class|annotations?|peaks?|battery|id|patient|"
-    r"rate|onsets?|offsets?|phase|subject|digital|dio|fs|sampl(e|ing) ?rate)\d*\b"
+    r"rate|duration|onsets?|offsets?|phase|subject|digital|dio|fs|sampl(e|ing) ?rate)\d*\b"
 )
 _OF_THE_SCALP = re.compile(r"c[1-6]", re.IGNORECASE)  # in an EEG; they are chest leads only beside limb leads
 _OF_AN_EEG = re.compile(r"(eeg )?(f|fp|o|p|t)[z\d]|cz")
@@ -78,7 +81,8 @@ def choose_channels(channels: Sequence[Channel], leads: Leads) -> tuple[list[int
     if leads is None:
         return _ecg_channels(channels)
     names = [channel.name for channel in channels]
-    rows = [lead_index(names, lead, "channel") for lead in ([leads] if isinstance(leads, str | Integral) else leads)]  # type: ignore[union-attr]
+    wanted: list[Any] = [leads] if isinstance(leads, str | Integral) else list(leads)  # type: ignore[arg-type]
+    rows = [lead_index(names, lead, "channel") for lead in wanted]
     if not rows:
         raise ValueError("leads is empty; name at least one, or leave it out to take the ECG")
     for row in rows:
@@ -89,7 +93,13 @@ def choose_channels(channels: Sequence[Channel], leads: Leads) -> tuple[list[int
         raise ValueError(f"the leads differ in sampling rate ({rates}); read each rate on its own")
     if len({channels[row].n_times for row in rows}) > 1:
         raise ValueError(f"the leads {[channels[row].name for row in rows]} differ in length; read each on its own")
-    return rows, []
+    notes = [
+        f"lead {lead} is taken for an index from 0, which is the channel {names[row]!r}; "
+        f"the channel that is called '{lead}' has the index {names.index(str(lead))}"
+        for lead, row in zip(wanted, rows, strict=True)
+        if str(lead) in names and names.index(str(lead)) not in rows
+    ]
+    return rows, notes
 
 
 @lru_cache(maxsize=4096)
@@ -121,12 +131,25 @@ def _ecg_channels(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
             f"none of its channels {[channel.name for channel in channels]} looks like an ECG; choose one with leads="
         )
     rows, notes = _alike(channels, candidates)
+    _check_one_origin(channels, [channels[row].group for row in candidates], "group")
+    _check_one_origin(channels, [channels[row].matrix for row in rows], "matrix")
     taken = [channels[row].name for row in rows]
     if not named and not all(_ANONYMOUS.fullmatch(_words(name)) for name in taken):
         notes.append(f"no channel is named as an ECG lead, so it is read from {taken}; choose with leads=")
     if others := [channels[row].name for row in possible if row not in candidates and not channels[row].fault]:
         notes.append(f"the channels {others} are left out, as they are not named as surface ECG; choose with leads=")
     return rows, notes
+
+
+def _check_one_origin(channels: Sequence[Channel], origins: Sequence[str], field: str) -> None:
+    """Refuse to join what may be the ECGs of several patients into one record."""
+    distinct = list(dict.fromkeys(filter(None, origins)))
+    if len(distinct) > 1:
+        rows = [row for row, channel in enumerate(channels) if getattr(channel, field) == distinct[0]]
+        raise ValueError(
+            f"each of {distinct[:3]} may hold an ECG of its own; {ONE_ECG_A_FILE}, "
+            f"or choose channels by index, as leads={rows} does for {distinct[0]!r}"
+        )
 
 
 def _alike(channels: Sequence[Channel], candidates: list[int]) -> tuple[list[int], list[str]]:

@@ -111,8 +111,12 @@ def keyed(record: Record, key: bytes | None) -> Record:
 
 
 def with_defaults(item: Record, **options: Any) -> Record:
-    """A file is read with these options, unless it has its own."""
-    return FileRecord(item.path, options | item.options) if isinstance(item, FileRecord) else item
+    """A file is read with these options, unless it has its own. A negative start counts from its own stop."""
+    if not isinstance(item, FileRecord):
+        return item
+    if options.get("start", 0) < 0 and "start" not in item.options and item.options.get("stop") is not None:
+        options["last_s"] = -options.pop("start")
+    return FileRecord(item.path, options | item.options)
 
 
 def last_part(item: Record, seconds: float) -> Record:

@@ -50,6 +50,7 @@ FORMATS = (
     Format("edf", "EDF and EDF+", (".edf",), rb"0 {7}[^\n]{248}", "_edf.EdfSource", "_edf.write_edf"),
     Format("bdf", "BDF and BDF+", (".bdf",), rb"\xffBIOSEMI", "_edf.EdfSource"),
     Format("muse", "GE MUSE XML", (".xml",), _xml(b"RestingECG"), "_carts.MuseSource"),
+    Format("cardiosoft", "GE CardioSoft XML", (".xml",), _xml(b"CardiologyXML"), "_cardiosoft.CardioSoftSource"),
     Format("philips", "Philips XML", (".xml",), _xml(b"restingecgdata"), "_carts.PhilipsSource"),
     Format("aecg", "HL7 aECG", (".xml",), _xml(b"AnnotatedECG"), "_carts.AecgSource"),
     Format("scp", "SCP-ECG", (".scp",), rb".{8}\0\0.{12}\0\0.{4}\x07\0\0\0", "_carts.ScpSource"),
@@ -84,7 +85,9 @@ _FOREIGN = (
     (rb"ANN  1\.0", "an ISHNE annotation file", _NO_SAMPLES),
     (rb"Brain ?Vision", "a BrainVision file", _EXPORT),
     (_xml(b"(?i:html)"), "an HTML page, perhaps from a failed download", _NO_SAMPLES),
-    (_xml(b"(CardiologyXML|sapphire)"), "GE CardioSoft or Sapphire XML", _EXPORT),
+    (_xml(b"sapphire"), "GE Sapphire XML", _EXPORT),
+    (rb"[^\[]{0,3}\[Params\]\s+Version=", "a Polar HRM file", "save the RR intervals under [HRData] as a text file"),
+    (rb"[^\n]*wearposition\W+signal", "a Withings table of ECGs", "save one cell's samples as a column of CSV"),
     (rb"[^<]{0,3}<(\?xml|!--|!DOCTYPE|\w[^>]*>\s*<)", "cut or unknown XML", _EXPORT),
     (rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"', "JSON", "save the samples as CSV"),
 )

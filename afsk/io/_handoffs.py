@@ -1,4 +1,4 @@
-"""Records to and from pandas and MNE. What comes in takes the same way as a file, for its names, units and rate."""
+"""Records to and from pandas, MNE and wfdb. What comes in is treated as a file is, for its names, units and rate."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -13,9 +13,10 @@ from afsk.io._metadata import describe
 from afsk.io._recording import Recording
 from afsk.io._source import Channel, LoadedSource
 from afsk.io._time_axis import split_unit
-from afsk.record import Record, Rhythm, with_nan_in_gaps
+from afsk.record import Gap, Record, Rhythm, with_nan_in_gaps
 
 _BAD = "BAD_gap"
+_JOINS = ("bad boundary", "edge boundary", "boundary")  # as MNE and EEGLAB mark where recordings were joined
 
 
 def to_frame(record: Record) -> Any:
@@ -25,6 +26,7 @@ def to_frame(record: Record) -> Any:
     times = pd.Index(np.arange(record.n_times) / record.fs, name="time_s")
     frame = pd.DataFrame(_samples(record).T, index=times, columns=list(record.leads))
     frame.attrs = {"name": record.name, "fs": record.fs, "units": "mV", "leads": list(record.leads)}
+    frame.attrs["n_times"] = record.n_times
     frame.attrs |= {"rhythms": list(map(tuple, record.rhythms)), "metadata": dict(record.metadata)}
     for name in ("beat_times", "beat_labels"):
         frame.attrs[name] = None if (values := getattr(record, name)) is None else values.tolist()
@@ -54,14 +56,34 @@ def from_frame(frame: Any, fs: float | None, leads: Leads, units: str | None, na
     with blaming(record_label(name)):
         if not (rate := rate_from_axis(series, fs or about.get("fs"))) or not series:
             raise ValueError("a frame needs a column of samples, and a time as its index or a column, or else fs=")
-        begin = float(frame.index[0]) if frame.index.name == "time_s" and about else 0.0
-        metadata = later(about.get("metadata", {}), begin) or describe(start=start)
-        source = LoadedSource([(channel._replace(fs=rate), values) for channel, values in series], (), metadata)
+        source = LoadedSource([(channel._replace(fs=rate), values) for channel, values in series])
+    has_clock = len(series) < len(timed) + len(frame.select_dtypes(["number", "datetime", "datetimetz"]).columns)
+    if not has_clock and frame.index.dtype.kind in "iu" and len(set(np.diff(frame.index))) > 1:
+        source.notes.append("its index skips rows, and what is left is joined; keep missing samples as NaN")
+    begin = _first_second(frame, about)
     beats, rhythms = about.get("beat_times") or [], tuple(Rhythm(*rhythm) for rhythm in about.get("rhythms", ()))
-    source.annotations = with_beats(beats, about.get("beat_labels") or ["N"] * len(beats), rhythms).between(
-        begin, np.inf
-    )
+    metadata = dict(about.get("metadata", {}))
+    if begin is None:
+        metadata.pop("start_time", None)
+        if beats or rhythms:
+            source.notes.append("it is a part of a record without time_s, so its beats and rhythms are left out")
+    else:
+        labels = about.get("beat_labels") or ["N"] * len(beats)
+        source.annotations = with_beats(beats, labels, rhythms).between(begin, np.inf)
+    source.metadata = dict(later(metadata, begin or 0.0)) or describe(start=start)
     return _record(source, name, leads, units)
+
+
+def _first_second(frame: Any, about: dict[str, Any]) -> float | None:
+    """Return when a frame begins within the record that `to_frame` made it of, or None if that cannot be known."""
+    if "fs" not in about:
+        return 0.0
+    times = frame["time_s"] if "time_s" in frame else frame.index.to_series()
+    if times.dtype.kind == "m":
+        return float(times.iloc[0].total_seconds())
+    if times.name == "time_s" and times.dtype.kind == "f":
+        return float(times.iloc[0])
+    return 0.0 if len(frame) == about.get("n_times", len(frame)) else None
 
 
 def to_mne(record: Record) -> Any:
@@ -85,6 +107,11 @@ def to_mne(record: Record) -> Any:
 
 def from_mne(raw: Any, leads: Leads, name: str | None) -> Record:
     """See `Record.from_mne`."""
+    if not hasattr(raw, "first_time"):
+        raise TypeError(
+            f"afsk takes an MNE Raw, not {type(raw).__name__}; for a record of each epoch, use "
+            "afsk.record.as_records(epochs.get_data('ecg', units='mV'), epochs.info['sfreq'])"
+        )
     types, fs, marks = raw.get_channel_types(), float(raw.info["sfreq"]), raw.annotations
     events = list(
         zip((marks.onset - raw.first_time).tolist(), marks.duration.tolist(), map(str, marks.description), strict=True)
@@ -97,10 +124,35 @@ def from_mne(raw: Any, leads: Leads, name: str | None) -> Record:
         for channel, values in signals if text.upper().startswith("BAD") else ():
             if channel.name in (only or raw.ch_names):
                 values[max(round(time * fs), 0) : max(round((time + length) * fs), 0)] = np.nan
-    source = LoadedSource(signals, (), later(describe(start=raw.info["meas_date"]), raw.first_time))
+    bads = [c.name for c, _ in signals if c.name in raw.info["bads"] and c.is_ecg is not False and leads is None]
+    notes = [f"the channels {bads} are marked as bad, and left out; choose with leads="] if bads else []
+    signals = [(c._replace(is_ecg=False) if c.name in bads else c, values) for c, values in signals]
+    source = LoadedSource(signals, notes, later(describe(start=raw.info["meas_date"]), raw.first_time))
     end = raw.n_times / fs
     source.annotations = with_beats(*beats_among(events, end), timed_rhythms(events, end))
-    return _record(source, (raw.info["description"] or "") if name is None else name, leads, None)
+    record = _record(source, (raw.info["description"] or "") if name is None else name, leads, None)
+    joins = sorted({round(time * fs) for time, _, text in events if text.casefold() in _JOINS})
+    gaps = [Gap(lead, (join - 1) / fs, (join + 1) / fs) for lead in range(record.n_leads) for join in joins]
+    return record.replace(gaps=gaps)
+
+
+def from_wfdb(theirs: Any) -> Record:
+    """Return the ECG leads of what `wfdb.rdrecord` gives, with their rate, names and units."""
+    name = getattr(theirs, "record_name", None) or ""
+    with blaming(record_label(name)):
+        if getattr(theirs, "p_signal", None) is not None:
+            samples, rates = theirs.p_signal.T, [theirs.fs] * theirs.p_signal.shape[1]
+        elif getattr(theirs, "e_p_signal", None) is not None:
+            samples, rates = theirs.e_p_signal, [theirs.fs * count for count in theirs.samps_per_frame]
+        else:
+            raise ValueError("it holds no physical samples; give its path, or wfdb.rdrecord(path) without options")
+    titles, units = theirs.sig_name or [""] * len(rates), theirs.units or [""] * len(rates)
+    signals = [
+        (Channel(titles[row] or f"lead{row}", float(rates[row]), 0, units[row] or ""), values)
+        for row, values in enumerate(samples)
+    ]
+    metadata = describe(comments=theirs.comments or (), start=theirs.base_datetime or theirs.base_time)
+    return _record(LoadedSource(signals, (), metadata), name, None, None)
 
 
 def _samples(record: Record) -> np.ndarray:

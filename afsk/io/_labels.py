@@ -3,6 +3,7 @@
 import os
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -11,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._core import ParameterError, warn
-from afsk.io._archives import archive_of
+from afsk.io._archives import Archive, Axes, archive_of, as_id
 from afsk.io._formats import ARCHIVE_SUFFIXES, SUFFIXES, main_file
 from afsk.io._sheet import Sheet, has_columns, read_sheet
-from afsk.io._source import PathArgument
+from afsk.io._source import PathArgument, with_flags
 
 Patient = str | Literal[False] | None
 _ARM = re.compile(r"placebo|controls?|sham|treat(ed|ment)|intervention|active|verum|cases?|arm\W?\w")
@@ -39,12 +40,15 @@ class LabelTable(NamedTuple):
     groups: NDArray[np.str_] | None
 
 
-def read_labels(path: PathArgument, *, patient: Patient = None) -> LabelTable:
+def read_labels(path: PathArgument, *, patient: Patient = None, axes: Axes = None) -> LabelTable:
     r"""Read a table of recordings, their labels and, optionally, their patients.
 
     The table has a column called record, path or file, one called label, class or target, and may have
     one called patient or subject, or else group. Paths count from the table's folder, and may leave out the
     extension. Other columns are ignored; `afsk.datasets.load_cohort` reads those too.
+
+    Beside the path of an archive, a column exam_id or ecg_id gives one of its stored ids, or a column row a position
+    from 0.
 
     Parameters
     ----------
@@ -53,6 +57,8 @@ def read_labels(path: PathArgument, *, patient: Patient = None) -> LabelTable:
     patient : str or False, optional
         The name of the patients' column, or False for none. By default it is found by its name, with a
         warning if it seems to hold the arms of a study.
+    axes : str, optional
+        As for `read_records`.
 
     Raises
     ------
@@ -70,21 +76,22 @@ def read_labels(path: PathArgument, *, patient: Patient = None) -> LabelTable:
     ('a.edf', ['N', 'T'], ['007', '012'])
     """
     sheet = read_sheet(path)
-    table, _ = labels_of(sheet, patient)
+    table, _ = labels_of(sheet, patient, axes=axes)
     if times := [sheet.header[column] for column in sheet.span_columns() if column is not None]:
         warn(f"{sheet.title}: read_labels ignores {' and '.join(times)}; afsk.datasets.load_cohort cuts the records")
     return table
 
 
-def labels_of(sheet: Sheet, patient: Patient, spans: Sequence[Hashable] | None = None) -> tuple[LabelTable, int | None]:
+def labels_of(
+    sheet: Sheet, patient: Patient, spans: Sequence[Hashable] | None = None, axes: Axes = None
+) -> tuple[LabelTable, int | None]:
     """The labels, and the position of the patients' column. A recording may come once for each of its `spans`."""
     records, column = sheet.filled("record"), _patient_column(sheet, patient)
     labels = sheet.filled("event" if sheet.column("label") is None else "label")
     cells = {"label": labels} | ({} if column is None else {"patient": sheet.filled("patient", column)})
     paths = [_path(sheet, cell, place) for cell, place in zip(records, sheet.places, strict=True)]
     if any(path.suffix.lower() in ARCHIVE_SUFFIXES for path in paths) and has_columns(sheet.header, "member"):
-        named = zip(paths, sheet.filled("member"), strict=True)
-        paths = [path / name if _is_archive(path) else path for path, name in named]
+        paths = _members(sheet, paths, axes)
     first: dict[Hashable, int] = {}
     for row, path in enumerate(paths):
         if (earlier := first.setdefault((os.path.realpath(path), spans and spans[row]), row)) != row:
@@ -104,12 +111,56 @@ def labels_of(sheet: Sheet, patient: Patient, spans: Sequence[Hashable] | None =
     return LabelTable(paths, np.array(cells["label"]), None if column is None else np.array(cells["patient"])), column
 
 
-def _is_archive(path: Path) -> bool:
-    """One whose axes are in doubt is one all the same."""
-    try:
-        return path.suffix.lower() in ARCHIVE_SUFFIXES and path.is_file() and archive_of(path) is not None
-    except ValueError:
-        return True
+def _members(sheet: Sheet, paths: list[Path], axes: Axes) -> list[Path]:
+    """Return the paths, with that of each archive extended by the name of the line's ECG."""
+    cells, heading = sheet.filled("member"), sheet.header[sheet.column("member") or 0]
+    names: dict[Path, dict[str, list[str]] | None] = {}
+    for path in dict.fromkeys(paths):
+        try:
+            archive = archive_of(path, axes) if path.suffix.lower() in ARCHIVE_SUFFIXES and path.is_file() else None
+            names[path] = None if archive is None else _names_by_cell(archive, heading, sheet.title)
+        except ValueError as error:
+            raise sheet.error(f"{path.name}: {with_flags(str(error))}") from error
+    members = []
+    for path, cell, place in zip(paths, cells, sheet.places, strict=True):
+        known = names[path]
+        if known is None:
+            members.append(path)
+            continue
+        found = known.get(as_id(cell), [])
+        if len(found) != 1:
+            raise sheet.error(
+                f"{place}: {len(found) or 'no'} ECGs of {path.name} have the {heading} {cell}; correct it, or remove "
+                f"the line. Its own begin with {', '.join(list(known)[:3])}"
+            )
+        members.append(path / found[0])
+    return members
+
+
+def _names_by_cell(archive: Archive, heading: str, title: str) -> dict[str, list[str]]:
+    """Return the names of the ECGs that each value of a column with this heading means."""
+    key = _plain(heading)
+    if key == "row" or (key in ("index", "item") and not archive.ids):
+        return {str(row): [name] for name, row in archive.rows.items()}
+    if not archive.ids:
+        raise ValueError(
+            f"it stores no ids to match the column {heading!r} with; save them beside the ECGs in a .npz or HDF5 "
+            "file, or give each ECG's position, from 0, in a column called row in its place"
+        )
+    lists = [ids for name, ids in archive.ids.items() if _plain(name.rpartition(".")[2]).removesuffix("s") == key]
+    lists = lists or list(archive.ids.values())
+    if any(ids != lists[0] for ids in lists):
+        raise ValueError(f"any of its lists {list(archive.ids)} may hold the {heading}; call the right one {heading}")
+    if key == "index":
+        warn(f"{title}: {heading!r} is matched with the archive's stored ids; call it row if it holds positions")
+    names = defaultdict(list)
+    for name, stored in zip(archive.rows, lists[0], strict=True):
+        names[stored].append(name)
+    return names
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _patient_column(sheet: Sheet, patient: Patient) -> int | None:

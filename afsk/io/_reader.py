@@ -29,8 +29,8 @@ class RecordInfo(NamedTuple):
     channels
         All channels in the file, in the order that an index in ``leads=`` counts.
     format
-        "wfdb", "edf", "bdf", "muse", "philips", "aecg", "scp", "dicom", "ishne", "matlab", "numpy",
-        "hdf5" or "text".
+        "wfdb", "edf", "bdf", "muse", "cardiosoft", "philips", "aecg", "scp", "dicom", "ishne", "matlab",
+        "numpy", "hdf5" or "text".
     """
 
     name: str
@@ -52,11 +52,12 @@ def read_record(
     stop: float | None = None,
     lead_names: Sequence[str] | None = None,
     axes: Axes = None,
+    true_fs: float | None = None,
 ) -> Record:
     r"""Read the ECG in a file, whose format is known by its content.
 
-    The formats are WFDB, EDF, BDF, GE MUSE, Philips, HL7 aECG, SCP-ECG, DICOM, ISHNE, MATLAB, NumPy, HDF5,
-    and CSV or other text, including the exports of electrophysiology labs and watches.
+    The formats are WFDB, EDF, BDF, GE MUSE and CardioSoft, Philips, HL7 aECG, SCP-ECG, DICOM, ISHNE, MATLAB, NumPy,
+    HDF5, and CSV or other text, including the exports of electrophysiology labs and watches.
 
     Parameters
     ----------
@@ -79,6 +80,8 @@ def read_record(
         A name for each of the file's channels, in place of what it calls them.
     axes : str, optional
         As for `read_records`, when the path names one ECG of an archive.
+    true_fs : float, optional
+        The sampling rate in Hz of a file that states a wrong one. Give it in place of `fs`.
 
     Returns
     -------
@@ -106,8 +109,9 @@ def read_record(
     >>> record.signal.round(2).tolist()
     [[0.12, 0.95, -0.21, 0.04]]
     """
+    whole = start is None and stop is None
     recording = Recording(
-        path, fs, leads, units, annotations, lead_names=lead_names, axes=axes, whole=start is None and stop is None
+        path, fs, leads, units, annotations, lead_names=lead_names, axes=axes, true_fs=true_fs, whole=whole
     )
     return recording.read(*recording.span(start, stop))
 
@@ -120,15 +124,17 @@ def read_records(
     axes: Axes = None,
     leads: Leads = None,
     units: str | None = None,
+    true_fs: float | None = None,
+    stop: float | None = None,
 ) -> list[Record]:
     """Return the ECGs of an HDF5, .npy or .npz file that holds many in one array. Each is read only when it is needed.
 
-    They are named by a list such as `exam_id` beside the array, or else by their place in it. Zeros that pad an ECG's
-    ends are left out. Any other file gives a list of its one record.
+    They are named by a list such as `exam_id` beside the array, or without one by their place in it. Zeros that pad an
+    ECG's ends are left out. Any other file gives a list of its one record.
 
     Parameters
     ----------
-    path, fs, lead_names, leads, units
+    path, fs, lead_names, leads, units, true_fs, stop
         As for `read_record`.
     axes : str, optional
         The order of the array's axes, such as "records,times,leads", or "records,times" for one lead. By default the
@@ -143,12 +149,12 @@ def read_records(
     ...     len(records), records[3].name, records[3].signal.shape
     (5, '3', (2, 1000))
     """
-    options = {"fs": fs, "lead_names": lead_names, "axes": axes, "leads": leads, "units": units}
+    options = {"fs": fs, "lead_names": lead_names, "axes": axes, "leads": leads, "units": units, "true_fs": true_fs}
     if Path(path).expanduser().is_dir():
         raise ValueError(f"{path} is a folder; list its recordings with afsk.io.find_records")
     paths = find_records(path, axes=axes)
     Recording(paths[0], **options)  # type: ignore[arg-type]  # a wrong option shows now, and not at the first use
-    return RecordList(FileRecord(member, options) for member in paths)
+    return RecordList(FileRecord(member, options | {"stop": stop}) for member in paths)
 
 
 def record_info(
@@ -160,12 +166,14 @@ def record_info(
     annotations: str | None = "auto",
     lead_names: Sequence[str] | None = None,
     axes: Axes = None,
+    true_fs: float | None = None,
+    stop: float | None = None,
 ) -> RecordInfo:
     r"""Describe a recording. No samples of WFDB, EDF, BDF or ISHNE are loaded; other formats have to be parsed.
 
     Parameters
     ----------
-    path, fs, leads, units, annotations, lead_names, axes
+    path, fs, leads, units, annotations, lead_names, axes, true_fs, stop
         As for `read_record`.
 
     Examples
@@ -177,12 +185,12 @@ def record_info(
     ...     record_info(path, fs=250)
     RecordInfo(name='ward-3', fs=250.0, leads=('II',), duration=2.0, channels=('II', 'Resp'), format='text')
     """
-    recording = Recording(path, fs, leads, units, annotations, lead_names=lead_names, axes=axes)
+    recording = Recording(path, fs, leads, units, annotations, lead_names=lead_names, axes=axes, true_fs=true_fs)
     return RecordInfo(
         name=recording.name,
         fs=recording.fs,
         leads=recording.leads,
-        duration=recording.span(None, None)[1] / recording.fs,
+        duration=recording.span(None, stop)[1] / recording.fs,
         channels=tuple(channel.name for channel in recording.source.channels),
         format=recording.format,
     )

@@ -14,6 +14,7 @@ from afsk._core import (
     as_lead_names,
     as_rate,
     blaming,
+    cause_of,
     derivable,
     doubt_of_units,
     later,
@@ -37,8 +38,9 @@ from afsk.io._source import (
     PathArgument,
     Source,
     check_duration,
+    with_flags,
 )
-from afsk.record import Record, made
+from afsk.record import Gap, Record, Rhythm, doubt_of_renaming, made
 
 _UNITS_CHECKED_S = 600
 
@@ -60,21 +62,30 @@ class Recording:
         *,
         lead_names: Sequence[str] | None = None,
         axes: str | Sequence[str] | None = None,
+        true_fs: float | None = None,
         rhythms: Any = None,
         source: Source | None = None,
         whole: bool = False,
     ) -> None:
         self.name = str(path) if source else Path(path).stem
+        self._spell = str if source else with_flags
+        self.fs: float
+        self.n_times: int
         self.rows: list[int] = []
         self._picks: list[int | str] = []  # from the rows, if a limb lead has to be derived
         self._block_start, self._block = 0, np.empty((0, 0))
         with self._naming_errors():
             fs = None if fs is None else as_rate(fs)
+            true_fs = None if true_fs is None else as_rate(true_fs)
+            if fs and true_fs:
+                raise ValueError("both fs= and true_fs= were given; leave one out")
             if units is not None and not millivolts_per(str(units)):
                 raise ValueError(f"units must be 'V', 'mV', 'uV' or 'nV', not {units!r}")
-            self.source: Source = source or self._open(Path(path), Options(fs, units, annotations, whole, axes=axes))
+            options = Options(fs, units, annotations, whole, axes=axes, true_fs=true_fs)
+            self.source: Source = source or self._open(Path(path), options)
             self.annotations: Annotations = self.source.annotations
             self.metadata = self.source.metadata
+            self._intact_s = self.source.intact_s
             self._note(*self.source.notes)
             if self.source.beats_only:
                 self._keep_beats_only(self.source.beats_only, leads)
@@ -82,7 +93,12 @@ class Recording:
                 self._name_channels(lead_names)
                 self._choose_leads(self._stored(leads), units)
             if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
-                raise ValueError(f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; leave fs out")
+                raise ValueError(
+                    f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; "
+                    f"leave fs out, or overrule the file with true_fs={fs:g} in its place"
+                )
+            if true_fs:
+                self._overrule_rate(true_fs)
             check_duration(self.n_times / self.fs)
             if review := reviewed(rhythms, self.name, self.fs, self.n_times / self.fs):
                 self.annotations = self.annotations._replace(rhythms=review[0])
@@ -96,11 +112,24 @@ class Recording:
             raise ValueError(f"only WFDB records have annotation files; leave out annotations={options.annotations!r}")
         return load(known.reader)(file, options._replace(member=member))
 
+    def _overrule_rate(self, true_fs: float) -> None:
+        """Take the samples to be at another rate. What the file marks stays on the same samples."""
+        if self.source.beats_only:
+            raise ValueError("it holds beats and no signal; leave out true_fs=")
+        stretch = self.fs / true_fs
+        beats, rhythms, labels = self.annotations
+        rhythms = tuple(Rhythm(start * stretch, end * stretch, name) for start, end, name in rhythms)
+        self.annotations = Annotations(None if beats is None else beats * stretch, rhythms, labels)
+        self._intact_s *= stretch
+        self.fs = true_fs
+
     def _name_channels(self, names: Sequence[str] | None) -> None:
         """Give them the user's names, or our spelling of their own."""
         channels = self.source.channels
         if names is not None:
-            given = zip(channels, as_lead_names(names, len(channels)), strict=True)
+            names = as_lead_names(names, len(channels))
+            self._note(*doubt_of_renaming([channel.name for channel in channels], names))
+            given = zip(channels, names, strict=True)
             channels = [channel._replace(name=name, is_ecg=None) for channel, name in given]
         self._channels = in_our_words(channels)
 
@@ -124,10 +153,12 @@ class Recording:
                 raise ValueError(f"{error.filename} may not be read; check its permissions") from error
             except MemoryError as error:
                 raise ValueError(f"by its header, {TOO_LARGE}") from error
+            except ValueError as error:
+                raise ValueError(self._spell(cause_of(error, record_label(self.name)))) from error
 
     def _note(self, *notes: str) -> None:
         for note in notes:
-            warn(note, about=record_label(self.name))
+            warn(self._spell(note), about=record_label(self.name))
 
     def _keep_beats_only(self, clock: Channel, leads: Leads) -> None:
         if leads is not None:
@@ -141,6 +172,8 @@ class Recording:
         self.n_times = clock.n_times or round(end * self.fs)
 
     def _choose_leads(self, leads: Leads, units: str | None) -> None:
+        if leads is None and self.source.needs_leads:
+            raise ValueError(self.source.needs_leads)
         self.rows, notes = choose_channels(self._channels, leads)
         self._note(*notes)
         others = [channel.name for row, channel in enumerate(self._channels) if row not in self.rows]
@@ -171,12 +204,13 @@ class Recording:
 
     def span(self, start: float | None, stop: float | None) -> tuple[int, int]:
         """Sample numbers for times in seconds. As in a slice, negative times count from the end."""
-        with self._naming_errors():
+        with blaming(record_label(self.name)):
             begin, end = resolve_span(start, stop, self.n_times / self.fs, self.fs)
-            if end > self.source.intact_s + 0.5 / self.fs:
+        with self._naming_errors():
+            if end > self._intact_s + 0.5 / self.fs:
                 raise ValueError(
-                    f"it is cut short, with {self.source.intact_s:g} of {self.n_times / self.fs:g} s; "
-                    f"copy it again, or read what there is with stop={self.source.intact_s:.10g}"
+                    f"it is cut short, with {self._intact_s:g} of {self.n_times / self.fs:g} s; "
+                    f"copy it again, or read what there is with stop={self._intact_s:.10g}"
                 )
         return round(begin * self.fs), round(end * self.fs)
 
@@ -186,7 +220,13 @@ class Recording:
         if beats is not None:
             beats = np.minimum(beats, (last - first) / self.fs)
         names = [self._channels[row].name for row in self.rows]
-        about = {"name": self.name, "leads": names, "metadata": later(self.metadata, first / self.fs)}
+        begin, end = first / self.fs, last / self.fs
+        gaps = [
+            Gap(0, start - begin, min(stop, end) - begin)
+            for start, stop in self.source.dropouts
+            if start < end and stop > begin
+        ]
+        about = {"name": self.name, "leads": names, "gaps": gaps, "metadata": later(self.metadata, begin)}
         with self._naming_errors():
             signal = self._samples(first, last, read_ahead) if self.rows else None
             record = made(signal, fs=self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
@@ -197,9 +237,9 @@ class Recording:
             if (count := len(self.rows) * (last - first)) > MAX_VALUES_AT_ONCE:
                 raise ValueError(
                     f"{count:,} samples exceed the limit of {MAX_VALUES_AT_ONCE:,} for one record in memory; "
-                    "read a part with start= and stop=, or use --window or afsk.io.iter_windows"
+                    "read a part with stop=, or use afsk.io.iter_windows or the --window of features and predict"
                 )
-            end = round(min(last + read_ahead, self.n_times, self.source.intact_s * self.fs))
+            end = round(min(last + read_ahead, self.n_times, self._intact_s * self.fs))
             self._block = self.source.read(self.rows, first, max(end, last))
             self._block *= self._scales
             self._block_start = first

@@ -4,6 +4,7 @@ Readers raise a plain ValueError with the cause and the remedy; the caller adds 
 """
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -26,6 +27,8 @@ COUNTS = "counts"  # The unit of a converter's output when its gain is not known
 
 RATE_TOLERANCE = 1e-3  # Two statements of a rate agree if they differ by less than this share.
 
+_OPTION = re.compile(r"\b(true_fs|fs|leads|lead_names|units|annotations|axes|stop)=(\[[\d, ]+\]|\S*[^\s,;]|)")
+
 
 class Options(NamedTuple):
     """What the user said about a file, as far as its reader needs to know. `whole` says that all will be read."""
@@ -36,13 +39,15 @@ class Options(NamedTuple):
     whole: bool = False
     member: str | None = None  # the name of one ECG in an archive
     axes: str | Sequence[str] | None = None
+    true_fs: float | None = None
 
 
 class Channel(NamedTuple):
     """One signal in a file.
 
     `units` is blank if the file states none, and `fault` is why it cannot be read. `is_ecg` is None unless the format
-    says, and then the name decides.
+    says, and then the name decides. In a file of arrays, `group` is the group or struct that it lies in, and `matrix`
+    the array of which it is a row.
     """
 
     name: str
@@ -51,6 +56,8 @@ class Channel(NamedTuple):
     units: str = ""
     fault: str | None = None
     is_ecg: bool | None = None
+    group: str = ""
+    matrix: str = ""
 
 
 class Source:
@@ -58,7 +65,8 @@ class Source:
 
     `notes` are warnings about the file. If it has annotations and no samples, `beats_only` gives the rate of their
     clock, and their length if that is known. `intact_s` is where a file that is cut short breaks off.
-    `left_out` names what it holds beside its channels.
+    `left_out` names what it holds beside its channels. `dropouts` are the spans in which a list of beats lacks some.
+    `needs_leads` is why the ECG cannot be told from its other channels.
     """
 
     def __init__(
@@ -70,6 +78,8 @@ class Source:
         self.beats_only: Channel | None = None
         self.intact_s = np.inf
         self.left_out: list[str] = []
+        self.dropouts: list[tuple[float, float]] = []
+        self.needs_leads: str | None = None
 
     def read(self, rows: Sequence[int], first: int, last: int) -> NDArray[np.float64]:
         """Samples `first` to `last` of some channels of one rate, as a new array in the channels' units."""
@@ -117,14 +127,26 @@ class Refusal(ValueError):
     """A cause of our own, which `parsing` lets through."""
 
 
-def agreed_rate(fs: float | None, in_file: Sequence[float]) -> float | None:
-    """The rate that the file and the user agree on, if either states one."""
+def with_flags(message: str) -> str:
+    """Return a message that names options of the reader, with their spelling in a command."""
+    flags = {}
+    for name, value in _OPTION.findall(message):
+        value = re.sub(r"[][ '\"]", "", value)
+        flags[name] = f"--{name.replace('_', '-')} {value}".strip()
+    return f"{message} (a reading option; in a command: {', '.join(flags.values())})" if flags else message
+
+
+def agreed_rate(options: Options, in_file: Sequence[float]) -> float | None:
+    """The rate that the file and the user agree on, if either states one. An overruled file need not agree."""
+    if options.true_fs:
+        return next(iter(in_file), None)
+    fs = options.fs
     rates = [*in_file, *([fs] if fs else [])]
     if rates and max(rates) > min(rates) * (1 + RATE_TOLERANCE):
         given = f", but fs={fs:g} was given" if fs else ""
         raise ValueError(
             f"it states a sampling rate of {' and '.join(f'{rate:g} Hz' for rate in dict.fromkeys(in_file))}{given}; "
-            "correct or remove one of them"
+            "correct or remove one of them, or overrule the file with true_fs= alone"
         )
     return rates[0] if rates else None
 

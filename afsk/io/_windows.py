@@ -30,8 +30,7 @@ def iter_windows(
     step : float, optional
         Seconds from one window's start to the next; `window` by default.
     **read_options
-        `fs`, `leads`, `units`, `annotations`, `start` and `stop`, as for `read_record`. A Record
-        takes `leads`, `start` and `stop`.
+        Those of `read_record`. A Record takes `leads`, `start` and `stop`.
 
     Yields
     ------

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._core import Floats
-from afsk.io._beat_lists import Beats, as_beats, names_beats, paces_beats
+from afsk.io._beat_lists import Beats, as_beats, names_beats, paces_beats, with_choice
 from afsk.io._channels import is_ecg_name, may_be_ecg, millivolts_per
 from afsk.io._source import Options
 from afsk.io._text._layout import Layout
@@ -71,6 +71,7 @@ def find_beats(layout: Layout, values: dict[int, Floats], axes: Sequence[int], o
     column = stated.calibrate(columns[lists[0]], is_whole=True)
     options = options._replace(fs=options.fs or next(iter(stated.rates), None))
     beats = as_beats(values[lists[0]], column.name, time_unit(column) or column.units, options)
+    beats = with_choice(beats, [columns[index].name for index in named if index == lists[0] or index not in axes])
     clock = next((index for index in axes if index != lists[0] and not is_index_name(columns[index].name)), None)
     return beats if beats is None or clock is None else paces_beats(values[clock], time_unit(columns[clock]), beats)
 

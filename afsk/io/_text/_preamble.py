@@ -64,7 +64,7 @@ class Preamble(NamedTuple):
     """`converter` holds the gain, zero and units of a converter, if the lines mention one.
 
     A vendor's header gives the last `columns` of the table, and may give its number of rows. `opening` is how
-    another such header would begin.
+    another such header would begin. `other_units` are voltages that earlier lines state in place of `units`.
     """
 
     rates: list[float]
@@ -74,6 +74,7 @@ class Preamble(NamedTuple):
     columns: Sequence[Column] = ()
     n_rows: float = 0
     opening: str = ""
+    other_units: Sequence[str] = ()
 
     def calibrate(self, column: Column, is_whole: bool) -> Column:
         """A column with its units. Only whole numbers in no voltage can be a converter's counts."""
@@ -105,7 +106,9 @@ def read_preamble(lines: Sequence[str]) -> Preamble:
     converter = _converter(lines)
     if converter and not millivolts_per(units):  # Such as the "unit" of "mV per unit: 0.005"
         units = ""
-    return Preamble(rates or rates_by_value(lines), units, leads, converter)
+    stated = [match["unit"] for match in map(_UNIT.search, lines) if match]
+    others = [unit for unit in stated if millivolts_per(unit) not in (None, millivolts_per(units))]
+    return Preamble(rates or rates_by_value(lines), units, leads, converter, other_units=others)
 
 
 def _stated_rate(line: str) -> float:

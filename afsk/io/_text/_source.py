@@ -56,6 +56,11 @@ class TextSource(Source):
     def _open(self, path: Path, options: Options) -> None:
         encoding, layout = _read_layout(path)
         super().__init__([], layout.notes, layout.metadata)
+        if read_head(path, 64).decode(encoding, errors="replace").lstrip('"').startswith("%OpenBCI"):
+            self.needs_leads = (
+                "it is OpenBCI text, in which electrodes stand beside accelerometers and other inputs; "
+                "choose the ECG's channels with leads=, and give units='uV'"
+            )
         self._layout, self._body = layout, Body(path, encoding, layout)
         scan = self._body.scan()
         first = next(scan, None)
@@ -72,7 +77,7 @@ class TextSource(Source):
         tallies = {index: Tally() for index in first[1].values if index not in axes}
         if not tallies:
             raise ValueError("it has no column of samples beside its time or index; export the ECG with it")
-        rate = agreed_rate(options.fs, layout.preamble.rates)
+        rate = agreed_rate(options, layout.preamble.rates)
         axis = next(iter(axes), None)
         if (
             axis is not None
@@ -86,10 +91,15 @@ class TextSource(Source):
         grid = self._go_through(chain([first], scan), axis, tallies, options.whole)
         if grid.has_steps and not is_index_name(layout.columns[axes[0]].name):
             rate = axis_rate(*grid.step(), time_unit(layout.columns[axes[0]]), rate)
+        rate = rate or options.true_fs
         if rate is None:
             raise ValueError(
                 "it states no sampling rate; give fs=, or add a line such as 'Sample Rate: 250 Hz' "
                 "or a time column with its unit, such as time_ms"
+            )
+        if (units := self._layout.preamble.other_units) and not options.units:
+            self.notes.append(
+                f"it states the units {[*units, layout.preamble.units]}, and the last is taken; give units="
             )
         if not axes and any(is_time_name(column.name) for column in layout.columns):
             self.notes.append("its time column is in no form that we know, so it is not checked for gaps")

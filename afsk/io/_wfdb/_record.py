@@ -133,9 +133,13 @@ class WfdbSource(Source):
             wanted = self.channels[row]
             if not same_order and wanted.name not in names:
                 continue
+            if not same_order and names.count(wanted.name) > 1:
+                raise ValueError(f"{segment.path.name} has several signals called {wanted.name!r}; read it on its own")
             own = row if same_order else names.index(wanted.name)
             found = segment.channels[own] if own < len(names) else None
             if found is None or found.fs != wanted.fs or found.n_times < last:
                 raise ValueError(f"{segment.path.name} does not match the record's layout; read it on its own")
             have, want = (millivolts_per(channel.units or "mV") for channel in (found, wanted))
+            if (have is None) != (want is None):
+                raise ValueError(f"{segment.path.name} has {wanted.name!r} in {found.units!r}; read it on its own")
             lead[:] = (have / want if have and want else 1.0) * segment.read([own], first, last)[0]
