@@ -51,6 +51,8 @@ def load_cohort(
     annotations: str | None = "auto",
     lead_names: Sequence[str] | None = None,
     axes: str | None = None,
+    true_fs: float | None = None,
+    stop: float | None = None,
 ) -> Bunch:
     r"""Load your own cohort from a table. Records stay files until they are used, so it can be larger than memory.
 
@@ -65,8 +67,8 @@ def load_cohort(
     patient : str or False, optional
         The name of the patients' column, or False for none. By default it is the one called patient or subject,
         or else group, with a warning if it seems to hold the arms of a study.
-    fs, leads, units, annotations, lead_names, axes
-        As for `afsk.read_record`.
+    fs, leads, units, annotations, lead_names, axes, true_fs, stop
+        As for `afsk.read_record`. A stop in the table goes before `stop`.
 
     Returns
     -------
@@ -100,7 +102,8 @@ def load_cohort(
     cohort = cohort_of(
         sheet,
         patient,
-        {"fs": fs, "leads": leads, "units": units, "annotations": annotations, "lead_names": lead_names, "axes": axes},
+        {"fs": fs, "leads": leads, "units": units, "annotations": annotations, "lead_names": lead_names, "axes": axes}
+        | {"true_fs": true_fs, "stop": stop},
     )
     if missing := [row for row, path in enumerate(cohort.paths) if not exists(path)]:
         raise FileNotFoundError(
@@ -136,11 +139,10 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bun
     """`load_cohort`, in which a missing file fails only when it is read."""
     starts, stops, lengths = (_times(sheet, column) for column in sheet.span_columns())
     spans = [(start, _stop(start, stop, length)) for start, stop, length in zip(starts, stops, lengths, strict=True)]
-    (paths, labels, groups), patient_column = labels_of(sheet, patient, spans)
+    (paths, labels, groups), patient_column = labels_of(sheet, patient, spans, reading.get("axes"))
     _check_spans(sheet, paths, spans, reading)
     records = RecordList(
-        FileRecord(path, {**reading, **({} if (start, stop) == (None, None) else {"start": start or 0, "stop": stop})})
-        for path, (start, stop) in zip(paths, spans, strict=True)
+        FileRecord(path, {**reading, **_span_options(span, reading)}) for path, span in zip(paths, spans, strict=True)
     )
     marks = sheet.column("model_labelled")
     outcome = ("time", "event") if sheet.column("label") is None else ("label",)
@@ -164,6 +166,11 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any]) -> Bun
             [marks is not None and row[marks].casefold() in ("true", "yes", "1") for row in sheet.rows]
         ),
     )
+
+
+def _span_options(span: _Span, reading: Mapping[str, Any]) -> dict[str, Any]:
+    start, stop = span
+    return {} if span == (None, None) else {"start": start or 0, "stop": reading.get("stop") if stop is None else stop}
 
 
 def is_blank(cell: str) -> bool:

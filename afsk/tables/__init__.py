@@ -2,7 +2,7 @@
 
 Each takes files and folders, and returns a table. A file that fails does not stop the others: the table's
 ``attrs["failures"]`` has the cause for each such path, and ``attrs["n_files"]`` counts all. The ``**options`` are
-`fs`, `leads`, `units`, `annotations`, `lead_names` and `axes`, as for `afsk.read_record`, and:
+`fs`, `true_fs`, `stop`, `leads`, `units`, `annotations`, `lead_names` and `axes`, as for `afsk.read_record`, and:
 
 rhythms : path
     A reviewer's marks, as for `afsk.prediction.find_episodes`.

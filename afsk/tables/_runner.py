@@ -35,7 +35,8 @@ class Batch:
         verbose: bool = False,
         **reading: Any,
     ) -> None:
-        if unknown := reading.keys() - {"fs", "leads", "units", "annotations", "rhythms", "lead_names", "axes"}:
+        known = {"fs", "true_fs", "stop", "leads", "units", "annotations", "rhythms", "lead_names", "axes"}
+        if unknown := reading.keys() - known:
             raise TypeError(f"there is no option {unknown.pop()!r}; see help(afsk.tables)")
         if scheduler is not None and n_jobs not in (None, 1):
             raise ParameterError("the scheduler's workers do the files, so leave out the number of jobs")
