@@ -76,6 +76,16 @@ def _option(kind: Any, default: Any, text: str, *flags: str, **settings: Any) ->
 
 READING = {
     "fs": _option(float | None, None, "Sampling rate of files that state none.", metavar="HZ", callback=positive),
+    "true_fs": _option(
+        float | None, None, "Sampling rate of files that state a wrong one.", metavar="HZ", callback=positive
+    ),
+    "stop": _option(
+        float | None,
+        None,
+        "Read each file only up to this second, as of one cut short.",
+        metavar="S",
+        callback=positive,
+    ),
     "leads": _option(str | None, None, "Channels by name, or by index from 0. Default: all ECG.", metavar="A,B"),
     "lead_names": _option(str | None, None, "Names for all the channels of files that have none.", metavar="A,B"),
     "axes": _option(str | None, None, "The axes of an archive's array, such as records,times,leads.", metavar="A,B,C"),
@@ -148,6 +158,9 @@ def command(app: typer.Typer, shared: dict[str, tuple[Any, Any]] | None = None) 
         def run(debug: bool, **given: Any) -> None:
             if shared:
                 given.update(leads=_leads(given["leads"]), lead_names=_leads(given["lead_names"]), verbose=True)
+                for name in ("true_fs", "stop"):  # a table records its options, and these only if they are used
+                    if given[name] is None:
+                        del given[name]
                 if (end := given.pop("annotations")) is not None:  # the default differs between commands
                     given["annotations"] = None if end.lower() == "none" else end.removeprefix(".")
             raise typer.Exit(function(**given) or 0)
