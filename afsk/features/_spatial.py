@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from afsk._analysis import F_WAVE_FS, atrial_peak, f_wave_band, f_waves, independent_leads
-from afsk._core import runs, undefined, warn
+from afsk._analysis import F_WAVE_FS, atrial_peak, f_wave_band, f_waves, independent_leads, scan
+from afsk._core import LIMB_LEADS, folded, runs, undefined, warn
 from afsk.base import Cache
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.features._base import chosen_measures
@@ -17,6 +17,7 @@ from afsk.record import Record
 
 _OF_SOURCES = {"components_95": components_95, "nondipolar_index": nondipolar_index, "spatial_nmse": spatial_nmse}
 _MEASURES = (*_OF_SOURCES, "multilead_frequency", "frequency_spread_hz")
+_MOST_INDEPENDENT = 8  # of the twelve standard leads
 _THINNING = 4  # the band holds nothing that would then fold onto the f-waves
 
 
@@ -25,6 +26,8 @@ class SpatialFeatures(FWaveFamily):
 
     Of the six limb leads only two are used, so eight leads and the twelve derived from them give the same values.
     Noise raises the first three measures, and so does the number of leads: compare records with the same leads.
+    The limb leads are known by their names, so more than eight leads without such names bring a warning.
+    Leads that were not recorded at the same time, as in a print, give only "frequency_spread_hz".
 
     Parameters
     ----------
@@ -70,6 +73,11 @@ class SpatialFeatures(FWaveFamily):
         if dead:
             left_out = ", ".join(record.leads[lead] for lead in dead)
             warn(f"the spatial measures leave out {left_out}, so they cannot be compared with those of all leads")
+        if record.n_leads > _MOST_INDEPENDENT and LIMB_LEADS.keys().isdisjoint(folded(record.leads)):
+            warn(
+                "its leads lack standard names, so the spatial measures may differ from those of the same leads with "
+                "names; give lead_names= to the reader or to afsk.record.as_records, or --lead-names to a command"
+            )
         judged = [f_waves(record)[lead] for lead in leads]
 
         @cache
@@ -86,4 +94,7 @@ class SpatialFeatures(FWaveFamily):
             return atrial_peak(spectrum, JULIAN_BAND, max(judged).frequency)
 
         others: dict[str, Callable[[], float]] = {"multilead_frequency": frequency, "frequency_spread_hz": spread}
+        if not scan(record, clipping=False, leads=leads).usable.all(axis=0).any():
+            apart = "the spatial measures need leads that were recorded at the same time, and these were not"
+            return [spread() if name == "frequency_spread_hz" else undefined(apart) for name in names]
         return [others[name]() if name in others else _OF_SOURCES[name](parts(), F_WAVE_FS) for name in names]

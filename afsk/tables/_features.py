@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import make_pipeline, make_union
 
-from afsk._analysis import beat_runs, independent_leads, usable_seconds
-from afsk._core import check_choice, collect_notices, repeat, warn
+from afsk._analysis import beat_runs, usable_seconds
+from afsk._core import cause_of, check_choice, collect_notices, record_label, repeat, warn
 from afsk.base import PARTS, Row, apply_to, by_record, guarded, uncached
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.exceptions import UntrustedValueWarning
@@ -42,7 +42,8 @@ def feature_table(
 
     `AtrialFeatures`, `SpatialFeatures` and `RRFeatures` use all leads, and the other families one. Sample, approximate
     and fuzzy entropy and H(2) are those of that lead's main atrial wave. The spatial columns are NaN with fewer than
-    four leads, and so is, with a note, any measure for which the record is too short.
+    four leads, and so is, with a note, any measure for which the record is too short. A family that cannot be
+    computed leaves only its own columns empty, and the note says why.
 
     Parameters
     ----------
@@ -72,14 +73,28 @@ class _Families:
     """Some families side by side. The row says once, in its own words, what they would each doubt."""
 
     def __init__(self, *families: Any) -> None:
-        self._union = uncached(make_union(*families, verbose_feature_names_out=False))
-        self.columns: list[str] = self._union.get_feature_names_out().tolist()
+        self._families = [(uncached(family), family.get_feature_names_out().tolist()) for family in families]
+        self.columns: list[str] = [name for _, columns in self._families for name in columns]
 
-    def fill(self, record: Record, length: float, row: Row) -> list[str]:
-        """Return the columns for which `length` is too short, which are left empty."""
+    def fill(self, record: Record, length: float, row: Row, required: bool = False) -> list[str]:
+        """Return the columns for which `length` is too short, which are left empty.
+
+        So are those of a family that fails. If all fail and they are `required`, the first error is raised.
+        """
+        failures = []
         with collect_notices() as notices:
-            row.update(zip(self.columns, apply_to(self._union, record), strict=True))
+            for family, columns in self._families:
+                try:
+                    row.update(zip(columns, apply_to(family, record), strict=True))
+                except ValueError as error:
+                    row.update(dict.fromkeys(columns, np.nan))
+                    failures.append((columns, error))
+        if required and len(failures) == len(self._families):
+            raise failures[0][1]
         repeat(notice for notice in notices if notice.category is not UntrustedValueWarning)
+        for columns, failure in failures:
+            span = columns[0] if len(columns) == 1 else f"{columns[0]} to {columns[-1]}"
+            warn(f"{span} left empty: {cause_of(failure, record_label(record.name, 0))}")
         row.update(dict.fromkeys(short := too_short(self.columns, length), np.nan))
         return short
 
@@ -131,7 +146,7 @@ class AllFeatures(OfOneLead):
         note_rhythm(record, atrial, row, "the atrial measures describe no f-waves")
         atrial, seconds = atrial._with_limb_leads([self.lead]), usable_seconds(atrial).max()
         short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row)
-        if atrial.n_leads > DIPOLE and len(independent_leads(atrial)[0]) > DIPOLE:
+        if atrial.n_leads > DIPOLE:
             short += self._spatial.fill(atrial, seconds, row)
         if self._per_lead:
             fills = (partial(self._fill_lead, row, short, lead) for lead in range(atrial.n_leads))
@@ -140,11 +155,11 @@ class AllFeatures(OfOneLead):
             self._fill_lead(row, short, self.lead_of(atrial), atrial, row)
 
     def _fill_rr(self, record: Record, row: Row) -> list[str]:
-        return self._rr.fill(record, sum(len(run) - 1 for run in beat_runs(record)), row)
+        return self._rr.fill(record, sum(len(run) - 1 for run in beat_runs(record)), row, not record.has_signal)
 
     def _fill_lead(self, whole: Row, short: list[str], index: int, atrial: Record, row: Row) -> None:
         lead = take_lead(atrial, index, row)
-        short = short + self._one_lead.fill(lead, usable_seconds(lead)[0], row)
+        short = short + self._one_lead.fill(lead, usable_seconds(lead)[0], row, required=True)
         if is_flutter(whole):  # its waves go with the beats, so only remains of them are left to measure
             atrial_columns = self._all_leads.columns + self._one_lead.columns + self._spatial.columns
             row.update(
