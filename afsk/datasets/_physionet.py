@@ -157,13 +157,16 @@ class Store:
             write_file(self.folder / _WHOLE, b"afsk fetches whatever this folder lacks of the database.\n")
         if (copy := self._copies[self.folder]).sums != self._sums:
             lines = (f"{checksum} {file}\n" for file, checksum in self._sums.items())
-            write_file(self.folder / MANIFEST, "".join(lines).encode())
+            manifest = self.folder / MANIFEST
+            if manifest.is_file() and parse_sums(manifest.read_bytes()) != self._sums:
+                _move_aside(manifest)
+            write_file(manifest, "".join(lines).encode())
             copy.sums = self._sums
 
     def _download(self, file: str, title: str, show: Show) -> None:
         target = self.folder / file
-        if target.is_file() and sha256(target) != self._sums[file]:  # it may be someone's work
-            target.replace(target.with_name(f"{target.name}.altered"))
+        if target.is_file() and sha256(target) != self._sums[file]:
+            _move_aside(target)
         self._server.download(file, target, self._sums[file], lambda n_bytes: show(f"{title}, {n_bytes / 1e6:.1f} MB"))
         self._copies[self.folder].add(file)
 
@@ -180,6 +183,15 @@ class Store:
                 f"{self._server.url} by other means and put its files in {self.folder}{first}. To use a copy that "
                 f"lies elsewhere, set AFSK_DATA or data_home= to the folder that holds {name}/ or physionet.org/."
             ) from error
+
+
+def _move_aside(file: Path) -> None:
+    """Give a file that may be someone's work a name that is not in use, and say so."""
+    aside = file.with_name(f"{file.name}.altered")
+    while aside.exists():
+        aside = aside.with_name(f"{aside.name}.altered")
+    file.replace(aside)
+    say(f"{file} differs from the server's, and is kept as {aside.name}")
 
 
 def joint_digest(checksums: Mapping[str, str], files: Iterable[str]) -> str:
