@@ -145,7 +145,8 @@ class AllFeatures(OfOneLead):
             return _note_short(self._fill_rr(record, row))
         note_rhythm(record, atrial, row, "the atrial measures describe no f-waves")
         atrial, seconds = atrial._with_limb_leads([self.lead]), usable_seconds(atrial).max()
-        short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row)
+        is_too_brief = bool(too_short(["atrial_frequency"], seconds))  # then a failure is the record's, not a family's
+        short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row, required=is_too_brief)
         if atrial.n_leads > DIPOLE:
             short += self._spatial.fill(atrial, seconds, row)
         if self._per_lead:
