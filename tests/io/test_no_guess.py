@@ -56,7 +56,9 @@ def test_a_wrong_rate_is_overruled_in_python_and_in_a_command(data_dir, afsk):
     assert load_cohort(pd.DataFrame({"file": [path], "label": "a"}), true_fs=500).records[0].duration == 10
     assert "--true-fs 500" in afsk("features", str(path), "--fs", "500").err
     assert afsk("features", str(path), "--true-fs", "500", "--out", "t.csv").code == 0
-    assert pd.read_csv("t.csv")["status"].tolist() == ["ok"]
+    row = pd.read_csv("t.csv").iloc[0]
+    assert (row["status"], np.isnan(row["components_95"])) == ("ok", True)
+    assert row["rr_mean_ms"] > 0
 
 
 @pytest.mark.parametrize("name", ["a.hea", "a.edf", "a.mat", "a.csv"])
@@ -138,6 +140,13 @@ def test_intervals_follow_the_clock_over_a_dropout(lost, stamp):
     with pytest.warns(AfskWarning, match="beats are missing"):
         ((_, window),) = iter_windows(path, 1000, start=10)
     assert window.gaps[0].start == pytest.approx(ends[59] - 10, abs=0.01)
+
+
+def test_intervals_with_thousands_separators_or_an_unread_clock_are_told():
+    with pytest.raises(RecordError, match="thousands"):
+        read_record(table(rr_ms=[f"{value:,.0f}" for value in RR * 1000]))
+    with pytest.warns(AfskWarning, match="not checked for gaps"):
+        read_record(table(time=[f"{time:.3f} s" for time in RR.cumsum()], rr_ms=RR * 1000))
 
 
 def test_stamps_that_come_late_make_no_gap():

@@ -67,9 +67,16 @@ class TextSource(Source):
         if first is None:
             raise ValueError("it has no rows of samples; export it again")
         axes = find_axes(layout.columns, first[1].values)
+        if not axes and any(is_time_name(column.name) for column in layout.columns):
+            self.notes.append("its time column is in no form that we know, so it is not checked for gaps")
         if find_beats(layout, first[1].values, axes, options):
-            pieces = [rows.values for _, rows in chain([first], scan)]
-            values = {index: np.concatenate([piece[index] for piece in pieces]) for index in pieces[0]}
+            pieces = [rows for _, rows in chain([first], scan)]
+            values = {index: np.concatenate([piece.values[index] for piece in pieces]) for index in first[1].values}
+            for index in values.keys() - axes:
+                tally = Tally()
+                tally.add(values[index], np.concatenate([piece.lines for piece in pieces]))
+                if tally.is_filled and tally.fault():
+                    raise ValueError(tally.fault())
             if not (beats := find_beats(layout, values, axes, options)):
                 raise ValueError("it starts as a list of beats, and goes on as something else; split it")
             return hold_beats(self, beats, options)
@@ -101,8 +108,6 @@ class TextSource(Source):
             self.notes.append(
                 f"it states the units {[*units, layout.preamble.units]}, and the last is taken; give units="
             )
-        if not axes and any(is_time_name(column.name) for column in layout.columns):
-            self.notes.append("its time column is in no form that we know, so it is not checked for gaps")
         self._describe(tallies, rate)
 
     def _go_through(
