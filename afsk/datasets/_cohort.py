@@ -64,6 +64,8 @@ def load_cohort(
     annotations: str | None = "auto",
     lead_names: Sequence[str] | None = None,
     axes: str | None = None,
+    true_fs: float | None = None,
+    stop: float | None = None,
 ) -> Bunch:
     r"""Load your own cohort from a table. Records stay files until they are used, so it can be larger than memory.
 
@@ -80,8 +82,8 @@ def load_cohort(
         or else group, with a warning if it seems to hold the arms of a study.
     pos_label : optional
         The value of the label, or of the column event, that is the event. See `afsk.evaluation.leave_one_out`.
-    fs, leads, units, annotations, lead_names, axes
-        As for `afsk.read_record`.
+    fs, leads, units, annotations, lead_names, axes, true_fs, stop
+        As for `afsk.read_record`. A stop in the table goes before `stop`.
 
     Returns
     -------
@@ -116,7 +118,8 @@ def load_cohort(
     cohort = cohort_of(
         sheet,
         patient,
-        {"fs": fs, "leads": leads, "units": units, "annotations": annotations, "lead_names": lead_names, "axes": axes},
+        {"fs": fs, "leads": leads, "units": units, "annotations": annotations, "lead_names": lead_names, "axes": axes}
+        | {"true_fs": true_fs, "stop": stop},
         pos_label,
     )
     if missing := [row for row, path in enumerate(cohort.paths) if not exists(path)]:
@@ -153,11 +156,10 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any], pos_la
     """`load_cohort`, in which a missing file fails only when it is read."""
     starts, stops, lengths = (_times(sheet, column) for column in sheet.span_columns())
     spans = [(start, _stop(start, stop, length)) for start, stop, length in zip(starts, stops, lengths, strict=True)]
-    (paths, labels, groups), patient_column = labels_of(sheet, patient, spans)
+    (paths, labels, groups), patient_column = labels_of(sheet, patient, spans, reading.get("axes"))
     _check_spans(sheet, paths, spans, reading)
     records = RecordList(
-        FileRecord(path, {**reading, **({} if (start, stop) == (None, None) else {"start": start or 0, "stop": stop})})
-        for path, (start, stop) in zip(paths, spans, strict=True)
+        FileRecord(path, {**reading, **_span_options(span, reading)}) for path, span in zip(paths, spans, strict=True)
     )
     marks = sheet.column("model_labelled")
     outcome = ("time", "event") if sheet.column("label") is None else ("label",)
@@ -180,6 +182,11 @@ def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any], pos_la
         model_labelled=_model_labelled(sheet, marks),
         table_file=sheet.file,
     )
+
+
+def _span_options(span: _Span, reading: Mapping[str, Any]) -> dict[str, Any]:
+    start, stop = span
+    return {} if span == (None, None) else {"start": start or 0, "stop": reading.get("stop") if stop is None else stop}
 
 
 def _outcome(sheet: Sheet, labels: NDArray[np.str_], pos_label: Any) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from afsk.io._deferred import (
 )
 from afsk.io._find import find_records
 from afsk.io._formats import exists, source_files
-from afsk.io._handoffs import from_frame, from_mne, to_frame, to_mne
+from afsk.io._handoffs import from_frame, from_mne, from_wfdb, to_frame, to_mne
 from afsk.io._joins import Join, Named
 from afsk.io._labels import LabelTable, Patient, labels_of, read_labels
 from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, check_not_input, claim, claim_folder
