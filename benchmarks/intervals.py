@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
@@ -15,8 +15,8 @@ from sklearn.tree import DecisionTreeClassifier
 
 from afsk import ThresholdClassifier
 from afsk.evaluation import leave_one_out
-from afsk.evaluation._auc import area
-from afsk.evaluation._intervals import accuracy_intervals, auc_interval, paired_difference, proportion_interval
+from afsk.evaluation._auc import area, class_pairs
+from afsk.evaluation._intervals import paired_difference, proportion_interval
 from afsk.stats import compare_conditions
 
 COHORTS = {
@@ -24,9 +24,12 @@ COHORTS = {
     "10 of 2-60": [2, 3, 5, 8, 12, 15, 20, 30, 45, 60],
     "20 of 5": [5] * 20,
     "30 of 1-20": [1] * 20 + [4] * 7 + [20] * 3,
+    "30 of 2": [2] * 30,
     "60 of 1": [1] * 60,
+    "100 of 1": [1] * 100,
+    "100 of 1-5": [1, 2, 3, 4, 5] * 20,
 }
-CORRELATIONS = (0, 0.3, 0.7, 1)  # between two records of one patient, on the normal scale behind them
+CORRELATIONS = (0.3, 0.9)  # between two records of one patient, on the normal scale behind them
 # Which records are positive. Sensitivity and specificity are the accuracy on one side of these.
 LABELLINGS = {
     "half the patients": lambda patient: patient % 2 == 0,
@@ -57,7 +60,7 @@ def proportion(random, patient, correlation, truth, side=lambda patient: patient
 def auc(random, patient, correlation, truth, side, spread):
     positive, z = side(patient), latent(random, patient, correlation)
     scores = np.where(positive, spread * z + ndtri(truth) * np.hypot(1, spread), z)
-    return truth, area([(np.arange(len(z)), scores)], positive, patient).interval
+    return truth, area(class_pairs([(np.arange(len(z)), scores)], positive), positive, patient).interval
 
 
 def difference(random, patient, correlation, accuracies, likeness, second_correlation=None):
@@ -65,36 +68,34 @@ def difference(random, patient, correlation, accuracies, likeness, second_correl
     a = latent(random, patient, correlation)
     own = latent(random, patient, correlation if second_correlation is None else second_correlation)
     b = likeness * a + (1 - likeness**2) ** 0.5 * own
-    interval, p_value = paired_difference(a < ndtri(accuracies[0]), b < ndtri(accuracies[1]), patient)
-    assert (interval[0] <= 0 <= interval[1]) == (p_value >= 0.05)
+    interval, _ = paired_difference(a < ndtri(accuracies[0]), b < ndtri(accuracies[1]), patient)
     return accuracies[0] - accuracies[1], interval
 
 
-_PAIRS = ((0.7, 0.7), (0.9, 0.9), (0.85, 0.8), (0.99, 0.95), (0.9, 0.7), (0.95, 0.6))
+_PAIRS = ((0.7, 0.7), (0.85, 0.8), (0.95, 0.6))
 STUDIES = {
-    "accuracy": (proportion, list(product((0.5, 0.7, 0.8, 0.9, 0.95, 0.99)))),
-    "sensitivity": (proportion, list(product((0.5, 0.7, 0.9, 0.97), LABELLINGS.values()))),
-    "AUC": (auc, list(product((0.5, 0.75, 0.9, 0.98), LABELLINGS.values(), (1, 2)))),
+    "accuracy": (proportion, list(product((0.5, 0.7, 0.9)))),
+    "sensitivity": (proportion, list(product((0.7, 0.9), LABELLINGS.values()))),
+    "AUC": (auc, list(product((0.5, 0.75, 0.9), LABELLINGS.values(), (1.5,)))),
     "difference": (difference, list(product(_PAIRS, (0, 0.8)))),
-    "difference, unlike errors": (difference, list(product(_PAIRS, (0,), (0,)))),
 }
 
 
 def coverage(draw, sizes, correlation, setting, runs):
     """The share of intervals that hold the truth, and their mean width."""
-    random, patient = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
+    random, patient = np.random.default_rng(2026), np.repeat(np.arange(len(sizes)), sizes)
     draws = [draw(random, patient, correlation, *setting) for _ in range(runs)]
     truth, (low, high) = draws[0][0], np.transpose([interval for _, interval in draws])
     return np.mean((low <= truth) & (truth <= high)), np.mean(high - low)
 
 
-def intervals(runs=1000):
+def intervals(runs=400):
     """For each interval and cohort, over all settings. Specificity is sensitivity by another name."""
     rows = {}
     for (study, (draw, settings)), (cohort, sizes) in product(STUDIES.items(), COHORTS.items()):
         correlations = CORRELATIONS if max(sizes) > 1 else (0,)
         held, width = np.transpose([coverage(draw, sizes, *case, runs) for case in product(correlations, settings)])
-        rows[study, cohort] = {"least coverage": held.min(), "mean coverage": held.mean(), "mean width": width.mean()}
+        rows[study, cohort] = {"least": held.min(), "mean": held.mean(), "most": held.max(), "width": width.mean()}
     return pd.DataFrame(rows).T.round(3)
 
 
@@ -122,51 +123,7 @@ def noise(runs=100):
     return pd.DataFrame(rows).T.round(3)
 
 
-def cross_validated(n_patients, n_each, shift, runs):
-    """Coverage under leave-one-out, where the folds share their training patients and so are not independent.
-
-    The classifier takes the nearer class mean of three columns, so that all folds are computed at once. The truth
-    is the score, on new patients, of that classifier fitted on the whole cohort. Odd patients are positive.
-    """
-    random, patient, half = np.random.default_rng(0), np.repeat(np.arange(n_patients), n_each), n_patients // 2
-    y, held = patient % 2 == 1, []
-    for _ in range(runs):
-        X = np.column_stack([latent(random, patient, 0.5) + s * (y - 0.5) for s in (shift, 0, 0)])
-        negative, positive = X.reshape(half, 2, n_each, 3).swapaxes(0, 1)
-        low, high = negative.mean(axis=(0, 1)), positive.mean(axis=(0, 1))
-        low_without, high_without = (
-            (half * m - x.mean(axis=1)) / (half - 1) for m, x in ((low, negative), (high, positive))
-        )
-        correct = np.stack([_nearer(negative, low_without, high), _nearer(positive, high_without, low)], 1).ravel()
-        axes = high_without[:, None] - low_without
-        ordered = (
-            np.einsum("ijd,ikd->ijk", axes, positive)[..., None] > np.einsum("ijd,jld->ijl", axes, negative)[:, :, None]
-        )
-        wins = np.stack([ordered.sum(axis=(0, 2)), ordered.sum(axis=(1, 3))], 1).ravel()
-        axis = (high - low) / np.linalg.norm(high - low)
-        gap, bias = axis[0] * shift, -axis @ (high + low) / 2
-        shares = accuracy_intervals(correct, {"all": y | ~y, "positive": y}, patient, 0.5)
-        cases = {
-            "accuracy": ((ndtr(gap / 2 + bias) + ndtr(gap / 2 - bias)) / 2, shares["all"]),
-            "sensitivity": (ndtr(gap / 2 + bias), shares["positive"]),
-            "AUC": (ndtr(gap / 2**0.5), auc_interval(wins, np.full(len(y), y.sum()), y, patient, 0.5)),
-        }
-        held.append({name: ends[0] <= truth <= ends[1] for name, (truth, ends) in cases.items()})
-    return pd.DataFrame(held).mean()
-
-
-def _nearer(records, own, other):
-    return np.linalg.norm(records - own[:, None], axis=2) < np.linalg.norm(records - other, axis=2)
-
-
-def learnt(runs=1000):
-    cases = product(((10, 20), (20, 5), (30, 1), (60, 1)), (0, 0.5, 1, 2))
-    return pd.DataFrame(
-        {(f"{n} of {each}", f"{shift} SD apart"): cross_validated(n, each, shift, runs) for (n, each), shift in cases}
-    ).T
-
-
 if __name__ == "__main__":
-    for part in (intervals, conditions, noise, learnt):
+    for part in (intervals, conditions, noise):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             print(f"{part.__name__}\n{part().to_string()}", end="\n\n", flush=True)

@@ -1,34 +1,35 @@
-"""Power, false alarms and the intervals' coverage in simulated outcome studies: ``python -m benchmarks.outcomes``.
+"""Coverage and width of the intervals in simulated outcome studies: ``python -m benchmarks.outcomes``.
 
-The parts are `effects` and `scores`. A number after the part's name is the seed.
+The parts are `effects`, `scores` and `widths`. Two numbers after a part's name are the seed and the number of cohorts.
 """
 
 import sys
 import warnings
-from importlib import import_module
+from functools import cache
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from scipy.optimize import brentq
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtri
+from scipy.stats import foldnorm, qmc
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import GroupKFold
 
 from afsk._core import as_survival
-from afsk.evaluation import added_value, adjusted_effects
+from afsk.evaluation import added_value, adjusted_effects, cross_validate_pooled, score_predictions
 
-N_COHORTS, N_NEW = 1000, 10_000
-SEED = 7  # on which no interval was set
+N_COHORTS = 400
+SEED = 2026
 KINDS = ("classes", "time", "continuous")
+# The effects of the marker and of age, per SD. Together they give an AUC near 0.7.
+SIGNALS = {"none": (0, 0), "age": (0, 0.5), "both": (np.log(2), 0.5)}
+# The age and marker of new patients, spread evenly over their distribution.
+NEW = ndtri(qmc.Sobol(2, seed=0).random(2048))
 
 
-def cohort(random, n_patients, copies, effect, kind):
+def cohort(random, n_patients, copies, effect, kind, age_effect=0.5):
     """Age and a marker act on the outcome. A patient's records repeat all three; a marker of no effect varies too."""
     age, marker = random.normal(size=(2, n_patients))
-    risk = 0.5 * age + effect * marker
+    risk = age_effect * age + effect * marker
     time, leaves = random.exponential(np.exp(-risk)), random.uniform(0.2, 1.5, n_patients)
     outcome = {
         "classes": {"y": (random.random(n_patients) < expit(risk - 0.5)).astype(int)},
@@ -40,19 +41,23 @@ def cohort(random, n_patients, copies, effect, kind):
     return table.assign(marker=table["marker"] + (effect == 0) * random.normal(0, 0.5, len(table)))
 
 
-def one_effect(seed, n_patients, copies, effect, kind):
-    table = cohort(np.random.default_rng(seed), n_patients, copies, effect, kind)
-    with warnings.catch_warnings(action="ignore"):
-        outcome = ("y", "time") if kind == "time" else "y"
-        row = adjusted_effects(table, outcome, markers="marker", covariates="age", groups="patient").iloc[0]
+def one_effect(seed, kind, n_patients, copies, signal):
+    effect, age_effect = SIGNALS[signal]
+    table = cohort(np.random.default_rng(seed), n_patients, copies, effect, kind, age_effect)
+    outcome = ("y", "time") if kind == "time" else "y"
+    row = adjusted_effects(table, outcome, markers="marker", covariates="age", groups="patient").iloc[0]
     truth = effect if kind == "continuous" else np.exp(effect)
-    return {"p < 0.05": row["p_value"] < 0.05, "covered": row["ci_low"] <= truth <= row["ci_high"]}
+    return {
+        "p < 0.05": row["p_value"] < 0.05,
+        "added, p < 0.05": row["lr_p_value"] < 0.05,
+        "covered": row["ci_low"] <= truth <= row["ci_high"],
+    }
 
 
 def newton(design, y, offset=0.0):
     """Logistic regression, without the overhead that would make these simulations take hours."""
     weights = np.zeros(design.shape[1])
-    for _ in range(8):
+    for _ in range(5):
         p = expit(offset + design @ weights)
         weights += np.linalg.solve(design.T * (p * (1 - p)) @ design + 1e-6 * np.eye(len(weights)), design.T @ (y - p))
     return weights
@@ -92,56 +97,100 @@ class Logistic(ClassifierMixin, Linear):
 
 
 def arrays(table, kind):
-    y = as_survival(table["y"], table["time"]) if kind == "time" else table["y"].to_numpy()
-    return table[["age", "marker"]].to_numpy(), y
+    y = as_survival(table["y"], table["time"])[0] if kind == "time" else table["y"].to_numpy()
+    return np.column_stack([table["age"], table["marker"]]), y
 
 
-def true_scores(model, X, y, kind):
-    """Of a fitted model on many new patients."""
-    if kind == "continuous":
-        misses = y - model.predict(X)
-        return {"r2": 1 - np.mean(misses**2) / y.var(), "mae": abs(misses).mean()}
+@cache
+def comparable_pairs(signal):
+    """Return the columns of the patient with the first event less those of the other, for many pairs."""
+    effect, age_effect = SIGNALS[signal]
+    X, y = arrays(cohort(np.random.default_rng(0), 200_000, 1, effect, "time", age_effect), "time")
+    is_first = y["event"][1:] & (y["time"][1:] < y["time"][:-1])
+    return np.diff(X, axis=0)[is_first]
+
+
+def true_scores(model, kind, signal):
+    """Return the scores that a fitted model has on new patients, from the law that the cohorts are drawn from."""
     if kind == "time":
-        risk, others = model.predict(X), np.add.outer(np.arange(1, 6), np.arange(len(y))) % len(y)
-        first = y["event"] & (y["time"] < y["time"][others])
-        return {"concordance": (risk > risk[others])[first].mean()}
-    p = model.predict_proba(X)[:, 1].clip(1e-9, 1 - 1e-9)
+        return {"concordance": np.mean(comparable_pairs(signal)[:, : model.n_columns] @ model.weights_[1:] > 0)}
+    risk = NEW @ SIGNALS[signal][::-1]
+    if kind == "continuous":
+        bias = risk - model.predict(NEW)
+        spread = np.sqrt(1 + bias.var())
+        mae = foldnorm.mean(abs(bias.mean()) / spread, scale=spread)
+        return {"r2": 1 - (1 + np.mean(bias**2)) / (1 + risk.var()), "mae": mae}
+    p = model.predict_proba(NEW)[:, 1].clip(1e-9, 1 - 1e-9)
+    order = np.argsort(p)
+    p, event = p[order], expit(risk - 0.5)[order]
+    spared, ones = 1 - event, np.ones((len(p), 1))
     return {
-        "auc": roc_auc_score(y, p),
-        "brier": np.mean((p - y) ** 2),
-        "calibration_slope": newton(np.column_stack([np.ones(len(p)), logit(p)]), y)[1],
-        "calibration_intercept": brentq(lambda shift: expit(logit(p) + shift).mean() - y.mean(), -9, 9),
+        "accuracy": np.where(p > 0.5, event, spared).mean(),
+        "sensitivity": event @ (p > 0.5) / event.sum(),
+        "specificity": spared @ (p <= 0.5) / spared.sum(),
+        "auc": event @ (spared.cumsum() - spared / 2) / event.sum() / spared.sum(),
+        "brier": np.mean(event * (1 - p) ** 2 + spared * p**2),
+        "calibration_slope": newton(np.column_stack([ones, logit(p)]), event)[1],
+        "calibration_intercept": newton(ones, event, offset=logit(p))[0],
     }
 
 
-def one_score(seed, n_patients, copies, effect, kind):
+def folds(table, kind):
+    """Return five stratified folds of patients, as cv=5 does, but in a small part of its time."""
+    outcome = table["y"].groupby(table["patient"]).first().to_numpy()
+    order = np.arange(len(outcome)) if kind == "continuous" else np.argsort(outcome, kind="stable")
+    fold = np.argsort(order)[table["patient"]] % 5
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(5)]
+
+
+def one_score(seed, kind, n_patients, copies, signal):
     """Whether each interval holds the score that the models, fitted on the whole cohort, have on new patients."""
     random = np.random.default_rng(seed)
-    table, new = cohort(random, n_patients, copies, effect, kind), arrays(cohort(random, N_NEW, 1, effect, kind), kind)
+    effect, age_effect = SIGNALS[signal]
+    table = cohort(random, n_patients, copies, effect, kind, age_effect)
+    X, y = arrays(table, kind)
     models = [{"classes": Logistic, "time": Linear, "continuous": Regressor}[kind](n) for n in (1, 2)]
-    with warnings.catch_warnings(action="ignore"):
-        result = added_value(*models, *arrays(table, kind), table["patient"], cv=GroupKFold(10))
-    base, full = (true_scores(model.fit(*arrays(table, kind)), *new, kind) for model in models)
+    result = added_value(*models, X, y, table["patient"], cv=folds(table, kind))
+    base, full = (true_scores(model.fit(X, y), kind, signal) for model in models)
     truths = {name: (full[name], result.full.intervals.get(name, (np.nan, np.nan))) for name in full}
     truths |= {f"{name} difference": (full[name] - base[name], ends) for name, ends in result.intervals.items()}
-    return {name: low <= truth <= high for name, (truth, (low, high)) in truths.items()}
+    return {name: low - 1e-9 <= truth <= high + 1e-9 for name, (truth, (low, high)) in truths.items()}
 
 
-def simulate(one, settings, seed, n_cohorts=N_COHORTS):
-    """The percentage of cohorts for each setting of (patients, records of each, effect, kind)."""
-    rows = {}
-    for setting in settings:
-        cohorts = Parallel(-1)(delayed(one)([seed, k], *setting) for k in range(n_cohorts))
-        rows[*setting[:2], round(float(np.exp(setting[2])), 1), *setting[3:]] = 100 * pd.DataFrame(cohorts).mean()
-    return pd.DataFrame(rows).T.rename_axis(["patients", "records", "ratio per SD", "outcome"])
+def one_width(seed, kind, n_patients, copies, signal):
+    """The cross-validated intervals' widths, over DeLong's and Wald's for the same predictions."""
+    table = cohort(np.random.default_rng(seed), n_patients, copies, SIGNALS[signal][0], kind, SIGNALS[signal][1])
+    X, y = arrays(table, kind)
+    scores = cross_validate_pooled(Logistic(2), X, y, cv=folds(table, kind))
+    plain = score_predictions(y, scores.predictions, probabilities=scores.probabilities)
+    ordered = scores.scores[y == 1, None] > scores.scores[y == 0]
+    variance = sum(ordered.mean(axis=axis).var(ddof=1) / ordered.shape[1 - axis] for axis in (0, 1))
+    return {
+        "AUC": scores.auc,
+        "told from chance": scores.intervals["auc"][0] > 0.5,
+        "AUC's width": np.ptp(scores.intervals["auc"]) / (2 * 1.96 * np.sqrt(variance)),
+        "slope's width": np.ptp(scores.intervals["calibration_slope"]) / np.ptp(plain.intervals["calibration_slope"]),
+    }
 
 
-def main(parts):
-    settings = [(*size, effect, kind) for kind, size, effect in product(KINDS, [(177, 1), (60, 3)], [0, np.log(2)])]
-    for name, one in {"effects": one_effect, "scores": one_score}.items():
-        if name in parts[:1] or not parts:
-            print(simulate(one, settings, int([*parts[1:], SEED][0])).round(1).to_string(na_rep=""), flush=True)
+SIZES = [(30, 1), (100, 1), (100, 3), (300, 1)]
+PARTS = {
+    "effects": (one_effect, product(KINDS, SIZES[:3], ["both"])),
+    "scores": (one_score, product(KINDS, SIZES, ["none", "both"])),
+    "widths": (one_width, product(["classes"], [(100, 1), (300, 1)], ["both"])),
+}
+
+
+def simulate(part, seed=SEED, n_cohorts=N_COHORTS):
+    """Print the mean over the cohorts, in percent, for each setting."""
+    one, settings = PARTS[part]
+    for index, (kind, (n_patients, copies), signal) in enumerate(settings):
+        with warnings.catch_warnings(action="ignore"):
+            cohorts = [one([seed, index, k], kind, n_patients, copies, signal) for k in range(n_cohorts)]
+        means = ", ".join(f"{name} {100 * mean:.1f}" for name, mean in pd.DataFrame(cohorts).mean().items())
+        print(f"{kind}, {n_patients} x {copies}, signal {signal}: {means}", flush=True)
 
 
 if __name__ == "__main__":
-    import_module("benchmarks.outcomes").main(sys.argv[1:])  # by its name, which the workers can import
+    for part in sys.argv[1:2] or PARTS:
+        simulate(part, *map(int, sys.argv[2:]))

@@ -2,11 +2,15 @@
 
 from afsk.evaluation._added_value import AddedValue, added_value, difference_of
 from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, kind_of, predicts
+from afsk.evaluation._curves import kaplan_meier, regression_band, roc_band
 from afsk.evaluation._effects import adjusted_effects
 from afsk.evaluation._fixed import Plan, StandIn
 from afsk.evaluation._folds import Experiment
 from afsk.evaluation._importance import permutation_importance
-from afsk.evaluation._inference import Comparison, PermutationTest, compare_pipelines, permutation_test
+from afsk.evaluation._inference import Comparison, PermutationTest, compare_pipelines, comparison_of, permutation_test
+from afsk.evaluation._intervals import proportion_interval
+from afsk.evaluation._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from afsk.evaluation._methods import REFERENCES
 from afsk.evaluation._learners import Search, scorer_of
 from afsk.evaluation._leave_one_out import cross_validate_pooled, leave_one_out, nested_search
 from afsk.evaluation._pairs import find_pairs, predict_pairs
@@ -17,6 +21,7 @@ from afsk.evaluation._splitters import fit_by_patient
 __all__ = [
     "AddedValue",
     "Comparison",
+    "LikelihoodRatioTest",
     "PermutationTest",
     "Scores",
     "added_value",
@@ -25,6 +30,7 @@ __all__ = [
     "cross_validate_pooled",
     "find_pairs",
     "leave_one_out",
+    "likelihood_ratio_test",
     "nested_search",
     "permutation_importance",
     "permutation_test",

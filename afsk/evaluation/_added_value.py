@@ -1,18 +1,19 @@
 """Whether one model predicts better than another that knows less."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import stdtr
 from sklearn.base import BaseEstimator
 
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._intervals import FOLD_INFLATION, Interval, margin
+from afsk.evaluation._intervals import Interval, patients_repeat, t_quantile
+from afsk.evaluation._methods import NAMES, in_words
 from afsk.evaluation._scores import TITLES, Scores
 
 _COMPARED = ("auc", "brier", "concordance", "r2", "mae")
-_BY_RANKS = ("auc", "concordance")  # their differences need less allowance for the folds; see benchmarks/outcomes.py
 _NONE = (np.nan, np.nan)
 
 
@@ -26,12 +27,22 @@ class AddedValue:
     differences, intervals : dict
         The full model's score less the base model's, and its 95 % interval: of "auc" and "brier" for classes, of
         "concordance" for times to an event, and of "r2" and "mae" for a continuous outcome.
+    p_values : dict
+        The two-sided p-value of each difference. That of "auc" is DeLong's paired test.
+    methods : list of str
+        Sentences for a methods text, on how the differences were tested. `full.methods` has those on the scores.
     """
 
     base: Scores
     full: Scores
     differences: dict[str, float]
     intervals: dict[str, Interval]
+    p_values: dict[str, float] = field(default_factory=dict)
+    methods: list[str] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give the results of earlier releases the fields that they lack."""
+        vars(self).update({"p_values": {}, "methods": []} | state)
 
     @property
     def auc_difference(self) -> float:
@@ -54,11 +65,14 @@ class AddedValue:
         return self.intervals.get("brier", _NONE)
 
     def __repr__(self) -> str:
-        lines = [
-            f"  {TITLES[name]:<12}{getattr(self.base, name):7.3f} to {getattr(self.full, name):.3f}: {difference:+.3f}"
-            f"  (95% CI {self.intervals[name][0]:+.3f} to {self.intervals[name][1]:+.3f})"
-            for name, difference in self.differences.items()
-        ]
+        lines = []
+        for name, difference in self.differences.items():
+            low, high = self.intervals[name]
+            test = f", p = {self.p_values[name]:.3g}" if name in self.p_values else ""
+            lines.append(
+                f"  {TITLES[name]:<12}{getattr(self.base, name):7.3f} to {getattr(self.full, name):.3f}: "
+                f"{difference:+.3f}  (95% CI {low:+.3f} to {high:+.3f}){test}"
+            )
         if self.full._has_event:
             lines.append(f"  {'event':<14}{self.full.pos_label}")
         return "\n".join(lines)
@@ -102,11 +116,62 @@ def added_value(
 
 
 def difference_of(base: Scores, full: Scores) -> AddedValue:
-    """Of two scores from the same folds."""
-    differences, intervals = {}, {}
-    for name in (name for name in _COMPARED if name in base._errors and name in full._errors):
-        differences[name] = difference = getattr(full, name) - getattr(base, name)
-        errors = full._errors[name] - base._errors[name]
-        reach = FOLD_INFLATION**0.5 * margin(errors) if name in _BY_RANKS else margin(errors, abs(difference))
-        intervals[name] = difference - reach, difference + reach
-    return AddedValue(base, full, differences, intervals)
+    """Return the differences between two scores of the same records, with their intervals and p-values."""
+    patients = shared_patients(base, full)
+    allowances = [scores._allowance for scores in (base, full) if scores._allowance is not None]
+    allowance = min(allowances, default=None)
+    differences, intervals, p_values = {}, {}, {}
+    for name in _COMPARED:
+        if name not in base._errors or name not in full._errors:
+            continue
+        if base._errors[name].shape != full._errors[name].shape:
+            raise ValueError("the two scores come from different folds; cross-validate both with the same cv")
+        difference = getattr(full, name) - getattr(base, name)
+        error = float(np.linalg.norm(full._errors[name] - base._errors[name]) * np.sqrt(allowance or 1))
+        df = np.inf if name == "auc" else len(np.unique(patients)) - 1  # DeLong's test is normal.
+        reach = t_quantile(df) * error
+        differences[name] = difference
+        intervals[name] = (difference - reach, difference + reach)
+        if error:
+            p_values[name] = float(2 * stdtr(df, -abs(difference) / error))
+        else:
+            p_values[name] = np.nan if difference else 1.0
+    methods = _describe_differences(list(differences), patients_repeat(patients), allowance)
+    return AddedValue(base, full, differences, intervals, p_values, methods)
+
+
+def shared_patients(first: Scores, second: Scores) -> NDArray[Any]:
+    """Return the patient of each prediction, after checking that two scores can be compared record by record."""
+    if first._patients is None or second._patients is None:
+        raise ValueError("scores from an earlier release cannot be compared; compute them again")
+    if first.kind != second.kind or not np.array_equal(first.target, second.target):
+        raise ValueError("the two scores are of different outcomes or records; score the same records in one order")
+    if first.pos_label != second.pos_label:
+        raise ValueError(f"the events are {first.pos_label!r} and {second.pos_label!r}; give both the same pos_label")
+    ranks = [np.unique(patients, return_inverse=True)[1] for patients in (first._patients, second._patients)]
+    if not np.array_equal(*ranks):
+        raise ValueError("the two scores name different patients; give both the same records and groups")
+    return first._patients
+
+
+def _describe_differences(names: list[str], repeated: bool, allowance: float | None) -> list[str]:
+    sentences = []
+    if "auc" in names:
+        clustered = ", in its form for clustered data (Obuchowski 1997)" if repeated else ""
+        sentences.append(
+            "The difference in the AUC has the 95 % interval and the p-value of DeLong's paired test "
+            f"(DeLong et al. 1988){clustered}."
+        )
+    others = [NAMES[name] for name in names if name != "auc"]
+    if others:
+        jackknife = "infinitesimal jackknife" if "concordance" in names else "jackknife"
+        sentences.append(
+            f"For differences in {in_words(others)}, the 95 % interval and the p-value use the paired {jackknife} over "
+            "patients, with Student's t."
+        )
+    if names and allowance is not None:
+        sentences.append(
+            f"To allow for cross-validation, the variance of each difference was multiplied by {allowance:.2f}, the "
+            "smaller of the two models' factors."
+        )
+    return sentences

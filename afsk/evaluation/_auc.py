@@ -7,69 +7,122 @@ which pulls the AUC of noise far below 0.5.
 from collections.abc import Iterable
 from itertools import product
 from math import isqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from afsk._core import Floats
 from afsk.evaluation._cohort import Rows
-from afsk.evaluation._estimates import Estimate
-from afsk.evaluation._intervals import auc_interval
+from afsk.evaluation._intervals import (
+    FEW_PATIENTS,
+    Estimate,
+    effective_patients,
+    fold_allowance,
+    margin,
+    patients_repeat,
+    share_estimate,
+    sum_by_patient,
+    t_quantile,
+)
 
 # Blocks of each class: 49 more fits, each on six sevenths of the patients. Large cohorts get one fit per patient.
 _FEWEST_BLOCKS = 7
 _PAIRS_AT_ONCE = 2**22
 
 
-def area(
-    scored: Iterable[tuple[Rows, NDArray[np.float64]]],
-    positive: NDArray[np.bool_],
-    groups: NDArray[Any],
-    chance: float | None = None,
-) -> Estimate:
-    """The share of positive-negative pairs in the right order, within each set of rows that one model scored."""
-    wins, pairs = np.zeros((2, len(positive)))
+class Pairs(NamedTuple):
+    """For each record, the number of pairs that it is in, and how many of those are in the right order."""
+
+    wins: Floats
+    counts: Floats
+
+    @property
+    def share(self) -> float:
+        """The share of pairs in the right order."""
+        return float(self.wins.sum() / self.counts.sum())
+
+    @property
+    def influence(self) -> Floats:
+        """The derivative of `share` by each record's weight."""
+        return (self.wins - self.share * self.counts) / (self.counts.sum() / 2)
+
+
+def class_pairs(scored: Iterable[tuple[Rows, Floats]], positive: NDArray[np.bool_]) -> Pairs:
+    """Count the positive-negative pairs within each set of rows that one model scored. A tie is half a win."""
+    wins, counts = np.zeros((2, len(positive)))
     for rows, scores in scored:
         if np.isnan(scores).any():
-            return Estimate()
+            return Pairs(0 * wins, 0 * counts)
         for side, sign in ((positive[rows], 1), (~positive[rows], -1)):
             own, others = sign * scores[side], np.sort(sign * scores[~side])
             np.add.at(wins, rows[side], (others.searchsorted(own, "left") + others.searchsorted(own, "right")) / 2)
-            np.add.at(pairs, rows[side], len(others))
-    return _share(wins, pairs, positive, groups, chance)
+            np.add.at(counts, rows[side], len(others))
+    return Pairs(wins, counts)
 
 
-def concordance(
-    scored: Iterable[tuple[Rows, NDArray[np.float64]]],
-    target: NDArray[Any],
-    groups: NDArray[Any],
-    chance: float | None = None,
-) -> Estimate:
-    """Harrell's C: of the pairs whose first event is known, the share in which that record has the higher risk."""
-    wins, pairs = np.zeros((2, len(target)))
+def time_pairs(scored: Iterable[tuple[Rows, Floats]], target: NDArray[Any]) -> Pairs:
+    """Count the pairs whose first event is known. That record should have the higher risk, and a tie is half a win."""
+    wins, counts = np.zeros((2, len(target)))
     for rows, risks in scored:
         event, time = target["event"][rows], target["time"][rows]
         for first in np.array_split(np.flatnonzero(event), 1 + len(rows) ** 2 // _PAIRS_AT_ONCE):
             is_pair = (time[first, None] < time) | ((time[first, None] == time) & ~event)
-            for total, counts in ((pairs, is_pair), (wins, is_pair * (1 + np.sign(risks[first, None] - risks)) / 2)):
-                np.add.at(total, rows[first], counts.sum(axis=1))
-                np.add.at(total, rows, counts.sum(axis=0))
-    return _share(wins, pairs, target["event"], groups, chance)
+            credit = (1 + np.sign(risks[first, None] - risks)) / 2
+            for total, added in ((counts, is_pair), (wins, is_pair * credit)):
+                np.add.at(total, rows[first], added.sum(axis=1))
+                np.add.at(total, rows, added.sum(axis=0))
+    return Pairs(wins, counts)
 
 
-def _share(
-    wins: NDArray[np.float64],
-    pairs: NDArray[np.float64],
-    positive: NDArray[np.bool_],
-    groups: NDArray[Any],
-    chance: float | None,
-) -> Estimate:
-    """From the pairs that each record is in, and how many of them are in the right order."""
-    if not pairs.any():
+def area(pairs: Pairs, positive: NDArray[np.bool_], patients: NDArray[Any], allowance: float = 1.0) -> Estimate:
+    """Return the AUC with the variance of DeLong et al. 1988, which Obuchowski 1997 extends to repeated patients."""
+    if not pairs.counts.any():
         return Estimate()
-    value = float(wins.sum() / pairs.sum())
-    errors = np.bincount(np.unique(groups, return_inverse=True)[1], wins - value * pairs) / (pairs.sum() / 2)
-    return Estimate(value, auc_interval(wins, pairs, positive, groups, chance), errors)
+    sides = np.column_stack([positive, ~positive]) & (pairs.counts > 0)[:, None]
+    parts = sum_by_patient(sides * pairs.influence[:, None], patients)
+    is_present = sum_by_patient(sides, patients) > 0
+    sizes = is_present.sum(axis=0)
+    effective_sizes = np.array([effective_patients(patients[side]) for side in sides.T])
+    if sizes.min() < 2:
+        return share_estimate(pairs.share, np.nan, np.full(3 * len(parts), np.nan), 1 / allowance)
+    # Obuchowski's variance, as a sum of squares: n / (n - 1) of all patients on each patient's total, and the
+    # excess of each class's own n / (n - 1) on that class's part.
+    n_patients = is_present.any(axis=1).sum()
+    common = n_patients / (n_patients - 1)
+    excess = sizes / (sizes - 1) - common
+    errors = np.column_stack([np.sqrt(common) * parts.sum(axis=1), np.sqrt(excess) * parts]).ravel()
+    variances = np.square(parts).sum(axis=0) * sizes / (sizes - 1)
+    variance = errors @ errors
+    paired = patients[pairs.counts > 0]
+    are_few = patients_repeat(paired) and effective_patients(paired) < FEW_PATIENTS
+    if are_few:  # DeLong's variance at the effective number of patients, as for a proportion
+        sizes = effective_sizes
+        variances = pairs.influence**2 @ sides * sides.sum(axis=0) / (sizes - 1)
+        variance = variances.sum()
+    reach = 0.0
+    if variances.any():
+        df = variances.sum() ** 2 / np.sum(variances**2 / (sizes - 1))
+        reach = t_quantile(df) * np.sqrt(allowance * variance)
+    return share_estimate(pairs.share, reach, errors, effective_sizes.min() / allowance)._replace(few=are_few)
+
+
+def concordance(pairs: Pairs, event: NDArray[np.bool_], patients: NDArray[Any], allowance: float = 1.0) -> Estimate:
+    """Return Harrell's C with the variance of the infinitesimal jackknife, as R's concordance does."""
+    if not pairs.counts.any():
+        return Estimate()
+    paired = pairs.counts > 0
+    errors = sum_by_patient(pairs.influence[paired], patients[paired])
+    n_disjoint_pairs = min(effective_patients(patients[paired & event]), len(errors) / 2)
+    return share_estimate(pairs.share, margin(errors, allowance), errors, n_disjoint_pairs / allowance)
+
+
+def allowance_of(pairs: Pairs, patients: NDArray[Any]) -> float:
+    """Return the allowance for cross-validation, from how far these pairs are above chance."""
+    if not pairs.counts.any():
+        return fold_allowance(0, 0)
+    errors = sum_by_patient(pairs.influence, patients)
+    return fold_allowance(pairs.share - 0.5, errors @ errors)
 
 
 def hold_enough_pairs(tests: Iterable[Rows], positive: NDArray[Any], patients: NDArray[Any]) -> bool:

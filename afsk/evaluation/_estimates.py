@@ -1,89 +1,106 @@
-"""Scores of probabilities and of continuous predictions, with intervals that take the patient as the unit."""
+"""Scores of classes, of probabilities and of continuous predictions, with intervals by patient."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit
+from scipy.special import logit
 
-from afsk._core import Floats
-from afsk.evaluation._intervals import FOLD_INFLATION, Interval, bounded_interval, margin
+from afsk._core import Floats, warn
+from afsk.evaluation._intervals import (
+    Estimate,
+    effective_patients,
+    jackknife_errors,
+    margin,
+    mean_errors,
+    proportion_interval,
+    share_estimate,
+    sum_by_patient,
+    t_quantile,
+)
+from afsk.evaluation._regression import Logistic
 
 _SUREST = 1e-9  # a probability of 0 or 1 has no log odds
-_NEWTON_STEPS = 50
 
 
-class Estimate(NamedTuple):
-    """A score, its interval, and each patient's part in its error, from which two scores can be compared."""
-
-    value: float = np.nan
-    interval: Interval = (np.nan, np.nan)
-    errors: Floats | None = None
-
-
-def of_probabilities(
-    is_class: NDArray[np.bool_], chances: Floats, patients: NDArray[Any], positive: int, folded: bool = True
+def of_classes(
+    target: NDArray[Any],
+    predicted: NDArray[Any],
+    patients: NDArray[Any],
+    pos_label: Any,
+    binary: bool,
+    allowance: float = 1.0,
 ) -> dict[str, Estimate]:
-    """The Brier score as in scikit-learn, and for two classes the calibration. Arrays are (n_records, n_classes).
-
-    `folded` says that they come from cross-validation.
-    """
-    halved, scale = np.square(chances - is_class).sum(axis=1) / 2, 1 if is_class.shape[1] == 2 else 2
-    low, high = bounded_interval(halved, patients, FOLD_INFLATION if folded else 1)
-    errors = _by_patient(scale * (halved - halved.mean()) / len(halved), patients)
-    found = {"brier": Estimate(scale * float(halved.mean()), (scale * low, scale * high), errors)}
-    if is_class.shape[1] == 2:
-        odds, event, ones = (
-            logit(chances[:, positive].clip(_SUREST, 1 - _SUREST)),
-            is_class[:, positive],
-            np.ones(len(halved)),
-        )
-        if event.any() and not event.all():
-            found["calibration_intercept"] = _last_coefficient(ones[:, None], odds, event, patients)
-            if odds[event].min() < odds[~event].max() and odds[~event].min() < odds[event].max():  # or it is infinite
-                design = np.column_stack([ones, odds - odds.mean()])
-                found["calibration_slope"] = _last_coefficient(design, 0 * odds, event, patients, folded)
+    """Return the accuracy, and for a `binary` task the sensitivity and the specificity."""
+    correct = np.asarray(predicted == target)
+    positive = np.asarray(target == pos_label)
+    subsets = {"accuracy": np.ones_like(correct), "sensitivity": positive & binary, "specificity": ~positive & binary}
+    found = dict.fromkeys(subsets, Estimate())
+    for name, rows in subsets.items():
+        if rows.any():
+            interval = proportion_interval(correct[rows], patients[rows], allowance)
+            found[name] = Estimate(float(correct[rows].mean()), interval)
     return found
 
 
-def _last_coefficient(
-    design: Floats, offset: Floats, event: NDArray[np.bool_], patients: NDArray[Any], folded: bool = False
-) -> Estimate:
-    """Of a logistic regression. Every score needs two, and importing statsmodels takes as long as 2,000 of them."""
-    coefficients = np.zeros(design.shape[1])
-    for _ in range(_NEWTON_STEPS):
-        chances = expit(offset + design @ coefficients)
-        inverse = np.linalg.pinv(design.T * (chances * (1 - chances)) @ design)
-        step = inverse @ design.T @ (event - chances)
-        coefficients += step / max(abs(design @ step).mean(), 1)  # a full step can overshoot from afar
-        if abs(step).max() < 1e-9:
-            errors = _by_patient(design @ inverse[-1] * (event - chances), patients)
-            reach = margin(errors, coefficients[-1] if folded else None)
-            value = float(coefficients[-1])
-            # Folds pull the slope of a model that has learnt little far below its true one.
-            highest = max(value, 1) if folded and value < reach else value
-            return Estimate(value, (value - reach, highest + reach), errors)
-    return Estimate()
+def of_probabilities(
+    is_class: NDArray[np.bool_], chances: Floats, patients: NDArray[Any], positive: int, allowance: float = 1.0
+) -> dict[str, Estimate]:
+    """Return the Brier score as in scikit-learn, and for two classes the calibration.
+
+    Both arrays have the shape (n_records, n_classes), and `positive` is the event's column.
+    """
+    halved = np.square(chances - is_class).sum(axis=1) / 2
+    scale = 1 if is_class.shape[1] == 2 else 2
+    errors = mean_errors(halved, patients)
+    half = share_estimate(
+        float(halved.mean()), margin(errors, allowance), errors, effective_patients(patients) / allowance
+    )
+    low, high = half.interval
+    found = {"brier": Estimate(scale * half.value, (scale * low, scale * high), scale * errors, half.exact)}
+    event = is_class[:, positive]
+    if is_class.shape[1] != 2 or event.all() or not event.any():
+        return found
+    odds = logit(chances[:, positive].clip(_SUREST, 1 - _SUREST))
+    ones = np.ones((len(odds), 1))
+    found["calibration_intercept"] = _calibration(Logistic(ones, event, offset=odds), patients, 1.0)
+    classes_overlap = odds[event].min() < odds[~event].max() and odds[~event].min() < odds[event].max()
+    if classes_overlap:  # or the slope is infinite
+        model = Logistic(np.column_stack([ones, (odds - odds.mean()) / odds.std()]), event)
+        slope, (low, high), *_ = _calibration(model, patients, allowance)
+        spread = float(odds.std())
+        found["calibration_slope"] = Estimate(slope / spread, (low / spread, high / spread))
+    return found
 
 
-def of_values(target: Floats, predicted: Floats, patients: NDArray[Any]) -> dict[str, Estimate]:
-    """R² and the mean absolute error of cross-validation, with intervals on the scale of the error's logarithm."""
-    misses, spread = abs(target - predicted), np.square(target - target.mean())
+def _calibration(model: Logistic, patients: NDArray[Any], allowance: float) -> Estimate:
+    """Return the model's last coefficient, with Wald's interval."""
+    fit = model.maximise()
+    if fit is None:
+        warn("a measure of calibration is NaN, as its logistic regression did not converge")
+        return Estimate()
+    error, df = model.standard_error(fit, np.eye(len(fit.coefficients))[-1], patients)
+    reach = t_quantile(df) * error * allowance**0.5
+    value = float(fit.coefficients[-1])
+    return Estimate(value, (value - reach, value + reach))
+
+
+def of_values(target: Floats, predicted: Floats, patients: NDArray[Any], allowance: float = 1.0) -> dict[str, Estimate]:
+    """Return R² and the mean absolute error, with jackknife intervals on the scale of the error's logarithm."""
+    misses = abs(target - predicted)
     if not misses.any():
         return {"r2": Estimate(1.0, (1.0, 1.0)), "mae": Estimate(0.0, (0.0, 0.0))}
-    mae, errors = float(misses.mean()), _by_patient(misses / misses.sum() - 1 / len(misses), patients)
-    factor = np.exp(FOLD_INFLATION**0.5 * margin(errors))
-    found = {"mae": Estimate(mae, (mae / factor, mae * factor), mae * errors)}
-    if not spread.any():
+    mae = float(misses.mean())
+    errors = mean_errors(misses, patients)
+    factor = float(np.exp(margin(errors) / mae))
+    found = {"mae": Estimate(mae, (mae / factor, mae * factor), errors)}
+    if not np.ptp(target):
         return found
-    left = float(misses @ misses / spread.sum())
-    errors = _by_patient(misses**2 / (misses @ misses) - spread / spread.sum(), patients)
-    factor = np.exp(margin(errors, -np.log(left)))
-    interval = 1 - left * factor, 1 - left / factor
-    return {"r2": Estimate(1 - left, interval, -left * errors)} | found
-
-
-def _by_patient(errors: Floats, patients: NDArray[Any]) -> Floats:
-    """A patient with many records pulls a score towards their own, which hides part of their error."""
-    patient = np.unique(patients, return_inverse=True)[1]
-    return np.bincount(patient, errors) / np.maximum(1 - np.bincount(patient) / len(patient), 1e-9)
+    centred = target - target.mean()
+    unexplained = float(misses @ misses / (centred @ centred))
+    terms = np.column_stack([misses**2, centred**2, centred, np.ones(len(target))])
+    residual, squares, total, count = (terms.sum(axis=0) - sum_by_patient(terms, patients)).T
+    with np.errstate(all="ignore"):  # Without one of very few patients the outcome may be constant.
+        errors = jackknife_errors(1 - residual / (squares - total**2 / count))
+        factor = float(np.exp(margin(errors, allowance) / unexplained))
+    return {"r2": Estimate(1 - unexplained, (1 - unexplained * factor, 1 - unexplained / factor), errors)} | found

@@ -1,6 +1,6 @@
 """Fitting the folds, and pooling what they predict."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +9,39 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import event_value, own_jobs, warn
 from afsk.base import settings_of
-from afsk.evaluation._auc import area, concordance, hold_enough_pairs, pair_splits
-from afsk.evaluation._cohort import CLASSES, CONTINUOUS, Cohort, Rows, chain, check_predicts, checked_cohort, row_names
-from afsk.evaluation._estimates import Estimate, of_probabilities, of_values
+from afsk.evaluation._auc import (
+    Pairs,
+    allowance_of,
+    area,
+    class_pairs,
+    concordance,
+    hold_enough_pairs,
+    pair_splits,
+    time_pairs,
+)
+from afsk.evaluation._cohort import (
+    CLASSES,
+    CONTINUOUS,
+    TIME_TO_EVENT,
+    Cohort,
+    Rows,
+    chain,
+    check_predicts,
+    checked_cohort,
+    row_names,
+)
+from afsk.evaluation._estimates import of_classes, of_probabilities, of_values
+from afsk.evaluation._intervals import Estimate, fold_allowance, mean_errors
+from afsk.evaluation._methods import describe_scores
 from afsk.evaluation._fixed import Plan
 from afsk.evaluation._learners import Learner, Single, on_its_table
-from afsk.evaluation._scores import Scores, of_classes, scores_of
+from afsk.evaluation._scores import Scores, scores_of
 from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split, warn_of_blind_steps
+
+_RISK_GROUPS = (
+    "Each record's risk group came from cut points among the training scores of the model that scored it (Simon et al. "
+    "2011), and the groups' Kaplan-Meier curves (Kaplan and Meier 1958) have pointwise log-log intervals by patient."
+)
 
 
 class Fold(NamedTuple):
@@ -26,6 +52,7 @@ class Fold(NamedTuple):
     scores: NDArray[np.float64]
     probabilities: NDArray[np.float64]  # (n_rows, n_classes)
     best_params: dict[str, Any] | None = None
+    risk_ranks: NDArray[np.float64] | None = None  # the share of the training rows with a lower risk
 
 
 class Experiment:
@@ -64,22 +91,32 @@ class Experiment:
         order = np.argsort(rows, kind="stable")
         rows, predictions, scores, chances = (part[order] for part in (rows, *answers))
         target, patients, kind = self.cohort.target[rows], self.cohort.patients[rows], self.cohort.kind
+        has_pairs = auc and kind != CONTINUOUS and not np.isnan(scores).any()
         pairs = (
-            partial(self._by_pairs, learner, folds, np.unique(rows)) if auc and not np.isnan(scores).any() else Estimate
+            self._pairs(learner, folds, np.unique(rows))
+            if has_pairs
+            else Pairs(*np.zeros((2, len(self.cohort.target))))
         )
-        probabilities = None
+        # One split has no folds that share their training patients.
+        allowance = self._allowance(rows, predictions, scores, pairs) if len(folds) > 1 else None
+        factor = allowance or 1.0
+        probabilities = risk_ranks = None
         if kind == CLASSES:
-            classes, counts = np.unique(self.cohort.target, return_counts=True)
-            estimates = of_classes(
-                target, predictions, patients, self.pos_label, len(classes) == 2, counts.max() / counts.sum()
-            )
-            estimates["auc"] = pairs()
+            classes = np.unique(self.cohort.target)
+            estimates = of_classes(target, predictions, patients, self.pos_label, len(classes) == 2, factor)
+            estimates["auc"] = area(pairs, self.cohort.target == self.pos_label, self.cohort.patients, factor)
             if not np.isnan(chances).any():
                 positive = classes.tolist().index(self.pos_label)
-                estimates |= of_probabilities(target[:, None] == classes, chances, patients, positive)
+                estimates |= of_probabilities(target[:, None] == classes, chances, patients, positive, factor)
                 probabilities = chances[:, positive]
+        elif kind == CONTINUOUS:
+            estimates = of_values(target, predictions, patients, factor)
         else:
-            estimates = of_values(target, predictions, patients) if kind == CONTINUOUS else {"concordance": pairs()}
+            estimates = {"concordance": concordance(pairs, self.cohort.target["event"], self.cohort.patients, factor)}
+            risk_ranks = np.concatenate([fold.risk_ranks for fold in folds if fold.risk_ranks is not None])[order]
+        methods = describe_scores(estimates, patients, allowance)
+        if kind == TIME_TO_EVENT:
+            methods.append(_RISK_GROUPS)
         chosen = [fold.best_params for fold in folds if fold.best_params is not None]
         return scores_of(
             estimates,
@@ -95,14 +132,36 @@ class Experiment:
             rows=rows,
             kind=kind,
             settings=learner.steps,
+            methods=methods,
+            risk_ranks=risk_ranks,
+            _patients=patients,
+            _allowance=allowance,
         )
+
+    def _allowance(self, rows: Rows, predictions: NDArray[Any], scores: NDArray[np.float64], pairs: Pairs) -> float:
+        """Return the allowance for cross-validation, from how well the held-out answers follow the outcome."""
+        target = self.cohort.target[rows]
+        patients = self.cohort.patients[rows]
+        if self.cohort.kind == TIME_TO_EVENT:
+            return allowance_of(pairs, self.cohort.patients)
+        if self.cohort.kind == CONTINUOUS:
+            agreement = (predictions - predictions.mean()) * (target - target.mean())
+        elif not np.isnan(scores).any():
+            # The pooled scores serve, so that `auc=False` changes no other interval.
+            return allowance_of(class_pairs([(np.arange(len(rows)), scores)], target == self.pos_label), patients)
+        else:
+            classes = np.unique(target)
+            observed, predicted = (labels[:, None] == classes for labels in (target, predictions))
+            agreement = np.sum((observed - observed.mean(axis=0)) * (predicted - predicted.mean(axis=0)), axis=1)
+        errors = mean_errors(agreement, patients)
+        return fold_allowance(agreement.mean(), errors @ errors)
 
     def _fit(self, learner: Learner, splits: Splits) -> list[Fold]:
         fits = (delayed(fit_fold)(learner, self.cohort, *rows, self.pos_label) for rows in splits)
         return Parallel(own_jobs(self.n_jobs))(fits)
 
-    def _by_pairs(self, learner: Learner, folds: list[Fold], tested: Rows) -> Estimate:
-        """The AUC or the concordance within these folds, or, if they hold too few pairs, in folds of pairs."""
+    def _pairs(self, learner: Learner, folds: list[Fold], tested: Rows) -> Pairs:
+        """Count the pairs within these folds or, if they hold too few, within folds that are made of pairs."""
         target, patients, kind = self.cohort.target, self.cohort.patients, self.cohort.kind
         # Any two patients may make a pair of times, so there any two halves of them serve as the sides.
         sides = (
@@ -116,18 +175,23 @@ class Experiment:
             except ValueError as error:
                 score = "AUC" if kind == CLASSES else "concordance"
                 warn(f"the {score} is NaN: it needs models fitted without pairs of patients, and one said: {error}")
-                return Estimate()
+                folds = []
         scored = ((fold.rows, fold.scores) for fold in folds)
-        return area(scored, sides, patients, 0.5) if kind == CLASSES else concordance(scored, target, patients, 0.5)
+        return class_pairs(scored, sides) if kind == CLASSES else time_pairs(scored, target)
 
 
 def fit_fold(learner: Learner, cohort: Cohort, train: Rows, test: Rows, pos_label: Any = None) -> Fold:
     """Fit on `train` and predict `test`. Classes get scores and probabilities only if there is a `pos_label`."""
     if cohort.kind != CLASSES:
-        values = np.ravel((fitted := learner.fit(cohort, train)).predict(test)).astype(np.float64)
+        fitted = learner.fit(cohort, train)
+        values = np.ravel(fitted.predict(test)).astype(np.float64)
+        fold = Fold(test, values, values, np.empty((len(test), 0)), fitted.best_params)
+        if cohort.kind == CONTINUOUS:
+            return fold
         # Some of scikit-survival's estimators predict a time, and most a risk.
-        is_time = cohort.kind != CONTINUOUS and not getattr(chain(fitted.model)[-1], "_predict_risk_score", True)
-        return Fold(test, values, -values if is_time else values, np.empty((len(test), 0)), fitted.best_params)
+        sign = 1 if getattr(chain(fitted.model)[-1], "_predict_risk_score", True) else -1
+        training_risks = np.sort(sign * np.ravel(fitted.predict(train)))
+        return fold._replace(scores=sign * values, risk_ranks=training_risks.searchsorted(sign * values) / len(train))
     classes, known = np.unique(cohort.target), np.unique(cohort.target[train])
     scores, chances = np.full(len(test), np.nan), np.full((len(test), len(classes)), np.nan)
     scored = len(classes) == 2 and pos_label is not None

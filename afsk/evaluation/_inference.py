@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import check_count, own_jobs
+from afsk.evaluation._added_value import shared_patients
 from afsk.evaluation._cohort import CLASSES, Cohort
 from afsk.evaluation._folds import Experiment, fit_fold
 from afsk.evaluation._intervals import paired_difference
@@ -125,8 +126,8 @@ def compare_pipelines(
     """Compare the accuracy of two estimators on the same held-out records.
 
     The p-value is two-sided, from swapping the two within each patient; with one record per patient, that is
-    McNemar's exact test. With several, it also allows for a kind of patient that the cohort has missed.
-    The 95 % interval holds 0 unless p is below 0.05.
+    McNemar's exact test. The 95 % interval is that of Bonett and Price 2012, at the effective number of records. They
+    are two methods, so near p = 0.05 they can disagree.
 
     Parameters
     ----------
@@ -139,9 +140,13 @@ def compare_pipelines(
         Has no effect, as nothing here is drawn at random.
     """
     experiment = _of_classes(X, y, groups, cv, n_jobs, pos_label)
-    a, b = map(experiment.score, experiment.learners([first, second]))
-    interval, p_value = paired_difference(a.correct, b.correct, experiment.cohort.patients[a.rows])
-    return Comparison(a, b, a.accuracy - b.accuracy, interval, p_value)
+    return comparison_of(*map(experiment.score, experiment.learners([first, second])))
+
+
+def comparison_of(first: Scores, second: Scores) -> Comparison:
+    """Return the comparison of the accuracies in two scores of the same records."""
+    interval, p_value = paired_difference(first.correct, second.correct, shared_patients(first, second))
+    return Comparison(first, second, first.accuracy - second.accuracy, interval, p_value)
 
 
 def _of_classes(

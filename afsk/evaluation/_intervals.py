@@ -1,154 +1,146 @@
-"""95 % intervals with the patient as the unit.
+"""95 % intervals with the patient as the unit, and the one allowance for cross-validation."""
 
-A small cohort can miss a kind of patient on whom a model fails altogether, and the spread among the patients
-at hand does not show that. So each limit adds one imagined patient of the worst (or best) kind, and is a
-quantile of the beta distribution with the mean and variance of the enlarged cohort. With one record per patient,
-that is exactly the interval of Clopper and Pearson.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc, betaincinv, ndtri, stdtrit
+from scipy.special import betaincinv, expit, logit, ndtri, stdtrit
 
 from afsk._core import Floats
 
 Interval = tuple[float, float]
 
 LEVEL = 0.05
-# A whole imagined patient makes the AUC's interval wider than it needs to be; see benchmarks/intervals.py.
-_IMAGINED_FOR_AUC = 0.7
-# Two patients who agree by accident vouch for each other twice, which doubles the variance of a score on noise.
-# The rest allows for that score's long tails; see benchmarks/intervals.py.
-_INFLATION_AT_CHANCE = 2.5
-# Folds share their training patients, so even the errors of a model that has learnt nothing are a little alike.
-# See benchmarks/outcomes.py.
-FOLD_INFLATION = 1.2
-_UNCLEAR_TO_CLEAR = (4, 8)  # standard errors above chance, over which the inflation fades
+NORMAL_QUANTILE = float(-ndtri(LEVEL / 2))
+# The usual rule of thumb for the clusters that a variance between clusters needs.
+FEW_PATIENTS = 30
 
 
-def proportion_interval(correct: NDArray[np.bool_], groups: NDArray[Any], inflation: float = 1.0) -> Interval:
-    """The interval of the share of records that are correct. It is never that of more records than there are."""
-    return _limits(*_spread(correct, groups), len(correct), inflation) if len(correct) else (np.nan, np.nan)
+class Estimate(NamedTuple):
+    """A score, its interval, and each patient's part in its error, from which two scores can be compared."""
+
+    value: float = np.nan
+    interval: Interval = (np.nan, np.nan)
+    errors: Floats | None = None
+    exact: bool = False  # whether the interval is the exact one that `share_estimate` falls back on
+    few: bool = False  # whether patients were too few for a variance between them
 
 
-def bounded_interval(values: Floats, groups: NDArray[Any], inflation: float) -> Interval:
-    """The interval of the mean of values from 0 to 1."""
-    return _limits(*_spread(values, groups), np.inf, inflation)
+def patients_repeat(patients: NDArray[Any]) -> bool:
+    """Return whether any patient has several rows."""
+    return len(np.unique(patients)) < len(patients)
 
 
-def margin(errors: Floats, from_chance: float | None = None) -> float:
-    """Half the interval of an estimate whose error is the sum of these, one for each patient.
+def sum_by_patient(values: NDArray[Any], patients: NDArray[Any]) -> Floats:
+    """Return the sum of each patient's rows, in the sorted order of the patients."""
+    names, index = np.unique(patients, return_inverse=True)
+    totals = np.zeros((len(names), *values.shape[1:]))
+    np.add.at(totals, index, values)
+    return totals
 
-    Where a few patients make most of the variance, it is known less well, and gets fewer degrees of freedom. After
-    cross-validation, `from_chance` is how far the estimate lies above that of guessing.
+
+def t_quantile(df: float) -> float:
+    """Return the number of standard errors on each side of a 95 % interval."""
+    return float(-stdtrit(df, LEVEL / 2))
+
+
+def fold_allowance(above_chance: float, variance: float) -> float:
+    """Return the factor on the variance of a cross-validated score, from how far the model is above chance.
+
+    Each patient also trains the models that judge the others. With nothing to learn, two patients who agree by accident
+    vouch for each other twice, which doubles the variance. That part stays as it is while the rest grows with the
+    square of the signal. So the factor is 2 until the model is told from chance, and then fades as 1 + (1.96 / z)².
     """
-    variance, squares = float(errors @ errors), np.square(errors)
-    if len(errors) < 2 or not variance:
-        return np.nan if len(errors) < 2 else 0.0
-    df = np.clip(2 * variance**2 / max(len(errors) * squares.var(), 1e-300), 1, len(errors) - 1)
-    inflation = 1 if from_chance is None else _fold_inflation(from_chance, variance, 0)
-    return float(-stdtrit(df, LEVEL / 2) * np.sqrt(inflation * variance))
+    if not above_chance > NORMAL_QUANTILE * np.sqrt(variance):
+        return 2.0
+    return float(1 + NORMAL_QUANTILE**2 * variance / above_chance**2)
 
 
-def accuracy_intervals(
-    correct: NDArray[np.bool_], subsets: dict[str, NDArray[np.bool_]], groups: NDArray[Any], chance: float | None
-) -> dict[str, Interval]:
-    """The interval on each subset of records. `chance` is the accuracy of guessing, after cross-validation."""
-    accuracy, variance, _ = _spread(correct, groups)
-    excess = _fold_inflation(accuracy, variance, chance) - 1
-    # A subset holds only its share of the other patients with whom a patient's result is tied.
-    return {
-        name: proportion_interval(correct[rows], groups[rows], 1 + excess * rows.mean())
-        for name, rows in subsets.items()
-    }
+def jackknife_errors(without_each: Floats) -> Floats:
+    """Return errors whose squares sum to the jackknife's variance, from an estimate without each patient in turn."""
+    return (without_each.mean() - without_each) * np.sqrt(1 - 1 / len(without_each))
 
 
-def auc_interval(
-    wins: Floats, pairs: Floats, positive: NDArray[np.bool_], groups: NDArray[Any], chance: float | None = None
-) -> Interval:
-    """The interval of an AUC, from the pairs that each record is in and how many of them are in the right order.
+def mean_errors(values: NDArray[Any], patients: NDArray[Any]) -> Floats:
+    """Return the jackknife's errors of a mean over the rows. One patient alone gives NaN."""
+    counts = np.unique(patients, return_counts=True)[1]
+    if len(counts) < 2:
+        return np.full(len(counts), np.nan)
+    return jackknife_errors((values.sum() - sum_by_patient(values, patients)) / (len(values) - counts))
 
-    The variance is DeLong's, summed within patients as Obuchowski (1997) does.
+
+def margin(errors: Floats, allowance: float = 1.0) -> float:
+    """Return half the t interval of an estimate with these errors, one for each patient."""
+    return t_quantile(len(errors) - 1) * float(np.sqrt(allowance * errors @ errors))
+
+
+def share_estimate(share: float, reach: float, errors: Floats, n_trials: float) -> Estimate:
+    """Return a score from 0 to 1 with the interval `share` ± `reach`, formed on the logit scale.
+
+    Where the data give no variance, as for an AUC of 1, it is Clopper and Pearson's for `n_trials` independent trials.
     """
-    patient = np.unique(groups, return_inverse=True)[1]
-    auc, n_pairs = float(wins.sum() / pairs.sum()), pairs.sum() / 2
-    variance = np.square(np.bincount(patient, wins - auc * pairs) / n_pairs).sum()
-    share = max(_typical_share(patient, pairs * side) for side in (positive, ~positive) if pairs[side].any())
-    return _limits(auc, variance, _IMAGINED_FOR_AUC * share, n_pairs, _fold_inflation(auc, variance, chance))
+    if not (0 < share < 1 and reach > 1e-12):
+        return Estimate(share, clopper_pearson(share, n_trials), errors, exact=True)
+    low, high = expit(logit(share) + np.array([-reach, reach]) / (share * (1 - share)))
+    return Estimate(share, (float(low), float(high)), errors)
+
+
+def clopper_pearson(share: float, n_trials: float) -> Interval:
+    """Return the exact interval of a share of independent trials, whose number need not be whole."""
+    hits = share * n_trials
+    misses = n_trials - hits
+    low = betaincinv(hits, misses + 1, LEVEL / 2) if hits > 0 else 0.0
+    high = betaincinv(hits + 1, misses, 1 - LEVEL / 2) if misses > 0 else 1.0
+    return float(low), float(high)
+
+
+def effective_patients(patients: NDArray[Any]) -> float:
+    """Return Kish's effective number of patients: fewer than there are, if some have more rows than others."""
+    counts = np.unique(patients, return_counts=True)[1]
+    return float(counts.sum() ** 2 / (counts @ counts))
+
+
+def effective_size(values: NDArray[Any], patients: NDArray[Any]) -> float:
+    """Return the number of independent rows that would give as precise a mean (Korn and Graubard 1998).
+
+    It lies between the effective number of patients and the number of rows. Few patients, or equal values, cannot show
+    how alike a patient's rows are, and get the lower end.
+    """
+    fewest = effective_patients(patients)
+    if fewest < FEW_PATIENTS or not patients_repeat(patients) or not values.var():
+        return fewest
+    reach = margin(mean_errors(values, patients))
+    size = values.var() * (t_quantile(len(values) - 1) / reach) ** 2 if reach else np.inf
+    return float(np.clip(size, fewest, len(values)))
+
+
+def proportion_interval(happened: NDArray[np.bool_], patients: NDArray[Any], allowance: float = 1.0) -> Interval:
+    """Return Clopper and Pearson's interval of the share of rows that are True, at their effective number."""
+    if not len(happened):
+        return np.nan, np.nan
+    return clopper_pearson(happened.mean(), effective_size(happened, patients) / allowance)
 
 
 def paired_difference(
-    first: NDArray[np.bool_], second: NDArray[np.bool_], groups: NDArray[Any]
+    first: NDArray[np.bool_], second: NDArray[np.bool_], patients: NDArray[Any]
 ) -> tuple[Interval, float]:
-    """The interval of a difference in accuracy, and its p-value. The interval holds 0 unless p < 0.05."""
-    leads, patient = first.astype(int) - second, np.unique(groups, return_inverse=True)[1]
-    totals, sign = np.bincount(patient, leads).astype(int), -1 if leads.sum() < 0 else 1
-    spread = _spread((1 + sign * leads) / 2, patient)
-    near, far = (2 * limit - 1 for limit in _limits(*spread, np.inf))
-    p_value = _swap_test(totals)
-    if (totals % np.bincount(patient)).any():
-        # Swapping takes each lead as symmetric. Once a patient can be won in part, many small leads may be offset
-        # by a rare large loss that the cohort missed, so the imagined patient has to be overcome as well.
-        p_value = max(p_value, min(2 * float(betainc(*_worst_case(*spread, np.inf), 0.5)), 1.0))
-    if p_value >= LEVEL:
-        near = min(near, 0.0)
-    elif near <= 0:  # Miettinen's test-based limit, which passes 0 as p passes the level
-        near = abs(leads.mean()) * (1 - ndtri(LEVEL / 2) / ndtri(p_value / 2))
-    low, high = sorted([float(sign * near), float(sign * far)])
-    return (low, high), p_value
+    """Return the interval of a difference in accuracy (Bonett and Price 2012), and its exact p-value."""
+    leads = first.astype(int) - second
+    size = effective_size(leads, patients)
+    wins = (size * np.mean(leads > 0) + 1) / (size + 2)
+    losses = (size * np.mean(leads < 0) + 1) / (size + 2)
+    reach = NORMAL_QUANTILE * np.sqrt((wins + losses - (wins - losses) ** 2) / (size + 2))
+    low, high = np.clip([wins - losses - reach, wins - losses + reach], -1, 1)
+    return (float(low), float(high)), _sign_flip_test(sum_by_patient(leads, patients).astype(int))
 
 
-def _swap_test(leads: NDArray[np.int_]) -> float:
-    """The exact chance of a total as far from 0, if each patient's lead were as likely to have the other sign."""
+def _sign_flip_test(leads: NDArray[np.int_]) -> float:
+    """Return the exact chance of a total as far from 0, if each patient's lead were as likely to have the other sign.
+
+    With one record for each patient, this is McNemar's exact test.
+    """
     chances = np.ones(1)
     for lead in np.abs(leads[leads != 0]):
         chances = (np.pad(chances, (0, 2 * lead)) + np.pad(chances, (2 * lead, 0))) / 2
     totals = np.arange(len(chances)) - len(chances) // 2
     return min(float(chances[np.abs(totals) >= abs(leads.sum())].sum()), 1.0)
-
-
-def _spread(values: NDArray[Any], groups: NDArray[Any]) -> tuple[float, float, float]:
-    """The mean of values from 0 to 1, its variance between patients, and a typical patient's share."""
-    patient, mean = np.unique(groups, return_inverse=True)[1], float(values.mean())
-    shares = np.bincount(patient) / len(values)
-    # A patient with many records pulls the mean towards their own, which hides part of their deviation.
-    leverage = (1 - shares.mean()) / (1 - shares) if len(shares) > 1 else 1
-    variance = np.square(leverage * np.bincount(patient, values - mean) / len(values)).sum()
-    return mean, variance, _typical_share(patient, np.ones(len(values)))
-
-
-def _typical_share(patient: NDArray[np.intp], weights: Floats) -> float:
-    """The share of the cohort that the patient of a random record has: 1/n for n patients of one size."""
-    return float(np.square(np.bincount(patient, weights) / weights.sum()).sum())
-
-
-def _limits(value: float, variance: float, imagined: float, most: float, inflation: float = 1.0) -> Interval:
-    def lower(share: float) -> float:
-        if share <= 0:
-            return 0.0
-        hits, misses = _worst_case(share, variance, imagined, most)
-        return float(betaincinv(hits / inflation, misses / inflation, LEVEL / 2))
-
-    return lower(value), 1 - lower(1 - value)
-
-
-def _fold_inflation(value: float, variance: float, chance: float | None) -> float:
-    """The factor on the variance of a cross-validated score, or 1 if there is no `chance` level.
-
-    Each patient also trains the models that judge the others. Where there is little to learn, a model follows the
-    cohort's accidents, and the folds are right or wrong together. A clear signal gives the same model in every fold.
-    """
-    if chance is None:
-        return 1.0
-    standard_errors = (value - chance) / max(variance**0.5, np.finfo(float).eps)
-    return float(np.interp(standard_errors, _UNCLEAR_TO_CLEAR, (_INFLATION_AT_CHANCE, 1)))
-
-
-def _worst_case(value: float, variance: float, imagined: float, most: float) -> tuple[float, float]:
-    """The beta distribution after adding a patient of share `imagined` who scores 0, worth at most `most` tosses."""
-    mean = value / (1 + imagined)
-    variance = (variance + imagined * (value - mean) ** 2 + (imagined * mean) ** 2) / (1 + imagined) ** 2
-    tosses = min(mean * (1 - mean) / variance, most + 1)
-    return mean * tosses, (1 - mean) * tosses

@@ -9,12 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from afsk import __version__
-from afsk._core import check_same_order, event_value
+from afsk._core import check_count, check_same_order, event_value, warn
 from afsk.base import Settings
-from afsk.evaluation._auc import area
+from afsk.evaluation._auc import area, class_pairs
 from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Rows, check_classes, checked_column
-from afsk.evaluation._estimates import Estimate, of_probabilities
-from afsk.evaluation._intervals import Interval, accuracy_intervals
+from afsk.evaluation._estimates import of_classes, of_probabilities
+from afsk.evaluation._intervals import Estimate, Interval
+from afsk.evaluation._methods import describe_scores
 
 TITLES = {
     "accuracy": "accuracy",
@@ -71,6 +72,10 @@ class Scores:
     afsk_version : str
     settings : list of dict
         Each step of the estimator, with its parameters.
+    methods : list of str
+        Sentences for a methods text, on how these scores and their intervals were computed.
+    risk_ranks : array of shape (n_records,), or None
+        For a time to an event: the share of its model's training records that have a lower risk. See `risk_groups`.
     """
 
     accuracy: float
@@ -98,11 +103,42 @@ class Scores:
     afsk_version: str = ""
     settings: Settings | None = None
     _errors: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    methods: list[str] = field(default_factory=list)
+    risk_ranks: NDArray[np.float64] | None = None
+    _patients: NDArray[Any] | None = None  # what the intervals counted as patients, even without `groups`
+    _allowance: float | None = None  # the factor on the variances, after cross-validation
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give the results of earlier releases the fields that they lack."""
+        vars(self).update({"methods": [], "_errors": {}} | state)
+
+    def risk_groups(self, n_groups: int = 3) -> NDArray[np.intp]:
+        """Return each record's group of predicted risk, from 0 for the lowest, for a time to an event.
+
+        The cut points divide the training records of the model that scored the record into equal parts. So scores of
+        different models are never compared, and the groups are only about equal in size.
+        """
+        check_count("n_groups", n_groups, 1)
+        if self.kind != TIME_TO_EVENT:
+            raise ValueError("risk groups and survival curves need the scores of a time to an event")
+        ranks = self.risk_ranks
+        if ranks is None:
+            warn("these scores are from an earlier release, so their risk groups mix the folds; cross-validate again")
+            ranks = np.sort(self.scores).searchsorted(self.scores) / len(self.scores)
+        return np.digitize(ranks, np.arange(1, n_groups) / n_groups)
 
     @property
     def correct(self) -> NDArray[np.bool_]:
         """Whether each prediction is right."""
         return np.asarray(self.predictions == self.target)
+
+    @property
+    def patients(self) -> NDArray[Any]:
+        """The patient of each prediction. Without `groups`, each record counts as a patient."""
+        for known in (self._patients, self.groups, self.rows):
+            if known is not None:
+                return known
+        return np.arange(len(self.target))
 
     @property
     def _has_event(self) -> bool:
@@ -212,7 +248,9 @@ def score_predictions(
     pos_label = event_value(classes, pos_label)
     binary = len(np.unique(target)) <= 2
     estimates = of_classes(target, predicted, patients, pos_label, binary)
-    estimates["auc"] = area([(np.arange(len(target)), values)], target == pos_label, patients) if binary else Estimate()
+    positive = target == pos_label
+    pairs = class_pairs([(np.arange(len(target)), values)], positive)
+    estimates["auc"] = area(pairs, positive, patients) if binary else Estimate()
     chances = (
         None if probabilities is None else checked_column("probabilities", probabilities, len(target)).astype(float)
     )
@@ -220,7 +258,7 @@ def score_predictions(
         if not binary or not np.all((chances >= 0) & (chances <= 1)):
             raise ValueError("probabilities are those of the positive one of two classes, from 0 to 1")
         estimates |= of_probabilities(
-            (target == pos_label)[:, None] == [False, True], np.column_stack([1 - chances, chances]), patients, 1, False
+            (target == pos_label)[:, None] == [False, True], np.column_stack([1 - chances, chances]), patients, 1
         )
     return scores_of(
         estimates,
@@ -232,28 +270,9 @@ def score_predictions(
         names=labels,
         pos_label=pos_label,
         protocol=protocol,
+        methods=describe_scores(estimates, patients, None),
+        _patients=patients,
     )
-
-
-def of_classes(
-    target: NDArray[Any],
-    predicted: NDArray[Any],
-    patients: NDArray[Any],
-    pos_label: Any,
-    binary: bool,
-    chance: float | None = None,
-) -> dict[str, Estimate]:
-    """Accuracy, and for a `binary` task sensitivity and specificity.
-
-    `chance` is the accuracy of guessing, if the predictions come from cross-validation.
-    """
-    correct, positive = np.asarray(predicted == target), np.asarray(target == pos_label)
-    subsets = {"accuracy": np.ones_like(correct), "sensitivity": positive & binary, "specificity": ~positive & binary}
-    intervals = accuracy_intervals(correct, subsets, patients, chance)
-    return {
-        name: Estimate(float(correct[rows].mean()) if rows.any() else np.nan, intervals[name])
-        for name, rows in subsets.items()
-    }
 
 
 def scores_of(estimates: dict[str, Estimate], **rest: Any) -> Scores:

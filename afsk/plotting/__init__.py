@@ -1,7 +1,7 @@
 """One function per figure. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
 from afsk.plotting._cohort import plot_bland_altman, plot_groups, plot_roc, plot_scatter, plot_surrogates
-from afsk.plotting._outcomes import plot_calibration, plot_effects, plot_net_benefit, plot_survival
+from afsk.plotting._outcomes import plot_calibration, plot_effects, plot_marker, plot_net_benefit, plot_survival
 from afsk.plotting._overview import draw_heart_rate, draw_rhythms, draw_trend, plot_rr, time_axis
 from afsk.plotting._paper import plot_f_waves, plot_leads
 from afsk.plotting._scaling import plot_dfa, plot_dfa_curves, plot_rescaled_range
@@ -19,6 +19,7 @@ __all__ = [
     "plot_frequency_course",
     "plot_groups",
     "plot_leads",
+    "plot_marker",
     "plot_net_benefit",
     "plot_rescaled_range",
     "plot_roc",

@@ -1,15 +1,16 @@
 """Features and scores of many records, by group or against each other."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import auc, roc_curve
 
 from afsk._core import check_same_order, event_value
-from afsk.evaluation import Scores
+from afsk.evaluation import Scores, roc_band
 from afsk.plotting._style import ABOVE, BLUE, COLOURS, GREY, INK, axes, finish, plain, styles
 
 _BOX_LINES: Any = {f"{part}props": {"color": GREY, "linewidth": 0.9} for part in ("box", "whisker", "cap", "median")}
@@ -106,9 +107,10 @@ def plot_roc(
     labels: ArrayLike | None = None,
     *,
     pos_label: Any = None,
+    groups: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw ROC curves, each with its AUC.
+    """Draw ROC curves, each with its AUC and a pointwise 95 % band from 2,000 resamples of the patients.
 
     A `Scores` shows its own `auc`. After cross-validation its curve pools the scores of different models, so the
     area under it can be lower.
@@ -121,33 +123,57 @@ def plot_roc(
         The two classes. A `Scores` brings its own.
     pos_label : optional
         For arrays, the class that sensitivity refers to; by default as for `leave_one_out`.
+    groups : array of shape (n_records,), optional
+        For arrays, the patient of each record, for the band. A `Scores` brings its own.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
     """
     named = scores if isinstance(scores, Mapping) else {"": scores}
-    curves = {name: _roc(values, labels, pos_label) for name, values in named.items()}
+    ranked = {name: _ranked(values, labels, pos_label, groups) for name, values in named.items()}
     ax = axes(ax, (4.4, 4.2))
     ax.plot([0, 1], [0, 1], ":", color=GREY, linewidth=1)
-    for k, (name, (false, true)) in enumerate(curves.items()):
-        area = given.auc if isinstance(given := named[name], Scores) else auc(false, true)
+    for k, (name, one) in enumerate(ranked.items()):
+        false, true, _ = roc_curve(one.positive, one.ranks)
+        given = named[name]
+        area = given.auc if isinstance(given, Scores) else auc(false, true)
         label = ": ".join(filter(None, (plain(name), "" if np.isnan(area) else f"AUC {area:.3f}")))
-        ax.plot(false, true, color=COLOURS[k % len(COLOURS)], linewidth=1.6, alpha=0.85, label=label)
+        colour = COLOURS[k % len(COLOURS)]
+        ax.plot(false, true, color=colour, linewidth=1.6, alpha=0.85, label=label)
+        band = roc_band(one.ranks, one.positive, one.patients)
+        ax.fill_between(band.x, band.low, band.high, color=colour, alpha=0.15, linewidth=0)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
-    return finish(ax, "1 \N{MINUS SIGN} specificity", "Sensitivity", loc="lower right")
+    events = ", ".join(dict.fromkeys(str(one.event) for one in ranked.values()))
+    return finish(ax, "1 \N{MINUS SIGN} specificity", "Sensitivity (95 % CI)", f"Event: {events}", loc="lower right")
 
 
-def _roc(scores: Scores | ArrayLike, labels: ArrayLike | None, pos_label: Any) -> tuple[Any, Any]:
+class _Ranked(NamedTuple):
+    """What a ROC curve is drawn from."""
+
+    ranks: NDArray[Any]
+    positive: NDArray[np.bool_]
+    patients: NDArray[Any]
+    event: Any
+
+
+def _ranked(scores: Scores | ArrayLike, labels: ArrayLike | None, pos_label: Any, groups: ArrayLike | None) -> _Ranked:
     if isinstance(scores, Scores):
-        return _roc(scores.scores, scores.target, scores.pos_label)
-    check_same_order(scores=scores, labels=labels)
+        return _ranked(scores.scores, scores.target, scores.pos_label, scores.patients)
+    check_same_order(scores=scores, labels=labels, groups=groups)
     classes = [] if labels is None else np.unique(np.asarray(labels)).tolist()
     if len(classes) != 2:
         raise ValueError(f"a ROC curve needs labels of two classes, and has {classes}")
     values = _column(scores, np.asarray(labels))
     if np.isnan(values).any():
         raise ValueError("the scores hold NaN; drop those records, or use an estimator that gives scores")
-    positive = np.asarray(labels) == event_value(classes, pos_label)
+    patients = np.arange(len(values)) if groups is None else np.asarray(groups)
+    if patients.shape != values.shape or pd.isna(patients).any():
+        raise ValueError("groups needs the patient of each record")
+    event = event_value(classes, pos_label)
     # Only the order counts, and ranks also serve for the infinite score of a fold with one class.
-    return roc_curve(positive, np.unique(values, return_inverse=True)[1])[:2]
+    return _Ranked(np.unique(values, return_inverse=True)[1], np.asarray(labels) == event, patients, event)
 
 
 def plot_surrogates(values: ArrayLike, surrogates: ArrayLike, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
