@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.util import Surv
+from statsmodels.duration.hazard_regression import PHReg
 
 from afsk.evaluation import adjusted_effects
 from benchmarks.timing import race
@@ -46,7 +47,16 @@ def one_fit(seed):
     peer = CoxPHSurvivalAnalysis(alpha=1e-8, ties="efron", tol=1e-12)
     with warnings.catch_warnings(action="ignore"):
         peer.fit(table[columns], Surv.from_dataframe(*OUTCOME, table))
-    return "equal to 1e-4" if abs(ours - peer.coef_[0]) < 1e-4 else f"DIFFERENT, seed {seed}"
+        if abs(ours - peer.coef_[0]) < 1e-4:
+            return "equal to 1e-4"
+        ratios = [
+            adjusted_effects(table, OUTCOME, markers=name, covariates=sorted(set(columns) - {name}))["ratio"].item()
+            for name in columns
+        ]
+    judge = PHReg(table["time"], table[columns], table["event"], ties="efron")
+    if abs(judge.score(np.log(ratios))).max() < 1e-3 < abs(judge.score(peer.coef_)).max():
+        return "different: by statsmodels' score, only ours is the maximum"
+    return f"DIFFERENT, seed {seed}"
 
 
 def fits():

@@ -9,10 +9,10 @@ from afsk.evaluation._folds import Experiment
 from afsk.evaluation._importance import permutation_importance
 from afsk.evaluation._inference import Comparison, PermutationTest, compare_pipelines, comparison_of, permutation_test
 from afsk.evaluation._intervals import proportion_interval
-from afsk.evaluation._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
-from afsk.evaluation._methods import REFERENCES
 from afsk.evaluation._learners import Search, scorer_of
 from afsk.evaluation._leave_one_out import cross_validate_pooled, leave_one_out, nested_search
+from afsk.evaluation._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from afsk.evaluation._methods import REFERENCES
 from afsk.evaluation._pairs import find_pairs, predict_pairs
 from afsk.evaluation._repeatability import repeatability
 from afsk.evaluation._scores import TITLES, Scores, score_line, score_predictions, score_texts

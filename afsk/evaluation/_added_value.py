@@ -149,7 +149,7 @@ def shared_patients(first: Scores, second: Scores) -> NDArray[Any]:
     if first.pos_label != second.pos_label:
         raise ValueError(f"the events are {first.pos_label!r} and {second.pos_label!r}; give both the same pos_label")
     ranks = [np.unique(patients, return_inverse=True)[1] for patients in (first._patients, second._patients)]
-    if not np.array_equal(*ranks):
+    if not np.array_equal(ranks[0], ranks[1]):
         raise ValueError("the two scores name different patients; give both the same records and groups")
     return first._patients
 

@@ -122,7 +122,7 @@ def allowance_of(pairs: Pairs, patients: NDArray[Any]) -> float:
     if not pairs.counts.any():
         return fold_allowance(0, 0)
     errors = sum_by_patient(pairs.influence, patients)
-    return fold_allowance(pairs.share - 0.5, errors @ errors)
+    return fold_allowance(pairs.share - 0.5, float(errors @ errors))
 
 
 def hold_enough_pairs(tests: Iterable[Rows], positive: NDArray[Any], patients: NDArray[Any]) -> bool:

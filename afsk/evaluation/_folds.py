@@ -31,10 +31,10 @@ from afsk.evaluation._cohort import (
     row_names,
 )
 from afsk.evaluation._estimates import of_classes, of_probabilities, of_values
-from afsk.evaluation._intervals import Estimate, fold_allowance, mean_errors
-from afsk.evaluation._methods import describe_scores
 from afsk.evaluation._fixed import Plan
+from afsk.evaluation._intervals import fold_allowance, mean_errors
 from afsk.evaluation._learners import Learner, Single, on_its_table
+from afsk.evaluation._methods import describe_scores
 from afsk.evaluation._scores import Scores, scores_of
 from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split, warn_of_blind_steps
 
@@ -154,7 +154,7 @@ class Experiment:
             observed, predicted = (labels[:, None] == classes for labels in (target, predictions))
             agreement = np.sum((observed - observed.mean(axis=0)) * (predicted - predicted.mean(axis=0)), axis=1)
         errors = mean_errors(agreement, patients)
-        return fold_allowance(agreement.mean(), errors @ errors)
+        return fold_allowance(agreement.mean(), float(errors @ errors))
 
     def _fit(self, learner: Learner, splits: Splits) -> list[Fold]:
         fits = (delayed(fit_fold)(learner, self.cohort, *rows, self.pos_label) for rows in splits)

@@ -69,7 +69,7 @@ class Model(ABC):
         with np.errstate(all="ignore"):  # A step that overflows is halved like any other bad one.
             fit = self.evaluate(np.zeros(self.design.shape[1]))
             for _ in range(_MOST_STEPS):
-                step = np.linalg.lstsq(fit.information, fit.score, rcond=None)[0]
+                step = _solve(fit.information, fit.score)
                 if abs(step @ fit.score) < _CONVERGED and np.allclose(fit.information @ step, fit.score, atol=1e-6):
                     return fit
                 better = self._advance(fit, step)
@@ -130,6 +130,11 @@ class Model(ABC):
         return float(error), float(np.sum(own - overlap) ** 2 / squares)
 
 
+def _solve(matrix: Floats, values: Floats) -> Floats:
+    """Return the least-squares solution, which exists even if the matrix is singular."""
+    return np.asarray(np.linalg.lstsq(matrix, values, rcond=None)[0], dtype=np.float64)
+
+
 def _inverse_root(values: Floats, least: float) -> Floats:
     """Return 1 over the square root of each value, or 0 for one that is too small to tell from 0."""
     return np.where(values > least, values, np.inf) ** -0.5
@@ -175,8 +180,8 @@ class Linear(Model):
     def _residuals(self, coefficients: Floats) -> tuple[Floats, float]:
         """Return the residuals and their variance, which is never less than that of rounding."""
         residuals = self.values - self.design @ coefficients
-        variance = residuals @ residuals / self.residual_df
-        return residuals, max(variance, np.finfo(float).eps ** 2 * self.values.var())
+        variance = float(residuals @ residuals) / self.residual_df
+        return residuals, max(variance, float(np.finfo(float).eps ** 2 * self.values.var()))
 
     def evaluate(self, coefficients: Floats) -> Fit:
         residuals, variance = self._residuals(coefficients)
@@ -192,7 +197,7 @@ class Linear(Model):
         return np.einsum("ni,nj->nij", self.design, self.design) / self._residuals(coefficients)[1]
 
     def maximise(self) -> Fit:
-        return self.evaluate(np.linalg.lstsq(self.design, self.values, rcond=None)[0])
+        return self.evaluate(_solve(self.design, self.values))
 
 
 def score_test(row_scores: Floats, information: Floats, n_fitted: int, patients: NDArray[Any]) -> Test:
@@ -201,7 +206,7 @@ def score_test(row_scores: Floats, information: Floats, n_fitted: int, patients:
     If patients repeat, the variance is that between patients, as in the generalised score test of Boos 1992.
     """
     fitted, tested = slice(n_fitted), slice(n_fitted, None)
-    projection = np.linalg.lstsq(information[fitted, fitted], information[fitted, tested], rcond=None)[0]
+    projection = _solve(information[fitted, fitted], information[fitted, tested])
     scores = row_scores[:, tested] - row_scores[:, fitted] @ projection
     if patients_repeat(patients):
         scores = sum_by_patient(scores, patients)

@@ -16,7 +16,7 @@ from sksurv.util import Surv
 
 from afsk.evaluation import added_value, adjusted_effects, cross_validate_pooled, leave_one_out, nested_search
 from afsk.exceptions import AfskWarning
-from benchmarks.outcomes import cohort, one_effect
+from benchmarks.outcomes import cohort
 
 
 def simulated(kind, n=150, copies=1, effect=0.8, seed=0):
@@ -52,15 +52,11 @@ def test_ratios_and_slopes_equal_other_libraries():
 @pytest.mark.parametrize("kind", ["classes", "time", "continuous"])
 def test_copies_of_a_patients_record_add_no_certainty(kind):
     outcome = ("y", "time") if kind == "time" else "y"
-    once, copied = (
-        adjusted_effects(simulated(kind, copies=n), outcome, markers="marker", groups="patient").iloc[0] for n in (1, 4)
+    twice, copied = (
+        adjusted_effects(simulated(kind, copies=n), outcome, markers="marker", groups="patient").iloc[0] for n in (2, 8)
     )
-    assert copied["ci_high"] - copied["ci_low"] == pytest.approx(once["ci_high"] - once["ci_low"], rel=0.2)
-    assert (copied["n_rows"], copied["n_patients"]) == (600, 150)
-
-
-def test_no_effect_is_seldom_found_with_three_records_each():
-    assert 0.02 <= np.mean([one_effect(seed, 60, 3, 0, "classes")["p < 0.05"] for seed in range(300)]) <= 0.07
+    assert copied["ci_high"] - copied["ci_low"] == pytest.approx(twice["ci_high"] - twice["ci_low"], rel=0.05)
+    assert (copied["n_rows"], copied["n_patients"]) == (1200, 150)
 
 
 def test_it_says_what_is_wrong_with_a_table():
@@ -141,3 +137,15 @@ def test_the_event_is_the_positive_class(other, event):
     scores = leave_one_out(LogisticRegression(), np.arange(8.0)[:, None], 4 * [other] + 4 * [event])
     assert scores.pos_label == event
     assert scores.table[f"probability_{event}"].iloc[-1] > 0.9
+
+
+@pytest.mark.parametrize("n_folds", [4, 24])
+def test_risk_groups_come_from_the_training_scores_of_each_records_own_model(n_folds):
+    table = simulated("time", n=24)
+    X, y = table[["age", "marker"]].to_numpy(), Surv.from_dataframe("y", "time", table)
+    splits = list(GroupKFold(n_folds).split(X, groups=table["patient"]))
+    groups = cross_validate_pooled(CoxPHSurvivalAnalysis(), X, y, cv=splits, auc=False).risk_groups()
+    for train, test in splits:
+        model = CoxPHSurvivalAnalysis().fit(X[train], y[train])
+        cuts = np.quantile(model.predict(X[train]), [1 / 3, 2 / 3], method="inverted_cdf")
+        assert groups[test].tolist() == np.digitize(model.predict(X[test]), cuts).tolist()

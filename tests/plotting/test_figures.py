@@ -5,8 +5,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from scipy.stats import binomtest
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV
@@ -216,3 +218,43 @@ def test_the_figures_of_an_outcome_study_against_hand_counts():
     assert curve.get_ydata() == pytest.approx([1, 5 / 6, 5 / 8, 5 / 12, 0, 0])
     np.testing.assert_allclose(censored.get_xydata(), [[2, 5 / 6], [5, 5 / 12]])
     assert plotting.plot_effects(EFFECTS, ax=Figure().subplots()).lines[1].get_xdata() == [2]
+
+
+def test_survival_shows_the_numbers_at_risk_the_time_unit_and_the_event(ax):
+    plotting.plot_survival(RISKS, n_groups=1, time_label="Months", ax=ax)
+    counts = {text.xy[0]: int(text.get_text()) for text in ax.texts if text.get_text().isdigit()}
+    assert counts == {tick: (TIMES["time"] >= tick).sum() for tick in ax.get_xticks()}
+    assert (ax.get_xlabel(), ax.get_title("left")) == ("Months", "Event: 1")
+
+
+def test_effects_take_labels_and_name_the_event(ax):
+    plotting.plot_effects(EFFECTS.assign(event="recurrence"), labels={AWKWARD: "Frequency (Hz)"}, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["Frequency (Hz)"]
+    assert ax.get_title("left") == "Event: recurrence"
+
+
+def test_calibration_bars_count_patients(ax):
+    y, chances = np.repeat([0, 0, 1, 0, 1, 1], 4), np.repeat(PREDICTED.probabilities, 4)
+    scores = score_predictions(y, y, probabilities=chances, groups=np.arange(24) // 4)
+    bars = plotting.plot_calibration(scores, n_bins=2, ax=ax).collections[0].get_segments()
+    np.testing.assert_allclose([bar[:, 1] for bar in bars], [binomtest(k, 3).proportion_ci() for k in (1, 2)])
+
+
+def test_copies_of_a_patient_do_not_narrow_the_roc_band():
+    y = np.arange(40) % 2
+    values = np.random.default_rng(0).normal(y)
+
+    def band(copies, by_patient):
+        groups = np.arange(40).repeat(copies) if by_patient else None
+        ax = plotting.plot_roc(values.repeat(copies), y.repeat(copies), groups=groups, ax=Figure().subplots())
+        return ax.collections[0].get_paths()[0].vertices[:, 1]
+
+    np.testing.assert_allclose(band(4, True), band(1, False))
+    assert abs(band(4, False) - band(1, False)).max() > 0.1
+
+
+def test_a_marker_gets_the_band_of_least_squares(ax):
+    outcome = np.array([3, 1, 4, 1, 5, 9.0])
+    band = plotting.plot_marker(VALUES, outcome, ax=ax).collections[0].get_paths()[0].vertices
+    expected = sm.OLS(outcome, sm.add_constant(VALUES)).fit().get_prediction([1, 7]).conf_int()[0]
+    np.testing.assert_allclose(np.unique(band[band[:, 0] == 7, 1]), expected)
