@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtr
 from sklearn.base import BaseEstimator
@@ -146,10 +147,11 @@ def shared_patients(first: Scores, second: Scores) -> NDArray[Any]:
         raise ValueError("scores from an earlier release cannot be compared; compute them again")
     if first.kind != second.kind or not np.array_equal(first.target, second.target):
         raise ValueError("the two scores are of different outcomes or records; score the same records in one order")
+    if first.rows is not None and second.rows is not None and not np.array_equal(first.rows, second.rows):
+        raise ValueError("the two scores tested different rows; cross-validate both with the same cv")
     if first.pos_label != second.pos_label:
         raise ValueError(f"the events are {first.pos_label!r} and {second.pos_label!r}; give both the same pos_label")
-    ranks = [np.unique(patients, return_inverse=True)[1] for patients in (first._patients, second._patients)]
-    if not np.array_equal(ranks[0], ranks[1]):
+    if not np.array_equal(pd.factorize(first._patients)[0], pd.factorize(second._patients)[0]):
         raise ValueError("the two scores name different patients; give both the same records and groups")
     return first._patients
 

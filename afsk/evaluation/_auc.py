@@ -19,7 +19,6 @@ from afsk.evaluation._intervals import (
     Estimate,
     effective_patients,
     fold_allowance,
-    margin,
     patients_repeat,
     share_estimate,
     sum_by_patient,
@@ -112,9 +111,11 @@ def concordance(pairs: Pairs, event: NDArray[np.bool_], patients: NDArray[Any], 
     if not pairs.counts.any():
         return Estimate()
     paired = pairs.counts > 0
-    errors = sum_by_patient(pairs.influence[paired], patients[paired])
-    n_disjoint_pairs = min(effective_patients(patients[paired & event]), len(errors) / 2)
-    return share_estimate(pairs.share, margin(errors, allowance), errors, n_disjoint_pairs / allowance)
+    n_patients = len(np.unique(patients[paired]))
+    errors = sum_by_patient(pairs.influence, patients)
+    reach = t_quantile(n_patients - 1) * np.sqrt(allowance * errors @ errors)
+    n_disjoint_pairs = min(effective_patients(patients[paired & event]), n_patients / 2)
+    return share_estimate(pairs.share, reach, errors, n_disjoint_pairs / allowance)
 
 
 def allowance_of(pairs: Pairs, patients: NDArray[Any]) -> float:

@@ -96,11 +96,14 @@ def _effect_row(data: RegressionTable, n_rows: int) -> dict[str, Any]:
     (marker,) = data.markers
     models = NestedModels(data)
     coefficient, error, df = models.marker_effect()
-    per_sd = coefficient + np.array([0, -1, 1]) * t_quantile(df) * error
+    reach = t_quantile(df) * error
+    per_sd = np.array([coefficient, coefficient - reach, coefficient + reach])
     values = np.concatenate([per_sd / data.markers[marker].std(), per_sd])
     if data.effect != SLOPE:
         overflows = abs(values) > _LARGEST_LOG
-        if overflows.any():
+        if overflows[3:].any():
+            warn(f"{marker}: its ratio per SD is beyond any number; look for extreme values")
+        elif overflows.any():
             warn(f"{marker}: its ratio per unit is beyond any number; read that per SD, or use a smaller unit")
         values = np.exp(np.where(overflows, np.nan, values))
     name = "slope" if data.effect == SLOPE else "ratio"

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import betaincinv, expit, logit, ndtri, stdtrit
 
@@ -32,8 +33,8 @@ def patients_repeat(patients: NDArray[Any]) -> bool:
 
 
 def sum_by_patient(values: NDArray[Any], patients: NDArray[Any]) -> Floats:
-    """Return the sum of each patient's rows, in the sorted order of the patients."""
-    names, index = np.unique(patients, return_inverse=True)
+    """Return the sum of each patient's rows, in the order in which the patients first appear."""
+    index, names = pd.factorize(patients)
     totals = np.zeros((len(names), *values.shape[1:]))
     np.add.at(totals, index, values)
     return totals
@@ -63,7 +64,7 @@ def jackknife_errors(without_each: Floats) -> Floats:
 
 def mean_errors(values: NDArray[Any], patients: NDArray[Any]) -> Floats:
     """Return the jackknife's errors of a mean over the rows. One patient alone gives NaN."""
-    counts = np.unique(patients, return_counts=True)[1]
+    counts = sum_by_patient(np.ones(len(values)), patients)
     if len(counts) < 2:
         return np.full(len(counts), np.nan)
     return jackknife_errors((values.sum() - sum_by_patient(values, patients)) / (len(values) - counts))

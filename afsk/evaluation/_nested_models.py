@@ -26,6 +26,9 @@ class NestedModels:
         columns = np.column_stack([data.adjusters.to_numpy(dtype=float), data.markers.to_numpy(dtype=float)])
         self.n_terms = columns.shape[1]
         counts = data.counts()
+        if not counts["n_rows"]:
+            warn(f"{self.subject} has no effect that can be estimated: every row has a missing value")
+            return
         if counts.get("n_events") == 0 or len(np.unique(data.target)) < 2:
             warn(f"{self.subject} has no effect that can be estimated: the outcome is constant in the complete rows")
             return

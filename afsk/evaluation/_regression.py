@@ -117,6 +117,8 @@ class Model(ABC):
         if not patients_repeat(patients):
             return float(np.linalg.norm(combination)), self.residual_df
         scores = sum_by_patient(self.row_scores(fit.coefficients), patients) @ whitening
+        if len(scores) <= len(combination):  # The fit leaves so few patients no variance between them.
+            return np.nan, np.nan
         leverages = whitening.T @ sum_by_patient(self.row_information(fit.coefficients), patients) @ whitening
         # A category that one patient holds alone has no information left without that patient.
         left, axes = np.linalg.eigh(np.eye(len(sizes)) - leverages)
