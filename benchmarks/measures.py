@@ -15,7 +15,7 @@ from afsk import LeadSelector, QRSTCanceller, Record, RRFeatures, SpatialFeature
 from afsk.datasets import add_f_waves, load_aftdb
 from afsk.evaluation import repeatability
 from afsk.exceptions import AfskWarning
-from afsk.features import least_length
+from afsk.measures import least_length
 from afsk.stats import intraclass_correlation
 from benchmarks.f_waves import HALVES, chapman
 

@@ -196,6 +196,10 @@ def evaluate(
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a page with the scores, figures and methods.")
     ] = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write that page's tables, its figures as SVG and PDF, and its methods."),
+    ] = None,
     task: Annotated[
         Literal["termination", "imminent"] | None,
         typer.Option(help="As --pipeline. termination: N against terminating; imminent: S against T."),
@@ -209,7 +213,7 @@ def evaluate(
     is listed and the rest go on; the exit status is then 1. Beats are detected, unless you give --annotations.
     """
     from afsk.cli._own_options import study_options
-    from afsk.io import claim
+    from afsk.io import claim, claim_folder
     from afsk.tables import batch_evaluate
 
     if task is not None and options["pipeline"] is not None:
@@ -217,7 +221,7 @@ def evaluate(
     if out is not None and html is not None and os.path.realpath(out) == os.path.realpath(html):
         raise typer.BadParameter("--out and --html name the same file; give each its own")
     options = study_options(options | ({"pipeline": task} if task else {}), out, html)
-    with claim(html, [labels]):
+    with claim(html, [labels]), claim_folder(export):
         evaluation = batch_evaluate(labels, out=out, **options)
         print(evaluation)
         wrote(out)
@@ -225,6 +229,10 @@ def evaluate(
             from afsk.report import evaluation_report
 
             wrote(evaluation_report(evaluation, html))
+        if export is not None:
+            from afsk.report import export_evaluation
+
+            wrote(f"{len(export_evaluation(evaluation, export))} files to {export}")
     return finish(evaluation.table)
 
 
@@ -244,7 +252,11 @@ def train(
 
     print(evaluation := batch_evaluate(labels, model_out=out, **study_options(options, out, None)))
     model: Any = evaluation.model
-    flags = " --covariates TABLE.csv" * bool(model.covariates) + " --trust" * bool(needs_trust(packed(model.pipeline)))
+    flags = ""
+    if not all(seen["in_file"] for seen in (model.covariates or {}).values()):
+        flags += " --covariates TABLE.csv"
+    if needs_trust(packed(model.pipeline)):
+        flags += " --trust"
     wrote(f"{out}\nUse it with: afsk predict PATH... --model {out}{flags}")
     return finish(evaluation.table)
 

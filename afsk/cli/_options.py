@@ -131,6 +131,12 @@ STUDY = {
         metavar="NAME=A,B",
     ),
     "covariates": _option(str | None, None, "Columns to use beside the ECG, and to compare it with.", metavar="A,B"),
+    "include": _option(
+        list[str] | None,
+        None,
+        'Use only the records that meet a rule, such as rhythm=AF, "f_wave_quality>=0.5" or "age>=18". Repeat it.',
+        metavar="RULE",
+    ),
     "scoring": _option(
         str | None,
         None,
@@ -141,7 +147,7 @@ STUDY = {
         str | None, None, "The patients' column, or none. Default: patient or subject, or else group.", metavar="COLUMN"
     ),
     "pos_label": _option(
-        str | None, None, "The class for sensitivity. Default: the event.", "--positive", metavar="LABEL"
+        str | None, None, "The value of label, or of event, that is the event.", "--positive", metavar="VALUE"
     ),
     "cv": _option(
         int | None, None, "Test on this many folds of patients. Default: one for each.", "--folds", metavar="N", min=2

@@ -9,17 +9,18 @@ from afsk._analysis import beat_runs
 from afsk._core import check_count, check_positive, doubt
 from afsk.base import Cache
 from afsk.features._base import FeatureExtractor, chosen_measures
-from afsk.features._lengths import needs, too_short
 from afsk.measures import (
     DEFAULT_AR_ORDER,
     Stretches,
     approximate_entropy,
+    needs,
     predictability,
     regularity,
     rmssd,
     rr_intervals,
     rr_mean,
     rr_sd,
+    too_short,
 )
 from afsk.record import Record
 

@@ -9,8 +9,7 @@ from afsk._analysis import f_waves, usable_seconds
 from afsk._core import distinct_names, doubt
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.features._base import FeatureExtractor
-from afsk.features._lengths import needs, too_short
-from afsk.measures import JULIAN_BAND
+from afsk.measures import JULIAN_BAND, needs, too_short
 from afsk.record import Record
 
 _LOWEST_FS = 2 * JULIAN_BAND[1]  # a series at a lower rate is not meant to hold f-waves

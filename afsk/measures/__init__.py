@@ -41,6 +41,7 @@ from afsk.measures._spectrum import (
     spectral_concentration,
     total_power,
 )
+from afsk.measures._table import MEASURES, REFERENCES, label_of, labels_of, least_length, measure_of, needs, too_short
 from afsk.measures._welch import Spectrum, get_taper, welch_spectrum
 
 __all__ = [

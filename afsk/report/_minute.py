@@ -9,9 +9,9 @@ from afsk import plotting
 from afsk._analysis import f_waves
 from afsk._core import blame, distinct_names, record_label, warn
 from afsk.base import Row
+from afsk.measures import MEASURES, label_of
 from afsk.record import Record
 from afsk.report import _html as html
-from afsk.report._terms import ATRIAL_FEATURES, RR_FEATURES
 from afsk.report._whole import clock
 from afsk.rhythm import SHORTEST_S, is_flutter
 from afsk.tables import examine
@@ -157,10 +157,11 @@ def _atrial_panels(atrial: Record, lead: int, answer: Row) -> str:
 
 
 def _feature_table(features: Row, is_af: bool) -> list[str]:
-    meanings = (ATRIAL_FEATURES if is_af else {}) | RR_FEATURES
-    rows = [
-        (name, "undefined" if np.isnan(features[name]) else f"{features[name]:.4g}", meaning)
-        for name, meaning in meanings.items()
-        if name in features
-    ]
-    return [html.heading("Features"), html.table(("Column", "Value", "Meaning"), rows)] if rows else []
+    rows = []
+    for name, measure in MEASURES.items():
+        if name in features and (is_af or name.startswith("rr_")):
+            value = "undefined" if np.isnan(features[name]) else f"{features[name]:.4g}"
+            rows.append((label_of(name), name, value, measure.meaning))
+    if not rows:
+        return []
+    return [html.heading("Features"), html.table(("Measure", "Column", "Value", "Meaning"), rows)]

@@ -1,16 +1,18 @@
 """A model's covariates: what training saw of each, and a new record's cells in the same types."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, TargetEncoder
 
-from afsk._core import as_number, is_blank, warn, warn_of_missing_codes
+from afsk._core import ParameterError, as_number, collect_notices, is_blank, warn, warn_of_missing_codes
 from afsk.base import parts
+from afsk.io import FileRecord, open_source
 
 Seen = Mapping[str, Any]  # what `describe_covariate` returns
+IN_FILES = ("age", "sex")  # the covariates that a recording's file may hold
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 _MOST_NAMED = 12
 
@@ -25,6 +27,32 @@ def describe_covariate(column: pd.Series) -> dict[str, Any]:
     if not all(isinstance(value, str | int | float) for value in held):
         raise ValueError(f"the covariate {column.name!r} holds more than numbers and text; convert it to those")
     return {"dtype": str(column.dtype), "values": sorted(set(map(str, known))), "held": held}
+
+
+def add_from_files(frame: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Add to a cohort's frame the age and the sex that its files hold, if they are named and it has no such column.
+
+    Return the names that were added.
+    """
+    present = {str(column).casefold() for column in frame}
+    added = [name for name in dict.fromkeys(names) if name in IN_FILES and name not in present]
+    headers = [_metadata(record) for record in frame["record"]] if added else []
+    for name in added:
+        frame[name] = pd.Series([header.get(name, np.nan) for header in headers], index=frame.index)
+        if frame[name].isna().all():
+            raise ParameterError(f"there is no covariate {name!r}: neither the table nor any recording's file gives it")
+    return added
+
+
+def _metadata(record: Any) -> Mapping[str, Any]:
+    """A file that cannot be read has none, and says why when it is measured."""
+    if not isinstance(record, FileRecord):
+        return getattr(record, "metadata", {})
+    try:
+        with collect_notices():
+            return open_source(record.path, **record.options).metadata
+    except (ValueError, OSError):
+        return {}
 
 
 def as_trained(cells: Mapping[str, str], covariates: Mapping[str, Seen], pipeline: Any) -> pd.DataFrame:

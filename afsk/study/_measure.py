@@ -9,10 +9,12 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from afsk._core import attempt, one_blas_thread, record_label
-from afsk.base import Row, watching
+from afsk._analysis import f_waves
+from afsk._core import attempt, collect_notices, one_blas_thread, record_label
+from afsk.base import Row, apply_to, watching
 from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
+from afsk.preprocessing import QRSTCanceller
 from afsk.record import Record
 from afsk.rhythm import SHORTEST_S, fill_rhythm
 from afsk.study._copies import sketch
@@ -21,11 +23,11 @@ from afsk.study._inputs import seconds_to_give, use_of
 Extractors = Mapping[int, Pipeline]  # the steps of a `Plan`'s stand-ins, by position
 
 
-def measure(extractors: Extractors, may_cut: bool, item: Record) -> Row:
+def measure(extractors: Extractors, may_cut: bool, with_quality: bool, item: Record) -> Row:
     """`may_cut` says that no other step takes the record. The row of one that cannot be used has a "failure"."""
     row: Row = {}
     with one_blas_thread:
-        _, notices, failure = attempt(_fill, extractors, may_cut, item, row)
+        _, notices, failure = attempt(_fill, extractors, may_cut, with_quality, item, row)
     if failure is not None:
         row["failure"] = failure
     label = record_label(item.name)
@@ -34,7 +36,7 @@ def measure(extractors: Extractors, may_cut: bool, item: Record) -> Row:
     return row | {"notes": list(texts.values()), "untrusted": "; ".join(doubts)}
 
 
-def _fill(extractors: Extractors, may_cut: bool, item: Record, row: Row) -> None:
+def _fill(extractors: Extractors, may_cut: bool, with_quality: bool, item: Record, row: Row) -> None:
     def run(record: Record) -> list[Any]:
         return [clone(extractor).fit_transform([record]) for extractor in extractors.values()]
 
@@ -42,6 +44,28 @@ def _fill(extractors: Extractors, may_cut: bool, item: Record, row: Row) -> None
     record, longest = last_part(item, seconds)._loaded(), None
     row.update(seconds=record.duration, fs=record.fs, leads=list(record.leads), beats=record.beat_times is not None)
     row.update(given_s=None if seconds == math.inf else seconds, made={}, sketch=sketch(record))
+    try:
+        longest = _extract(extractors, record, row)
+    finally:  # a rule of inclusion may be the true reason to leave out a record that fails
+        part = longest if may_cut else None
+        row["rhythm"], row["doubt"] = rhythm_of(record, part)
+        if with_quality:
+            row["f_wave_quality"] = _best_quality(part or record)
+
+
+def _best_quality(record: Record) -> float | None:
+    """Return the f-wave quality of the clearest lead, as in the feature table; None without an atrial signal."""
+    try:
+        with collect_notices():
+            atrial = record if record.quality is not None else apply_to(QRSTCanceller(cache=False), record)
+            return max(lead.quality for lead in f_waves(atrial))
+    except ValueError:
+        return None
+
+
+def _extract(extractors: Extractors, record: Record, row: Row) -> Record | None:
+    """Put each extractor's features and span in the row. Return the longest part of the record that any worked on."""
+    longest = None
     for key, extractor in extractors.items():
         with watching() as seen:
             values = (extractor := clone(extractor)).fit_transform([record])
@@ -53,7 +77,7 @@ def _fill(extractors: Extractors, may_cut: bool, item: Record, row: Row) -> None
             numbers = np.asarray(values, dtype=np.float64)[0].tolist()
             features = dict(zip(extractor.get_feature_names_out().tolist(), numbers, strict=True))
             made.update(features=features, is_frame=isinstance(values, pd.DataFrame))
-    row["rhythm"], row["doubt"] = rhythm_of(record, longest if may_cut else None)
+    return longest
 
 
 def rhythm_of(record: Record, part: Record | None) -> tuple[str, str | None]:

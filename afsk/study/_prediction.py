@@ -149,7 +149,7 @@ class TrainedPrediction(RowMaker):
         raise refusal
 
     def _input(self, record: Record) -> tuple[Record, Any]:
-        covariates = self._covariates_of(record.name)
+        covariates = self._covariates_of(record)
         record = self._with_beats_as_trained(self._with_leads_as_trained(record))
         return record, as_input([record], covariates)
 
@@ -197,12 +197,19 @@ class TrainedPrediction(RowMaker):
             "so the prediction may mean nothing"
         )
 
-    def _covariates_of(self, name: str) -> pd.DataFrame | None:
+    def _covariates_of(self, record: Record) -> pd.DataFrame | None:
+        """Those that the training took from the files come from the record's own, unless the table has them."""
         if not self.model.covariates:
             return None if self.model.covariates is None else pd.DataFrame()
-        if name not in self.covariates:
-            raise ValueError(f"the table of covariates has no line for {name}")
-        return as_trained(self.covariates[name], self.model.covariates, self.model.pipeline)
+        cells = {name: str(record.metadata.get(name, "")) for name in _in_files(self.model)}
+        cells |= self.covariates.get(record.name, {})
+        if len(cells) < len(self.model.covariates):
+            raise ValueError(f"the table of covariates has no line for {record.name}")
+        return as_trained(cells, self.model.covariates, self.model.pipeline)
+
+
+def _in_files(model: TrainedModel) -> list[str]:
+    return [name for name, seen in (model.covariates or {}).items() if seen.get("in_file")]
 
 
 def _listed(leads: Sequence[str]) -> str:
@@ -211,17 +218,18 @@ def _listed(leads: Sequence[str]) -> str:
 
 def read_covariates(model: TrainedModel, table: Any, recordings: Sequence[Named]) -> Covariates:
     """Return the cells that the model needs from a table, for each of these recordings that has a line."""
-    needed = list(model.covariates or ())
+    needed = [name for name in model.covariates or () if name not in _in_files(model)]
     if table is None and needed:
         raise ParameterError(
             f"this model also needs {', '.join(needed)}; give a table with the columns record,{','.join(needed)} "
             "as --covariates, or as covariates= in Python"
         )
-    if not needed:
+    if table is None or not model.covariates:
         if table is not None:
             warn("this model takes no covariates, so their table is not used")
         return {}
     sheet = read_sheet(table, ["record"], "table of covariates")
+    needed += [name for name in _in_files(model) if name in map(str.casefold, sheet.header)]
     if unclear := [name for name in needed if sheet.header.count(name) != 1]:
         raise sheet.error(f"the model needs one column called {unclear[0]!r}, and it has {sheet.header}")
     if len({recording.name for recording in recordings}) < len(recordings):

@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,18 +32,36 @@ from afsk.evaluation import CLASSES, TIME_TO_EVENT, Experiment, Plan, Scores, Se
 from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
 from afsk.study._copies import copies
+from afsk.study._covariates import add_from_files
+from afsk.study._inclusion import OF_THE_ECG, check_rule, parse_rules
 from afsk.study._inputs import as_input, covariates_taken, use_of
+from afsk.study._measure import measure
 from afsk.study._outcome import suited, with_covariates
 
 
+class Exclusion(NamedTuple):
+    """Why a record is left out: when, in words that fit others too, and its own fault unless a rule took it."""
+
+    stage: int
+    reason: str
+    failure: str | None = None
+
+
 class Study:
-    """Give `take` the row that `measure` makes of each record with `extractors`; then `score`, and `fit`."""
+    """Give `take` the row that `measurer` makes of each of the `wanted` records; then `score`, and `fit`."""
 
     def __init__(
-        self, cohort: Bunch, pipeline: Any, grid: Any = None, pos_label: Any = None, added: Sequence[str] = ()
+        self,
+        cohort: Bunch,
+        pipeline: Any,
+        grid: Any = None,
+        pos_label: Any = None,
+        added: Sequence[str] = (),
+        include: str | Sequence[str] = (),
     ) -> None:
-        """The covariates `added` join each candidate's features."""
+        """The covariates `added` join each candidate's features, and `include` holds the rules of inclusion."""
         self.cohort, self.added = cohort, [added] if isinstance(added, str) else list(added)
+        self.rules = parse_rules(include)
         pipeline, self.target, self.kind = suited(pipeline, np.asarray(cohort.target))
         self.settings, self._alone = _candidates(pipeline, grid)
         self.groups = None if cohort.get("groups") is None else np.asarray(cohort.groups)
@@ -53,6 +72,8 @@ class Study:
         self.frame = (
             cohort.frame.reset_index(drop=True) if "frame" in cohort else as_input(cohort.records, pd.DataFrame())
         )
+        self.from_files = add_from_files(self.frame, [*self.added, *(rule.name for rule in self.rules)])
+        self._apply_rules_on_columns()
         self.candidates = [with_covariates(one, self.frame, self.added) if added else one for one in self._alone]
         taken = [covariates_taken(candidate, self.frame) for candidate in self.candidates]
         self.covariates = None if taken[0] is None else [c for c in self.frame if any(c in (t or ()) for t in taken)]
@@ -69,6 +90,8 @@ class Study:
         self._uses = [list(map(plan.stand_ins.index, _stand_ins(model))) for model, _ in plan.models]
         # Otherwise a step that learns takes the records as they are.
         self.is_measured = all(places and set(places) <= set(self.extractors) for places in self._uses)
+        with_quality = any(rule.name == "f_wave_quality" for rule in self.rules)
+        self.measurer = partial(measure, self.extractors, self.is_measured, with_quality)
 
     def _choose_event(self, pos_label: Any) -> None:
         """Set `pos_label`, and `outcome`, which is the target with the event in the user's own words."""
@@ -84,31 +107,76 @@ class Study:
         elif pos_label is not None:
             raise ParameterError("the outcome is continuous, so no value is the event; leave out pos_label, --positive")
 
-    def take(self, rows: Sequence[Row]) -> None:
-        """Set `failures`, by position in the cohort, and `kept`, the positions of the rest, with their `rows`."""
+    def _apply_rules_on_columns(self) -> None:
+        """Set `left_out`, by position in the cohort, and `wanted`, the positions of the records to measure."""
+        table = pd.concat([self.frame.drop(columns="record"), self.outcome], axis=1)
+        table = table.loc[:, ~table.columns.duplicated()]
+        if self.groups is not None and self.cohort.get("patient_column"):
+            table[self.cohort.patient_column] = self.groups
+        self.left_out: dict[int, Exclusion] = {}
+        for stage, rule in enumerate(self.rules):
+            check_rule(rule, table)
+            for place, value in enumerate(() if rule.name in OF_THE_ECG else table[rule.name]):
+                if reason := rule.why_not(value):
+                    self.left_out.setdefault(place, Exclusion(stage, reason))
+        self.wanted = self._remaining()
+
+    def _remaining(self) -> list[int]:
+        return [place for place in range(len(self.target)) if place not in self.left_out]
+
+    def _leave_out(self, reason: str, failures: Mapping[int, str | None]) -> None:
+        """Leave out these records, as the next stage in the flow of patients."""
+        stage = max((exclusion.stage for exclusion in self.left_out.values()), default=0) + 1
+        for place, failure in failures.items():
+            self.left_out.setdefault(place, Exclusion(stage, reason, failure))
+        self.kept = self._remaining()
+
+    def take(self, rows: Mapping[int, Row]) -> None:
+        """Take the row of each wanted record. Set `kept`, the positions of those that can be used, and their `rows`."""
         self._rows = rows
-        self.failures = {place: row["failure"] for place, row in enumerate(rows) if "failure" in row}
-        for place, name in zip(*np.nonzero(self.frame[self.added].isna().to_numpy()), strict=True):
-            self.failures.setdefault(int(place), f"the covariate {self.added[name]} is blank")
+        unread = {place: row["failure"] for place, row in rows.items() if "leads" not in row}
+        self._leave_out("the file cannot be read", unread)
+        for rule in (rule for rule in self.rules if rule.name in OF_THE_ECG):
+            reasons = {place: rule.why_not(rows[place].get(rule.name)) for place in self.kept}
+            for reason in sorted(set(filter(None, reasons.values()))):
+                self._leave_out(reason, {place: None for place, own in reasons.items() if own == reason})
+        failed = {place: row["failure"] for place, row in rows.items() if "failure" in row}
+        self._leave_out("the signal cannot be analysed", failed)
+        for name in self.added:
+            reason = f"the covariate {name} is blank"
+            self._leave_out(reason, dict.fromkeys(np.flatnonzero(self.frame[name].isna()).tolist(), reason))
         self._tables = {key: table for key in self.extractors if (table := self._table(key)) is not None}
-        self.kept = [place for place in range(len(rows)) if place not in self.failures]
-        self.failures = dict(sorted((self.failures | self._refused_blanks()).items()))
-        self.kept = [place for place in self.kept if place not in self.failures]
+        self._leave_out("a value that the pipeline needs is missing", self._refused_blanks())
         self.rows = [rows[place] for place in self.kept]
+        if not self.kept:
+            first = next(iter(self.failures.values()), None)
+            raise ValueError(
+                f"no record could be analysed; the first: {first}"
+                if first
+                else "no record meets the rules of inclusion"
+            )
+
+    @property
+    def failures(self) -> dict[int, str]:
+        """The fault of each record that met the rules and cannot be used, by position in the cohort."""
+        return {place: one.failure for place, one in sorted(self.left_out.items()) if one.failure is not None}
 
     def _table(self, key: int) -> pd.DataFrame | None:
         """Columns go by name, so that a record with other leads cannot fill them. None if the steps give records."""
-        made = {place: row["made"][str(key)] for place, row in enumerate(self._rows) if "failure" not in row}
-        if not (found := {place: one["features"] for place, one in made.items() if "features" in one}):
+        made = {place: self._rows[place]["made"][str(key)] for place in self.kept}
+        found = {place: one["features"] for place, one in made.items() if "features" in one}
+        if not found:
             return None
-        ((usual, _),) = Counter(map(frozenset, found.values())).most_common(1)
-        for place in [place for place, one in found.items() if one.keys() != usual]:
-            self.failures[place] = (
-                f"its leads {', '.join(self._rows[place]['leads'])} give other features than those of most records; "
-                "read the same leads of all, or use LeadSelector"
-            )
-            del found[place]
-        return pd.DataFrame(list(found.values()), index=list(found), dtype=np.float64)
+        counts = Counter(tuple(sorted(features)) for features in found.values())
+        usual = max(counts, key=lambda names: (counts[names], names))
+        failures = {
+            place: f"its leads {', '.join(self._rows[place]['leads'])} give other features than those of most records; "
+            "read the same leads of all, or use LeadSelector"
+            for place, features in found.items()
+            if tuple(sorted(features)) != usual
+        }
+        self._leave_out("other leads than most records", failures)
+        return pd.DataFrame([found[place] for place in self.kept], index=self.kept, dtype=np.float64)
 
     def _refused_blanks(self) -> dict[int, str]:
         """The records with a missing value that the pipeline does not take. It is tried on each pattern of them."""
@@ -166,8 +234,6 @@ class Study:
         """Set the `scores` by patient, the candidates' `merits` by `scoring` in a search of the whole cohort, and the
         `best`. With added covariates, `base` is the score of those alone.
         """
-        if not self.kept:
-            raise ValueError("no record could be analysed")
         if self.groups is None:
             warn("there is no patient column; if a patient has several records, the score is too high")
         self._warn_of_records()

@@ -37,7 +37,8 @@ class TrainedModel:
     rhythms : dict
         How many of them had each rhythm, by `predict_rhythm`.
     covariates : dict or None
-        For a pipeline that takes a frame, the "dtype" and the "range" or the "values" of each covariate.
+        For a pipeline that takes a frame, the "dtype" and the "range" or the "values" of each covariate, and whether it
+        was "in_file", that is, taken from the recordings.
     chosen : dict
         What the search chose, as text.
     score : dict
@@ -113,7 +114,9 @@ def trained(study: Study) -> TrainedModel:
         rhythms=dict(Counter(row["rhythm"] for row in rows).most_common()),
         covariates=None
         if study.covariates is None
-        else {name: describe_covariate(frame[name]) for name in study.covariates},
+        else {
+            name: describe_covariate(frame[name]) | {"in_file": name in study.from_files} for name in study.covariates
+        },
         chosen={name: repr(value) for name, value in study.settings[study.best].items()},
         score={
             **{name: _defined(getattr(scores, name)) for name in scores.intervals},

@@ -11,7 +11,6 @@ from sklearn.utils.parallel import Parallel, delayed
 from afsk._core import own_jobs, warn, write_output
 from afsk.datasets import load_cohort
 from afsk.io import MODEL_FILE, claim
-from afsk.study._measure import measure
 from afsk.study._model_file import model_bytes, packed
 from afsk.study._outcome import default_pipeline
 from afsk.study._study import Study
@@ -27,6 +26,7 @@ def train_model(
     cv: Any = None,
     pos_label: Any = None,
     covariates: Sequence[str] = (),
+    include: str | Sequence[str] = (),
     scoring: Any = None,
     n_jobs: int | None = None,
 ) -> TrainedModel:
@@ -51,6 +51,10 @@ def train_model(
         As for `afsk.evaluation.nested_search`. By default one patient is left out at a time.
     covariates : list of str
         Columns of the cohort's frame to give the last step beside the features. A record that lacks one is left out.
+        "age" and "sex" come from the recordings' files if the frame has no such columns.
+    include : list of str
+        Rules of inclusion, all of which a record has to meet, such as ``["rhythm=AF", "f_wave_quality>=0.5",
+        "age>=18", "site=A,B"]``. They name a column, or the rhythm or the clearest lead's quality as afsk finds them.
     scoring : optional
         What the search chooses by, as for `nested_search`. By default accuracy, or "log_loss" with covariates.
 
@@ -63,15 +67,15 @@ def train_model(
     """
     cohort = cohort if isinstance(cohort, Bunch) else load_cohort(cohort, annotations=None, pos_label=pos_label)
     pipeline = default_pipeline(cohort.target, covariates)[1] if pipeline is None else pipeline
-    study = Study(cohort, pipeline, grid, pos_label, covariates)
+    study = Study(cohort, pipeline, grid, pos_label, covariates, include)
     file = None if out is None else Path(out).expanduser()
     inputs = [*cohort.get("paths", ()), *filter(None, [cohort.get("table_file")])]
     with claim(file, inputs, MODEL_FILE):
         if file is not None:
             packed(study.candidates)
-        work = (delayed(measure)(study.extractors, study.is_measured, item) for item in cohort.records)
-        study.take(rows := Parallel(own_jobs(n_jobs))(work))
-        for note in dict.fromkeys(note for row in rows for note in row["notes"]):
+        rows = Parallel(own_jobs(n_jobs))(delayed(study.measurer)(cohort.records[place]) for place in study.wanted)
+        study.take(dict(zip(study.wanted, rows, strict=True)))
+        for note in dict.fromkeys(note for row in study.rows for note in row["notes"]):
             warn(note)
         for place, cause in study.failures.items():
             warn(f"{cohort.records[place].name or f'record {place}'} is left out: {cause}")

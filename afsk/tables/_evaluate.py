@@ -19,7 +19,6 @@ from afsk.study import (
     effects_of,
     evaluation_of,
     keeping_beats,
-    measure,
     model_bytes,
     packed,
     trained,
@@ -36,6 +35,7 @@ def batch_evaluate(
     cv: Any = None,
     pos_label: Any = None,
     covariates: Sequence[str] = (),
+    include: str | Sequence[str] = (),
     scoring: Any = None,
     patient: Patient = None,
     out: File | None = None,
@@ -49,7 +49,7 @@ def batch_evaluate(
     ----------
     labels, patient
         As for `afsk.datasets.load_cohort`.
-    pipeline, grid, cv, pos_label, covariates, scoring
+    pipeline, grid, cv, pos_label, covariates, include, scoring
         As for `afsk.prediction.train_model`. With `covariates`, those alone are scored too, and each feature's effect
         is adjusted for them. Give ``resume=False`` if your own code has changed since.
     out, model_out : path, optional
@@ -65,12 +65,12 @@ def batch_evaluate(
         if pipeline is None:
             default, pipeline = default_pipeline(cohort.target, covariates)
             name, pipeline = name or default, keeping_beats(pipeline) if batch.reading.get("annotations") else pipeline
-        study = Study(cohort, pipeline, grid, pos_label, covariates)
+        study = Study(cohort, pipeline, grid, pos_label, covariates, include or ())
     repeat(notices)
     places: dict[Path, list[int]] = {}
-    for place, path in enumerate(cohort.paths):
-        places.setdefault(path, []).append(place)
-    inputs = [cohort.table_file, *places]
+    for place in study.wanted:
+        places.setdefault(cohort.paths[place], []).append(place)
+    inputs = [cohort.table_file, *cohort.paths]
     if isinstance(cv, int) and cv > (n_patients := len(set(cohort.paths if cohort.groups is None else cohort.groups))):
         raise ParameterError(f"{cv} folds are more than the {n_patients} patients")
     if model_out is not None:
@@ -79,8 +79,8 @@ def batch_evaluate(
         warn("this pipeline may learn from the signals, so its work is done here")
 
     parts = {path.absolute(): [cohort.records[place].options for place in own] for path, own in places.items()}
-    work = partial(_measure, partial(measure, study.extractors, study.is_measured), parts)
-    settings = [extractor.get_params() for extractor in study.extractors.values()], joblib.hash(parts)
+    work = partial(_measure, study.measurer, parts)
+    settings = [extractor.get_params() for extractor in study.extractors.values()], joblib.hash(parts), study.rules
     with (
         claim_table(out, inputs),
         claim(model_out, inputs, MODEL_FILE),
@@ -90,9 +90,7 @@ def batch_evaluate(
         rows: dict[int, Row] = {}
         for own, done in zip(places.values(), results, strict=True):
             rows.update(zip(own, done.value or [{"failure": done.failure}] * len(own), strict=True))
-        study.take([rows[place] for place in sorted(rows)])
-        if study.failures and not study.kept:
-            raise ValueError(f"no record could be analysed; the first: {study.failures[0]}")
+        study.take(rows)
         show(f"cross-validating {len(study.kept)} records")
         with collect_notices() as later:  # so that each is given once, however many folds give it
             study.score(cv, scoring, batch.n_jobs)
@@ -108,7 +106,8 @@ def batch_evaluate(
     shown = [
         Path(f"{p}" if own == p.stem else f"{p} ({own})") for p, own in zip(cohort.paths, cohort.names, strict=True)
     ]
-    with_failures(evaluation.table, shown, [Done(None, [], study.failures.get(place)) for place in sorted(rows)])
+    failures = study.failures
+    with_failures(evaluation.table, shown, [Done(None, [], failures.get(place)) for place in range(len(shown))])
     return evaluation
 
 

@@ -22,10 +22,8 @@ from afsk.features import (
     RRFeatures,
     SpatialFeatures,
     SpectralFeatures,
-    needs,
-    too_short,
 )
-from afsk.measures import DIPOLE
+from afsk.measures import DIPOLE, needs, too_short
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
 from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
