@@ -6,24 +6,23 @@ import hashlib
 import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from afsk._compat import released
 from afsk._core import (
     as_beats,
     as_lead_names,
     as_rate,
     as_signal,
-    blame,
     blaming,
     derivable,
     doubt_of_array,
-    is_named,
     later,
     lead_index,
     record_label,
@@ -32,8 +31,16 @@ from afsk._core import (
     warn,
 )
 
+if TYPE_CHECKING:
+    from afsk.io import as_array, as_records
+
+__getattr__ = partial(released, __name__)
 __all__ = ["Gap", "LeadFWaves", "LeadQuality", "Record", "Rhythm", "as_array", "as_records"]
 T = TypeVar("T")
+
+_SAME_BEAT_S = 0.1  # marks of one beat may lie anywhere on its QRS
+_PER_BEAT = ("beat_times", "beat_classes", "beat_fit", "beat_labels")
+_DECIDE_QUALITY = {"signal", "fs", "gaps", *_PER_BEAT}
 
 
 class Gap(NamedTuple):
@@ -296,7 +303,8 @@ class Record:
         A limb lead that it lacks is derived from two others.
         """
         wanted = [leads] if isinstance(leads, str | int | np.integer) else leads
-        if (whole := self._with_limb_leads(wanted)) is not self:
+        whole = self._with_limb_leads(wanted)
+        if whole is not self:
             return whole.pick([lead if isinstance(lead, str) else self._lead_index(lead) for lead in wanted])
         rows = [self._lead_index(lead) for lead in wanted]
         return self.replace(
@@ -365,15 +373,11 @@ class Record:
         columns are taken. What `to_frame` put in ``attrs`` comes back. A part of such a frame keeps its beats and
         rhythms only if it keeps its times.
         """
-        from afsk import io  # here and below, as these share the readers' handling of names, units and rates
-
-        return io.from_frame(frame, fs, leads, units, name)
+        return released(__name__, "from_frame")(frame, fs, leads, units, name)
 
     def to_frame(self) -> Any:
         """Return a DataFrame in mV, indexed by `time_s`, with NaN in gaps. Beats and rhythms are in its ``attrs``."""
-        from afsk import io
-
-        return io.to_frame(self)
+        return released(__name__, "to_frame")(self)
 
     @staticmethod
     def from_mne(raw: Any, *, leads: Any = None, name: str | None = None) -> Record:
@@ -382,15 +386,11 @@ class Record:
         Time that is marked as bad becomes NaN, and a join between recordings a gap. A bad channel is left out, unless
         `leads` names it.
         """
-        from afsk import io
-
-        return io.from_mne(raw, leads, name)
+        return released(__name__, "from_mne")(raw, leads, name)
 
     def to_mne(self) -> Any:
         """Return an MNE Raw in volts. Beats are the annotations "QRS" or "QRS V", and rhythms such as "(AFIB"."""
-        from afsk import io
-
-        return io.to_mne(self)
+        return released(__name__, "to_mne")(self)
 
     @cached_property
     def _fingerprint(self) -> bytes:
@@ -458,9 +458,6 @@ class Record:
 
 
 _FIELDS = tuple(field.name for field in fields(Record))
-_SAME_BEAT_S = 0.1  # marks of one beat may lie anywhere on its QRS
-_PER_BEAT = ("beat_times", "beat_classes", "beat_fit", "beat_labels")
-_DECIDE_QUALITY = {"signal", "fs", "gaps", *_PER_BEAT}
 
 
 class RecordList(list[Record]):
@@ -488,37 +485,6 @@ class RecordList(list[Record]):
         return part
 
 
-def as_records(X: Any, fs: float | None = None, *, lead_names: Sequence[str] | None = None) -> list[Record]:
-    """Turn any input that a transformer accepts into a list of records.
-
-    Parameters
-    ----------
-    X : list of Record, of paths, of arrays or of wfdb records, a pandas column of those, or array
-        Arrays have shape (n_records, n_leads, n_times) or (n_records, n_times); the arrays in a list
-        have shape (n_leads, n_times) or (n_times,).
-    fs : float, optional
-        Sampling rate in Hz of the arrays, and of the files. There is no default. Records keep their own.
-    lead_names : sequence of str, optional
-        A name for each lead of the arrays.
-
-    Examples
-    --------
-    >>> as_records(np.zeros((3, 256)), fs=128)[0]
-    Record('', leads=('lead0',), 2 s at 128 Hz)
-    """
-    from afsk.base import as_items  # it was released under this module's name, and it reads files
-
-    records = (item._loaded() for item in as_items(X, fs))
-    return RecordList(records if lead_names is None else (_renamed(record, lead_names) for record in records))
-
-
-def _renamed(record: Record, names: Sequence[str]) -> Record:
-    renamed = record.replace(leads=names)
-    for doubt in doubt_of_renaming(record.leads, renamed.leads):
-        warn(doubt, about=record_label(record.name))
-    return renamed
-
-
 def doubt_of_renaming(own: Sequence[str], given: Sequence[str]) -> list[str]:
     """Return a warning if names that are given by position turn one standard lead into another."""
     pairs = zip(standard_names(own), standard_names(given), strict=True)
@@ -526,28 +492,6 @@ def doubt_of_renaming(own: Sequence[str], given: Sequence[str]) -> list[str]:
     if not changes:
         return []
     return [f"lead_names= relabels its lead {', '.join(changes)}; leave that out if its own names are right"]
-
-
-def as_array(records: Iterable[Record]) -> NDArray[np.float64]:
-    """Stack records of one rate and length as (n_records, n_leads, n_times), in mV, with NaN in their gaps.
-
-    The leads come in the order of the first record's. `as_records` goes the other way.
-
-    Examples
-    --------
-    >>> as_array(as_records(np.zeros((3, 2, 256)), fs=128, lead_names=["II", "V1"])).shape
-    (3, 2, 256)
-    """
-    if not (items := as_records(records)):
-        raise ValueError("there are no records to stack")
-    first, rows = items[0], []
-    for row, record in enumerate(items):
-        record = record.pick(first.leads) if is_named(first.leads) and record.leads != first.leads else record
-        if (record.signal.shape, record.fs) != (first.signal.shape, first.fs) or not record.has_signal:
-            cause = f"its samples are {record.signal.shape} at {record.fs:g} Hz, and the first's {first.signal.shape}"
-            raise blame(record_label(record.name, row), f"{cause} at {first.fs:g} Hz; use Crop and Resampler first")
-        rows.append(with_nan_in_gaps(record))
-    return np.array(rows)
 
 
 def made(signal: Any, **arguments: Any) -> Record:

@@ -16,8 +16,8 @@ from afsk import Record
 from afsk._core import read_only
 from afsk.ecg import _evidence, highpass, lowpass
 from afsk.ecg._gaps import bridged_with_mask
-from afsk.ecg._peaks import Peaks, find_peaks
-from afsk.ecg._selection import select_beats
+from afsk.ecg.beats._peaks import Peaks, find_peaks
+from afsk.ecg.beats._selection import select_beats
 from benchmarks.beats import TOLERANCE_S, conditions, count_matches
 
 Case = tuple[Peaks, Record, bool]  # the last says that only the labelled part counts

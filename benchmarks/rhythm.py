@@ -17,14 +17,14 @@ from sklearn.metrics import f1_score, roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
 from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, RhythmFeatures, RRFeatures
+from afsk._models.rhythm._episodes import seconds_in, stretches_of
+from afsk._models.rhythm._network import RhythmModel
+from afsk._models.training._flutter_fit import fit_flutter, flutter_rows
+from afsk._models.training._recordings import challenge_strips, holters, hospital_strips, resting_strips
+from afsk._models.training._rhythm_fit import all_training_rows, fit_rhythm_parameters
 from afsk.datasets import load_aftdb, selected_headers
 from afsk.pipelines import rhythm_pipeline
 from afsk.prediction import find_episodes, predict_rhythm, predict_termination, screen, sliding_predictions
-from afsk.rhythm._data import challenge_strips, holters, hospital_strips, resting_strips
-from afsk.rhythm._episodes import seconds_in, stretches_of
-from afsk.rhythm._fit import all_training_rows, fit_rhythm_parameters
-from afsk.rhythm._flutter_fit import fit_flutter, flutter_rows
-from afsk.rhythm._model import RhythmModel
 
 FOLDS = 6  # of LUDB and of the Holters without a signal; the other Holters' patients are left out one by one
 ECTOPIC = ("106", "119", "208", "215", "223")
@@ -56,7 +56,7 @@ def model_without_patient(database: str, patient: str) -> RhythmModel:
 
 
 def using(model: RhythmModel) -> AbstractContextManager[object]:
-    return patch("afsk.rhythm._verdict.shipped_model", lambda: model)
+    return patch("afsk._models.rhythm._verdict.shipped_model", lambda: model)
 
 
 def _share(flags) -> str:
@@ -107,7 +107,7 @@ def hospital() -> pd.DataFrame:
         own = strips[fold::FOLDS]
         fitted = fit_flutter(rows[~rows["patient"].isin([strip.patient for strip in own])])
         for seconds in (10, 7.3):
-            with patch("afsk.rhythm._flutter.shipped_flutter", lambda fitted=fitted: fitted):
+            with patch("afsk._models.rhythm._flutter.shipped_flutter", lambda fitted=fitted: fitted):
                 table = predict_rhythm([strip.record.crop(0, seconds) for strip in own])
             labels = [strip.record.rhythms[0].name for strip in own]
             tables.append(table.assign(seconds=seconds, label=labels, unseen=fold % 2 == 1))

@@ -20,7 +20,7 @@ from afsk import (
     RRFeatures,
     SpectralFeatures,
 )
-from afsk.base import split_at
+from afsk._engine import split_at
 from afsk.datasets import load_aftdb
 from afsk.evaluation import compare_pipelines, leave_one_out, nested_search, permutation_test
 from afsk.pipelines import imminent_termination_pipeline, termination_pipeline

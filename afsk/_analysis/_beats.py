@@ -59,7 +59,8 @@ def beat_runs(record: Record) -> list[Floats]:
     times = times[np.searchsorted(starts, times, side="right") == np.searchsorted(ends, times, side="right")]
     listed = np.diff(np.searchsorted(starts, times)) > 0
     pauses = np.diff(times) > LONGEST_PAUSE_S
-    if count := np.count_nonzero(pauses & ~listed):
+    count = np.count_nonzero(pauses & ~listed)
+    if count:
         warn(f"{count} of its intervals between beats last over {LONGEST_PAUSE_S:g} s, and are left out")
     return [run for run in np.split(times, np.flatnonzero(listed | pauses) + 1) if len(run)]
 

@@ -1,27 +1,19 @@
 """What every layer may use. Nothing here is public."""
 
-from afsk._core._arrays import (
-    MOST_ECG_LEADS,
-    Floats,
-    as_beats,
-    as_rate,
-    as_signal,
-    read_only,
-    resolve_span,
-    runs,
-)
-from afsk._core._cells import (
+from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range, check_same_order
+from afsk._core._columns import (
+    are_measurements,
     as_number,
+    as_survival,
     blanks,
     check_covariate,
+    event_value,
     is_blank,
     is_date,
     is_missing_code,
     warn_of_missing_codes,
     warn_of_missing_numbers,
 )
-from afsk._core._checks import ParameterError, check_choice, check_count, check_positive, check_range, check_same_order
-from afsk._core._clock import clock_after, date_and_time, later
 from afsk._core._errors import TOO_LARGE, attempt, blame, blaming, cause_of, record_label
 from afsk._core._files import (
     Content,
@@ -34,8 +26,7 @@ from afsk._core._files import (
     write_file,
     write_output,
 )
-from afsk._core._jit import kernel
-from afsk._core._leads import (
+from afsk._core._lead_names import (
     LIMB_LEADS,
     STANDARD_LEADS,
     as_lead_names,
@@ -49,9 +40,21 @@ from afsk._core._leads import (
     standard_names,
 )
 from afsk._core._notices import Advice, Notice, collect_notices, doubt, is_collecting, repeat, set_to, undefined, warn
-from afsk._core._outcomes import are_measurements, as_survival, event_value
-from afsk._core._pickles import LoadsOldPickles, defaults_of
 from afsk._core._progress import progress, say, time_left
-from afsk._core._threads import one_blas_thread
-from afsk._core._units import NO_GAIN, doubt_of_array, doubt_of_units
-from afsk._core._workers import end_with_parent, keep_freed_memory, own_jobs
+from afsk._core._runtime import end_with_parent, keep_freed_memory, kernel, one_blas_thread, own_jobs
+from afsk._core._signals import (
+    MOST_ECG_LEADS,
+    NO_GAIN,
+    Floats,
+    as_beats,
+    as_rate,
+    as_signal,
+    clock_after,
+    date_and_time,
+    doubt_of_array,
+    doubt_of_units,
+    later,
+    read_only,
+    resolve_span,
+    runs,
+)

@@ -15,7 +15,8 @@ class ParameterError(ValueError):
 
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """`value` has to be one of `choices`."""
-    if value not in (options := tuple(choices)):
+    options = tuple(choices)
+    if value not in options:
         raise ParameterError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 

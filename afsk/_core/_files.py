@@ -40,7 +40,8 @@ def write_output(path: Path, content: Content, kind: str = "") -> None:
 def write_derived(contents: Contents, source: str) -> None:
     """Write files that are named after their `source`. Other files in their place raise FileExistsError."""
     with _drafted(contents) as drafts:
-        if lost := _would_be_lost(drafts, source):
+        lost = _would_be_lost(drafts, source)
+        if lost:
             raise FileExistsError(
                 f"{lost[0]} is not afsk's own, unchanged output for {source}, so it is kept; "
                 "move it, or write elsewhere"

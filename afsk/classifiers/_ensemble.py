@@ -11,7 +11,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from afsk._core import LoadsOldPickles, ParameterError, check_count, check_positive
+from afsk._compat import LoadsOldPickles
+from afsk._core import ParameterError, check_count, check_positive
 from afsk.classifiers._inputs import ClassWeight, class_weights, refuse_records, sample_weights
 from afsk.classifiers._network import Network, random_network, train
 
@@ -130,7 +131,8 @@ class MLPEnsembleClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         return [check_count("hidden_units", size, 1) for size in sizes]
 
     def _checked_schedule(self) -> tuple[float, float, int, float]:
-        if (momentum := check_positive("momentum", self.momentum, or_zero=True)) >= 1:
+        momentum = check_positive("momentum", self.momentum, or_zero=True)
+        if momentum >= 1:
             raise ParameterError(f"momentum must be below 1, not {self.momentum!r}")
         rate, tol = check_positive("learning_rate", self.learning_rate), check_positive("tol", self.tol, or_zero=True)
         return rate, momentum, check_count("max_iter", self.max_iter, 1), tol

@@ -13,7 +13,8 @@ from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from afsk._core import Floats, LoadsOldPickles, ParameterError, check_choice
+from afsk._compat import LoadsOldPickles
+from afsk._core import Floats, ParameterError, check_choice
 from afsk.classifiers._inputs import ClassWeight, class_weights, refuse_records, sample_weights
 
 # Costs from the shares of positives and of negatives that are missed, and the positives' share of all records.

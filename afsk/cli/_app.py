@@ -83,7 +83,8 @@ def features(
     from afsk.tables import batch_features
 
     options.update(lead=int(lead) if lead and lead.isdecimal() else lead, per_lead=per_lead, window=window, step=step)
-    show_table(table := batch_features(paths, out, brief=out is not None, **options), out)
+    table = batch_features(paths, out, brief=out is not None, **options)
+    show_table(table, out)
     print(table.attrs["summary"], file=sys.stderr)
     return finish(table)
 
@@ -139,7 +140,8 @@ def episodes(
     """
     from afsk.tables import batch_episodes
 
-    show_table(table := batch_episodes(paths, out, annotate=annotate, **options), out)
+    table = batch_episodes(paths, out, annotate=annotate, **options)
+    show_table(table, out)
     return finish(table)
 
 
@@ -157,7 +159,8 @@ def extract(
     """
     from afsk.tables import batch_extract
 
-    for path, written in (table := batch_extract(paths, out, format=format, **options)).to_numpy():
+    table = batch_extract(paths, out, format=format, **options)
+    for path, written in table.to_numpy():
         print(f"{path} -> {written}")
     return finish(table)
 
@@ -185,7 +188,8 @@ def cohort(
     options.update(task=task, duration=duration, min_sustained=min_sustained, max_per_class=max_per_class)
     if classes is not None:
         options["classes"] = [name.strip() for name in classes.split(",")]
-    wrote(out if len(table := batch_cohort(paths, out, **options)) else None)
+    table = batch_cohort(paths, out, **options)
+    wrote(out if len(table) else None)
     return finish(table) or int(table.empty)
 
 
@@ -246,11 +250,12 @@ def train(
 
     It cross-validates as evaluate does, then fits on all records, and saves the model with that score.
     """
+    from afsk._models.study import needs_trust, packed
     from afsk.cli._own_options import study_options
-    from afsk.study import needs_trust, packed
     from afsk.tables import batch_evaluate
 
-    print(evaluation := batch_evaluate(labels, model_out=out, **study_options(options, out, None)))
+    evaluation = batch_evaluate(labels, model_out=out, **study_options(options, out, None))
+    print(evaluation)
     model: Any = evaluation.model
     flags = ""
     if not all(seen["in_file"] for seen in (model.covariates or {}).values()):

@@ -57,7 +57,8 @@ def _coverage(test: ExternalTest) -> Iterator[str]:
 
 def _result(test: ExternalTest) -> Iterator[str]:
     statuses, counts = set(test.minutes.status), test.patients_answered
-    if (scores := test.scores) is not None:
+    scores = test.scores
+    if scores is not None:
         if NO_SIGNAL in statuses:
             yield "ONLY A PART: some signal files are missing or damaged."
         yield from _figures(scores)

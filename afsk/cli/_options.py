@@ -8,6 +8,23 @@ from typing import Annotated, Any
 
 import typer
 
+Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings, or folders of them.")]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", metavar="FILE", help="The .csv, .tsv, .parquet, .xlsx, .json or .html to write."),
+]
+DataHome = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", file_okay=False, help="Folder of the databases. Default: AFSK_DATA, or a download."),
+]
+Labels = Annotated[
+    Path,
+    typer.Argument(
+        metavar="LABELS.csv",
+        help="Columns: record; label, or time and event; and any of patient, start, stop and covariates.",
+    ),
+]
+
 
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < float("inf"):
@@ -46,27 +63,11 @@ def _extension(value: str | None) -> str | None:
     return value
 
 
-Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Recordings, or folders of them.")]
-Out = Annotated[
-    Path | None,
-    typer.Option("--out", "-o", metavar="FILE", help="The .csv, .tsv, .parquet, .xlsx, .json or .html to write."),
-]
 Window = Annotated[
     float | None, typer.Option(metavar="S", callback=positive, help="One row for each window of this many seconds.")
 ]
 Step = Annotated[
     float | None, typer.Option(metavar="S", callback=positive, help="Seconds between windows. Default: their length.")
-]
-DataHome = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", file_okay=False, help="Folder of the databases. Default: AFSK_DATA, or a download."),
-]
-Labels = Annotated[
-    Path,
-    typer.Argument(
-        metavar="LABELS.csv",
-        help="Columns: record; label, or time and event; and any of patient, start, stop and covariates.",
-    ),
 ]
 
 
@@ -167,7 +168,8 @@ def command(app: typer.Typer, shared: dict[str, tuple[Any, Any]] | None = None) 
                 for name in ("true_fs", "stop"):  # a table records its options, and these only if they are used
                     if given[name] is None:
                         del given[name]
-                if (end := given.pop("annotations")) is not None:  # the default differs between commands
+                end = given.pop("annotations")
+                if end is not None:  # the default differs between commands
                     given["annotations"] = None if end.lower() == "none" else end.removeprefix(".")
             raise typer.Exit(function(**given) or 0)
 

@@ -14,8 +14,8 @@ from sklearn.base import clone
 
 from afsk import pipelines
 from afsk._core import ParameterError
+from afsk._models.study import keeping_beats
 from afsk.io import check_not_input
-from afsk.study import keeping_beats
 
 _OURS = {name.removesuffix("_pipeline").replace("_", "-"): name for name in pipelines.__all__}
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
@@ -60,7 +60,8 @@ def _imported_pipeline(path: str) -> Any:
 
 def import_from(folder: Path) -> None:
     """Let the user's modules in a folder be imported, as Python does beside a script."""
-    if (name := str(folder.absolute())) not in sys.path:
+    name = str(folder.absolute())
+    if name not in sys.path:
         sys.path.insert(0, name)
 
 
@@ -69,7 +70,8 @@ def parse_grid(entries: Sequence[str]) -> list[dict[str, list[Any]]]:
     grids: list[dict[str, list[Any]]] = [{}]
     for entry in entries:
         own = _from_json(entry) if entry.lstrip().startswith(("{", "[")) or "=" not in entry else [_from_list(entry)]
-        if twice := {name for grid in grids for name in grid} & {name for grid in own for name in grid}:
+        twice = {name for grid in grids for name in grid} & {name for grid in own for name in grid}
+        if twice:
             raise ParameterError(f"--grid names {twice.pop()} twice; list its values once, with commas between them")
         grids = [earlier | grid for earlier in grids for grid in own]
     return grids if entries else []

@@ -30,7 +30,8 @@ def show_table(table: Any, out: Path | None) -> None:
 
 def show_predictions(table: Any, out: Path | None, with_notes: bool) -> None:
     """A terminal gets a short table, without the notes. Declining is an answer, not a failure."""
-    if is_short := out is None and sys.stdout.isatty():
+    is_short = out is None and sys.stdout.isatty()
+    if is_short:
         print(table.filter([*_ON_A_TERMINAL, "flags"]).to_string(index=False, na_rep="", float_format="{:.2f}".format))
     else:
         show_table(table, out)
@@ -51,8 +52,10 @@ def finish(table: Any) -> int:
 
 
 def _warn_of(table: Any, what: str) -> None:
-    for path, rows in islice(files := table.groupby("path", sort=False), _MOST_WARNINGS):
+    files = table.groupby("path", sort=False)
+    for path, rows in islice(files, _MOST_WARNINGS):
         where = f"{len(rows)} windows, such as at {rows['start_s'].iloc[0]:g} s: " if "start_s" in rows else ""
         print(f"warning: {path}: {where}{what}{rows['note'].iloc[0]}", file=sys.stderr)
-    if (more := files.ngroups - _MOST_WARNINGS) > 0:
+    more = files.ngroups - _MOST_WARNINGS
+    if more > 0:
         print(f"warning: and {more} more files like those; see the table's notes", file=sys.stderr)

@@ -54,7 +54,8 @@ def _save(cohort: Bunch, folder: Path) -> None:
         raise ParameterError(f"{folder} holds other files; give --save a new folder")
     for record in cohort.records:
         named = record.replace(leads=[f"ECG{lead}" for lead in range(record.n_leads)])
-        files = record_contents(named, header := folder / f"{record.name}.hea")
+        header = folder / f"{record.name}.hea"
+        files = record_contents(named, header)
         files[header] = cast(bytes, files[header]) + b"# Simulated by afsk; not a patient.\n"
         write_derived(files, source=_DEMO)
     write_table(labels, folder / "labels.csv", source=_DEMO)

@@ -7,8 +7,7 @@ import numpy as np
 from sklearn.utils import Bunch
 
 from afsk._core import check_choice
-from afsk.datasets._aftdb_facts import LABELS, PATIENTS, SUBSETS
-from afsk.datasets._databases import AFTDB
+from afsk.datasets._databases import AFTDB, LABELS, PATIENTS, SUBSETS
 from afsk.datasets._physionet import DataHome, Store
 from afsk.io import read_record
 from afsk.record import RecordList

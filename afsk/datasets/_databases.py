@@ -1,13 +1,71 @@
-"""How PhysioNet lays out each database that we use."""
+"""How PhysioNet lays out each database that we use, and what is known of the AF Termination Database's records.
+
+The database and its labels are by G. B. Moody and the organisers of the PhysioNet/Computers in
+Cardiology Challenge 2004 (physionet.org/files/aftdb/1.0.0/, ODC-By).
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
 from afsk._core import STANDARD_LEADS
-from afsk.datasets._aftdb_facts import SUBSETS
 
+# The recording of the Long-Term AF Database that each record was cut from, in the order of the records'
+# numbers. These are inferred by matching RR sequences, and are not published. a04 matches none.
+_SOURCES = {
+    "n": "11 12 15 17 18 20 21 25 33 34",
+    "s": "00 06 26 28 35 39 51 55 58 72",
+    "t": "00 06 26 28 35 39 51 55 58 72",
+    "a": "54 07 37 -- 74 10 71 54 23 49 01 13 44 19 69 70 75 38 56 64 43 48 16 08 42 65 03 68 22 60",
+    "b": "28 72 28 58 39 35 72 06 06 26 51 55 58 00 26 00 35 51 39 55",
+}
+AFTDB_SOURCES = frozenset(" ".join(_SOURCES.values()).split()) - {"--"}
 _NUMBER = r"\d+"
+
+
+class Subset(NamedTuple):
+    """A folder of the database.
+
+    `digest` is the SHA-256 of the hexadecimal SHA-256 sums of its .dat, .hea and .qrs files, joined in
+    the order of their names. It pins every file that we download.
+    """
+
+    folder: str
+    names: tuple[str, ...]
+    digest: str
+
+
+def _numbered(letters: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{letter}{number:02d}" for letter in letters for number in range(1, count + 1))
+
+
+SUBSETS = {
+    "learning": Subset(
+        "learning-set",
+        _numbered("nst", 10),
+        "35fb167110e66327b6df897a62a5f4a6c3bfc90ac28b42ebaf4f84753867e814",
+    ),
+    "test-a": Subset(
+        "test-set-a", _numbered("a", 30), "3b3f19db5d890a59ac04d98623d46e0f4bc8d0436e87d44aa5758dbc0f8360a0"
+    ),
+    "test-b": Subset(
+        "test-set-b", _numbered("b", 20), "caa8547ad3a7028de973b195a6273800dcee9e5d0c45af092e708cfb68b1baeb"
+    ),
+}
+
+# The organisers' answers for the test sets, in the order of the records' numbers.
+LABELS = {
+    **{name: name[0].upper() for name in SUBSETS["learning"].names},
+    **dict(zip(SUBSETS["test-a"].names, "NTTNNTNNTNTTNTNNNTTNNNTTTNTNTN", strict=True)),
+    **dict(zip(SUBSETS["test-b"].names, "SSTSSSTTSSTTTSTTTSTS", strict=True)),
+}
+
+
+PATIENTS = {
+    name: name if source == "--" else f"ltafdb-{source}"
+    for letter, sources in _SOURCES.items()
+    for name, source in zip(_numbered(letter, len(sources.split())), sources.split(), strict=True)
+}
 
 
 class Database(NamedTuple):

@@ -15,7 +15,8 @@ _AF = frozenset({"AFIB"})
 _SINUS = frozenset({"N", "SBR"})
 _NOT_YET_OVER = _AF | {"AFL"}
 _LONGEST_PAUSE_S = 10.0  # Longer without a beat, the signal was lost, and the rhythm is not known.
-_SAME_ENDING_S, _ROUNDING_S = 30.0, 1e-3
+_SAME_ENDING_S = 30.0
+_ROUNDING_S = 1e-3
 
 Tally = Counter[tuple[str, str]]  # by class and rule; the class is "" for a rule about whole recordings
 

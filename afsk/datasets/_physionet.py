@@ -11,8 +11,8 @@ from typing import Self
 from platformdirs import user_cache_dir
 
 from afsk._core import progress, say, sha256, write_file
-from afsk.datasets._copies import MANIFEST, Copy, folders_under, parse_sums, record_names
 from afsk.datasets._databases import Database
+from afsk.datasets._on_disk import MANIFEST, Copy, folders_under, parse_sums, record_names
 from afsk.datasets._transfer import Server, size_text
 
 _SERVER = "https://physionet.org/files"
@@ -58,7 +58,8 @@ class Store:
 
     def published(self) -> list[str]:
         """The name of every record."""
-        if names := self._listed():
+        names = self._listed()
+        if names:
             return names
         with self._explaining():
             return record_names(self._paths, self.database)
@@ -100,7 +101,8 @@ class Store:
         progress is shown, unless the caller does so through `show`.
         """
         extensions = extensions or self.database.extensions
-        if absent := [name for name in names if self.find(name, extensions) is None]:
+        absent = [name for name in names if self.find(name, extensions) is None]
+        if absent:
             with self._explaining(names, extensions):
                 files = self._lacking(absent, extensions)
                 if show is None:
@@ -155,7 +157,8 @@ class Store:
         self.folder.mkdir(parents=True, exist_ok=True)
         if whole and not (self.folder / _WHOLE).exists():
             write_file(self.folder / _WHOLE, b"afsk fetches whatever this folder lacks of the database.\n")
-        if (copy := self._copies[self.folder]).sums != self._sums:
+        copy = self._copies[self.folder]
+        if copy.sums != self._sums:
             lines = (f"{checksum} {file}\n" for file, checksum in self._sums.items())
             manifest = self.folder / MANIFEST
             if manifest.is_file() and parse_sums(manifest.read_bytes()) != self._sums:

@@ -10,6 +10,12 @@ from afsk._core import say, warn
 from afsk.datasets._databases import CHAPMAN, CINC2017, CPSC2021, LTAFDB, LUDB, MITDB, NSTDB, Database
 from afsk.datasets._physionet import DataHome, Show, Store
 
+_DS1 = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"
+_CPSC = "0_1 0_2 8_2 8_3 8_4 8_10 25_24 35_4 35_6 35_10 66_16 92_4 92_12 92_19"
+_UNUSED = "3 35 135 149 275 419 443 489 505 539 551 555 593 715 733 789 855 869 889 923 957 991 1015 1027 1029"
+_VERSION_2 = "6eab8a06a9c1080e"  # of the selected records' labels
+_LTAFDB = (100, *range(102, 106), *range(110, 123), *range(200, 209))
+
 
 class _Selection(NamedTuple):
     database: Database
@@ -17,12 +23,6 @@ class _Selection(NamedTuple):
     names: Sequence[str]
     extensions: Sequence[str] | None = None
 
-
-_DS1 = "101 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"
-_CPSC = "0_1 0_2 8_2 8_3 8_4 8_10 25_24 35_4 35_6 35_10 66_16 92_4 92_12 92_19"
-_UNUSED = "3 35 135 149 275 419 443 489 505 539 551 555 593 715 733 789 855 869 889 923 957 991 1015 1027 1029"
-_VERSION_2 = "6eab8a06a9c1080e"  # of the selected records' labels
-_LTAFDB = (100, *range(102, 106), *range(110, 123), *range(200, 209))
 
 SELECTIONS = {
     "mitdb": _Selection(MITDB, "the half known as DS1", _DS1.split()),
@@ -52,7 +52,8 @@ def selected_headers(selection: str, data_home: DataHome = None, tell: Show = sa
 def challenge_2017_labels(data_home: DataHome = None) -> dict[str, str]:
     """The organisers' label of each record, "A", "N", "O" or "~", in their version 2. PhysioNet's default is 3."""
     with Store(CINC2017, data_home) as store:
-        if (unnamed := store.find("REFERENCE", ["csv"])) and _is_version_2(labels := _labels(unnamed)):
+        unnamed = store.find("REFERENCE", ["csv"])
+        if unnamed and _is_version_2(labels := _labels(unnamed)):
             return labels
         if store.find("REFERENCE-v2", ["csv"]) or store.lists("REFERENCE-v2.csv"):
             return _labels(*store.fetch(["REFERENCE-v2"], ["csv"]))

@@ -10,6 +10,23 @@ from sklearn.utils import Bunch, check_random_state
 from afsk._core import Floats, check_count
 from afsk.record import Record, RecordList
 
+_FREQUENCY_SD_HZ = 0.69
+_REFRACTORY_S = 0.27
+_MARGIN_S = 0.8  # No wave reaches further from its beat.
+# Centre (s), width (s) and height (mV) of the Gaussians for Q, R, S, the body of T and its steeper end.
+_CONDUCTED = np.array(
+    [[-0.026, 0.008, -0.13], [0, 0.011, 1.1], [0.028, 0.010, -0.3], [0.22, 0.055, 0.13], [0.27, 0.032, 0.15]]
+)
+_ECTOPIC = np.array(
+    [[-0.04, 0.018, 0.25], [0, 0.024, 1.4], [0.05, 0.022, 0.35], [0.25, 0.065, -0.25], [0.3, 0.04, -0.25]]
+)
+_IS_T_WAVE = np.array([False, False, False, True, True])
+_DESCR = """Simulated ECG in atrial fibrillation. No patient was recorded.
+
+N stands for AF that goes on, and T for AF about to end: a slower atrial frequency, stronger harmonics and a
+faster heart rate, with classes that overlap. Scores on these records test software, and say nothing about
+patients."""
+
 
 class _Class(NamedTuple):
     frequency_hz: float
@@ -21,24 +38,6 @@ class _Class(NamedTuple):
 # Frequencies follow Julián et al. 2013, and RR intervals Mainardi et al. 2004. The stronger harmonics and
 # the slowing before termination have the published direction, and sizes of our own choosing.
 _CLASSES = {"N": _Class(6.46, 0.807, 0.28, 0.0), "T": _Class(5.04, 0.650, 0.36, 0.4)}
-_FREQUENCY_SD_HZ = 0.69
-_REFRACTORY_S = 0.27
-_MARGIN_S = 0.8  # No wave reaches further from its beat.
-
-# Centre (s), width (s) and height (mV) of the Gaussians for Q, R, S, the body of T and its steeper end.
-_CONDUCTED = np.array(
-    [[-0.026, 0.008, -0.13], [0, 0.011, 1.1], [0.028, 0.010, -0.3], [0.22, 0.055, 0.13], [0.27, 0.032, 0.15]]
-)
-_ECTOPIC = np.array(
-    [[-0.04, 0.018, 0.25], [0, 0.024, 1.4], [0.05, 0.022, 0.35], [0.25, 0.065, -0.25], [0.3, 0.04, -0.25]]
-)
-_IS_T_WAVE = np.array([False, False, False, True, True])
-
-_DESCR = """Simulated ECG in atrial fibrillation. No patient was recorded.
-
-N stands for AF that goes on, and T for AF about to end: a slower atrial frequency, stronger harmonics and a
-faster heart rate, with classes that overlap. Scores on these records test software, and say nothing about
-patients."""
 
 
 def make_af_cohort(

@@ -60,7 +60,8 @@ class Server:
         """The content of the list of sums, which has no sum of its own."""
 
         def attempt() -> bytes:
-            if not is_sound(content := self._ask("GET", file).content):
+            content = self._ask("GET", file).content
+            if not is_sound(content):
                 raise _PassingError(f"the server's {file} does not give the expected checksums")
             return content
 
@@ -70,7 +71,8 @@ class Server:
         """Their bytes in all, from an even sample of the signal files and one of the others."""
         total = 0.0
         for is_signal in (True, False):
-            if kind := [file for file in files if file.endswith(_SIGNALS) == is_signal]:
+            kind = [file for file in files if file.endswith(_SIGNALS) == is_signal]
+            if kind:
                 kind.sort(key=lambda file: Path(file).suffix)
                 count = min(len(kind), _SIZES_ASKED)
                 try:

@@ -1,22 +1,35 @@
 """ECG signal processing, from arrays to arrays. Signals have shape (n_leads, n_times) or (n_times,)."""
 
-from afsk.ecg._beats import LOWEST_BEAT_FS, detect_beats, find_beats
-from afsk.ecg._classes import ONE_OFF, classify_beats
-from afsk.ecg._course import AtrialCourse, at_course_rate, atrial_course, courses_of
-from afsk.ecg._delineation import delineate
-from afsk.ecg._ending import last_amplitude_change, last_frequency_change
-from afsk.ecg._f_waves import TRUSTED_QUALITY, FWaves, find_f_waves
 from afsk.ecg._filters import Band, band_pass, highpass, lowpass, main_atrial_wave
-from afsk.ecg._flutter import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
 from afsk.ecg._gaps import bridge_leads, find_gaps, is_plainly_whole
 from afsk.ecg._limbs import derivation
 from afsk.ecg._mains import remove_mains
-from afsk.ecg._quality import SMOOTHEST_ECG, judging_band, lead_quality, peaks_and_clarities, residue, sharpness
 from afsk.ecg._quantile import quantile
 from afsk.ecg._resample import Resampled, resample
-from afsk.ecg._rhythm import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, rhythm_rows, window_sums
 from afsk.ecg._segments import cut_leads
+from afsk.ecg.beats._classes import ONE_OFF, classify_beats
+from afsk.ecg.beats._delineation import delineate
+from afsk.ecg.beats._detection import LOWEST_BEAT_FS, detect_beats, find_beats
 from afsk.ecg.cancellation import METHODS, Cancellation, cancel_beats, cancel_qrst
+from afsk.ecg.f_waves._course import (
+    AtrialCourse,
+    at_course_rate,
+    atrial_course,
+    courses_of,
+    last_amplitude_change,
+    last_frequency_change,
+)
+from afsk.ecg.f_waves._finding import TRUSTED_QUALITY, FWaves, find_f_waves
+from afsk.ecg.f_waves._quality import SMOOTHEST_ECG, judging_band, lead_quality, peaks_and_clarities, residue, sharpness
+from afsk.ecg.rhythm._flutter import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
+from afsk.ecg.rhythm._traits import (
+    BEAT_COLUMNS,
+    FEWEST_INTERVALS,
+    RHYTHM_COLUMNS,
+    beat_series,
+    rhythm_rows,
+    window_sums,
+)
 
 __all__ = [
     "AtrialCourse",

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._core import runs
-from afsk.ecg._blocks import blocks
+from afsk.ecg._segments import blocks
 
 LONGEST_BRIDGE_S = 0.05  # a quarter of an f-wave cycle: a straight line does little harm
 _SHORTEST_FLAT_S = 1.0

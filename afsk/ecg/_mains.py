@@ -9,22 +9,28 @@ from scipy.fft import rfft
 from scipy.ndimage import uniform_filter1d
 
 from afsk._core import as_signal
-from afsk.ecg._beats import detect_beats
-from afsk.ecg._blocks import blocks, with_samples
 from afsk.ecg._filters import highpass
 from afsk.ecg._quantile import quantile
+from afsk.ecg._segments import blocks, with_samples
+from afsk.ecg.beats._detection import detect_beats
 
 _MAINS_HZ = (50.0, 60.0)
 _HARMONICS = (1, 2, 3)
 _DRIFT_HZ = 1.0
 _LOWEST_LINE_HZ = 30.0  # an alias below this lies among the ECG's own frequencies
-_LINE_OVER_FLOOR, _FLOOR_REACH_HZ = 10.0, 6.0
-_PIECE_S, _MOST_PIECES = 2.0, 300
+_LINE_OVER_FLOOR = 10.0
+_FLOOR_REACH_HZ = 6.0
+_PIECE_S = 2.0
+_MOST_PIECES = 300
 _LINE_OVER_CUTOFF = 2.2  # the high-pass that keeps slow waves out of the fit then costs the line 0.2 %
 _PAUSE_S, _PAUSED_WEIGHT = 0.08, 1e-4  # around each beat; not 0, so that the fit is defined in any rhythm
-_PHASE_WINDOW_S, _DRIFT_WINDOW_S, _AMPLITUDE_WINDOW_S = 0.5, 2.0, 0.7
+_PHASE_WINDOW_S = 0.5
+_DRIFT_WINDOW_S = 2.0
+_AMPLITUDE_WINDOW_S = 0.7
 _FIT_FS = 32.0  # amplitude and phase change slowly, so they are fitted to sums over a few samples
 _BLOCK_S, _OVERLAP_S = 120.0, 6.0  # the three windows together reach less far than the overlap
+
+_taper = lru_cache(maxsize=16)(np.hanning)
 
 
 class Line(NamedTuple):
@@ -51,7 +57,8 @@ def remove_mains(signal: ArrayLike, fs: float, frequency: float | None = None) -
     """
     x = as_signal(signal)
     cleaned = x.copy()
-    if lines := find_lines(x, fs, frequency):
+    lines = find_lines(x, fs, frequency)
+    if lines:
         subtract_lines(cleaned, fs, lines, detect_beats(x, fs), fit_fs=fs)
     return cleaned.reshape(np.shape(signal))
 
@@ -95,9 +102,6 @@ def _places(fs: float, size: int, frequency: float | None) -> list[tuple[int, fl
                 near, around = (np.flatnonzero(distance <= reach) for reach in (_DRIFT_HZ * harmonic, _FLOOR_REACH_HZ))
                 places.append((harmonic, alias, slice(near[0], near[-1] + 1), slice(around[0], around[-1] + 1)))
     return places
-
-
-_taper = lru_cache(maxsize=16)(np.hanning)
 
 
 def _spectrum(x: NDArray[np.float64], size: int) -> NDArray[np.float64]:

@@ -13,9 +13,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
-from sklearn.utils import _safe_indexing
 
-from afsk.base import Step, learns_nothing, parts, work_ahead
+from afsk._compat import take_rows
+from afsk._engine import Step, learns_nothing, parts, work_ahead
 
 
 class StandIn(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -32,7 +32,7 @@ class StandIn(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # t
         return self
 
     def transform(self, X: Any) -> Any:
-        return _safe_indexing(self.table, np.ravel(X).astype(np.intp))
+        return take_rows(self.table, np.ravel(X).astype(np.intp))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         return np.asarray(self.table.columns)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn.utils.parallel import Parallel, delayed
 
 from afsk._core import event_value, own_jobs, warn
-from afsk.base import settings_of
+from afsk._engine import settings_of
 from afsk.evaluation._auc import (
     Pairs,
     allowance_of,

@@ -11,7 +11,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from afsk._core import check_same_order
-from afsk.base import parts
+from afsk._engine import parts
 from afsk.features import FeatureExtractor
 
 

@@ -12,10 +12,10 @@ from sklearn import metrics
 from sklearn.exceptions import UndefinedMetricWarning
 from sklearn.model_selection import StratifiedGroupKFold
 from sklearn.pipeline import Pipeline
-from sklearn.utils import _safe_indexing
 
+from afsk._compat import take_rows
 from afsk._core import ParameterError
-from afsk.base import Settings
+from afsk._engine import Settings
 from afsk.classifiers import ThresholdClassifier
 from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, Cohort, Rows, chain
 from afsk.evaluation._fixed import StandIn
@@ -40,13 +40,13 @@ class Fitted(NamedTuple):
     best_params: dict[str, Any] | None
 
     def predict(self, rows: Rows) -> NDArray[Any]:
-        return np.asarray(self.model.predict(_safe_indexing(self.table, rows)))
+        return np.asarray(self.model.predict(take_rows(self.table, rows)))
 
     def probabilities(self, rows: Rows) -> NDArray[np.float64] | None:
         """Of each class that it was fitted on, if the model gives them."""
         if not hasattr(self.model, "predict_proba"):
             return None
-        return np.asarray(self.model.predict_proba(_safe_indexing(self.table, rows)))
+        return np.asarray(self.model.predict_proba(take_rows(self.table, rows)))
 
     def scores(self, rows: Rows, chances: NDArray[np.float64] | None, positive_is_last: bool) -> NDArray[np.float64]:
         """Values that are higher for the positive one of two classes, or NaN if the model has none."""
@@ -54,7 +54,7 @@ class Fitted(NamedTuple):
         if chances is not None and not isinstance(chain(self.model)[-1], ThresholdClassifier):
             return chances[:, int(positive_is_last)]
         if hasattr(self.model, "decision_function"):
-            distances = self.model.decision_function(_safe_indexing(self.table, rows))
+            distances = self.model.decision_function(take_rows(self.table, rows))
             return np.ravel(distances) * (1 if positive_is_last else -1)
         return np.full(len(rows), np.nan)
 
@@ -68,7 +68,7 @@ class Single:
     steps: Settings
 
     def fit(self, cohort: Cohort, rows: Rows) -> Fitted:
-        model = fit_by_patient(self.model, _safe_indexing(self.table, rows), cohort.target[rows], cohort.patients[rows])
+        model = fit_by_patient(self.model, take_rows(self.table, rows), cohort.target[rows], cohort.patients[rows])
         chosen = next((part.best_params_ for part in chain(model) if hasattr(part, "best_params_")), None)
         return Fitted(model, self.table, chosen)
 
@@ -109,7 +109,7 @@ class Search:
 
     def _score(self, candidate: Single, cohort: Cohort, train: Rows, test: Rows) -> float:
         model = candidate.fit(cohort, train).model
-        score = partial(self.scorer, model, _safe_indexing(candidate.table, test), cohort.target[test])
+        score = partial(self.scorer, model, take_rows(candidate.table, test), cohort.target[test])
         if cohort.kind != TIME_TO_EVENT and len(np.unique(cohort.strata[test])) == len(np.unique(cohort.strata)):
             return score()
         # Where events are few a fold may have none, and then has no AUC, log loss or concordance.

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from afsk._core import check_positive, check_same_order, collect_notices, record_label, warn
-from afsk.base import as_items
 from afsk.evaluation._cohort import checked_column
+from afsk.io import as_items
 from afsk.record import Record
 from afsk.stats import intraclass_correlation
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk import __version__
 from afsk._core import check_count, check_same_order, event_value, warn
-from afsk.base import Settings
+from afsk._engine import Settings
 from afsk.evaluation._auc import area, class_pairs
 from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Rows, check_classes, checked_column
 from afsk.evaluation._estimates import of_classes, of_probabilities

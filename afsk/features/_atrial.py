@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis import scan
 from afsk._core import check_choice, check_positive, undefined
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.ecg import AtrialCourse, at_course_rate, courses_of, last_amplitude_change, last_frequency_change, quantile
+from afsk.features._atrial_family import FWaveFamily
 from afsk.features._base import chosen_measures
-from afsk.features._trust import FWaveFamily
 from afsk.record import Record
 
 _ENDINGS = {"last_frequency_change": last_frequency_change, "last_amplitude_change_db": last_amplitude_change}
@@ -63,7 +63,7 @@ class AtrialFeatures(FWaveFamily):
     array([[-0.9]])
     """
 
-    smooth, _BEFORE = False, {"smooth": True}
+    smooth = False
 
     def __init__(
         self,
@@ -101,7 +101,8 @@ class AtrialFeatures(FWaveFamily):
         course, own_peaks = self._shared(record, "courses", lambda: courses_of(*slowed(), record.beat_times))
         varying = course.frequency if self.smooth else own_peaks
         values = {"frequency_sd": varying.std()}
-        for name in (names := self.record_columns(record.leads)):
+        names = self.record_columns(record.leads)
+        for name in names:
             if name not in values:
                 values[name] = (
                     _ENDINGS[name](*slowed(), course) if name in _ENDINGS else self._of_course(name, course, varying)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config
 
 from afsk._analysis import check_has_signal, resampled_parts
+from afsk._compat import output_of
 from afsk._core import (
     Notice,
     ParameterError,
@@ -24,11 +25,10 @@ from afsk._core import (
     undefined,
     warn,
 )
-from afsk.base import Outcome, Step, as_items, give_warnings, memo_of, show_watcher
-from afsk.cache import store
+from afsk._engine import Outcome, Step, give_warnings, memo_of, show_watcher, store
 from afsk.ecg import Resampled
-from afsk.features._leads import Leads, arrange, common_leads
-from afsk.io import DeferredRecord
+from afsk.features._lead_columns import Leads, arrange, common_leads
+from afsk.io import DeferredRecord, as_items
 from afsk.measures import Stretches, sliced_on_demand
 from afsk.record import Record, RecordList
 
@@ -95,10 +95,12 @@ class FeatureExtractor(Step):
         """Do once the work that several candidates need, which depends on the record, `key` and `stretches` alone."""
         if self._cuts_its_own or not (self.cache and store.enabled):
             return compute()
-        (kept,) = store.get([slot := (key, record._key)])
+        slot = (key, record._key)
+        (kept,) = store.get([slot])
         if kept is None:
             with collect_notices() as notices:
-                store.put(slot, kept := (compute(), notices))
+                kept = (compute(), notices)
+                store.put(slot, kept)
         repeat(kept[1])
         return kept[0]
 
@@ -159,9 +161,7 @@ class FeatureExtractor(Step):
         elif hasattr(self, "leads_"):
             leads, fitted = self.leads_, getattr(self, "lead_order_", self.leads_)
             order = fitted if is_named(fitted) or len(order) != len(leads) else order
-        elif (
-            getattr(self, "_sklearn_output_config", {}).get("transform", get_config()["transform_output"]) != "default"
-        ):
+        elif (output_of(self) or get_config()["transform_output"]) != "default":
             memo_of(self)["leads"] = leads  # scikit-learn asks for the names next, to put them on its table
         width = len(self._columns(leads))
         if self.lead_columns() or width != len(self._columns((*leads, ""))):
@@ -186,7 +186,8 @@ class FeatureExtractor(Step):
         about, name = record_label(record.name, row), type(self).__name__
         if len(leads) + len(derivable(leads, order)[0]) == len(order) > len(leads):
             with collect_notices():
-                leads = (record := record._loaded()._with_limb_leads(order)).leads
+                record = record._loaded()._with_limb_leads(order)
+                leads = record.leads
         if len(leads) != len(order):
             cause = f"it has {len(leads)} leads where the columns have {len(order)}; use LeadSelector first"
             if self.on_error == "raise":
@@ -212,7 +213,8 @@ class FeatureExtractor(Step):
     def _run(self, record: Record) -> NDArray[np.float64]:
         record = self._prepared(record)
         parts = self._measure_leads(record) if self.lead_columns() else []
-        if names := self.record_columns(record.leads):
+        names = self.record_columns(record.leads)
+        if names:
             with collect_notices() as notices:
                 values = self.measure_record(record)
             parts.append(_checked(values, names, notices, ""))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from afsk._core import check_positive
-from afsk.base import Cache
+from afsk._engine import Cache
+from afsk.features._atrial_family import WaveFeatures
 from afsk.features._base import chosen_measures
-from afsk.features._wave import WaveFeatures
 from afsk.measures import dfa_best_crossover, dfa_crossover, dfa_curve, dfa_exponent, scales_within
 from afsk.record import Record
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._core import check_count, check_positive, collect_notices, undefined, warn
-from afsk.base import Cache
+from afsk._engine import Cache
+from afsk.features._atrial_family import WaveFeatures
 from afsk.features._base import chosen_measures
-from afsk.features._wave import WaveFeatures
 from afsk.measures import (
     PORTA_LEVELS,
     PORTA_MAX_LENGTH,

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis import ALL_GAPS, F_WAVE_FS, between_beats, f_wave_band, f_waves, usable_seconds
 from afsk._core import undefined
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.ecg import TRUSTED_QUALITY
+from afsk.features._atrial_family import FWaveFamily
 from afsk.features._base import chosen_measures
-from afsk.features._trust import FWaveFamily
 from afsk.measures import harmonic_decay, organization_index, peak_to_peak, spectral_entropy, welch_spectrum
 from afsk.record import Record
 

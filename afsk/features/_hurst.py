@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from afsk._core import check_choice, check_positive
-from afsk.base import Cache
+from afsk._engine import Cache
+from afsk.features._atrial_family import WaveFeatures
 from afsk.features._base import chosen_measures
-from afsk.features._wave import WaveFeatures
 from afsk.measures import (
     DI_MATTEO_MAX_LAGS,
     check_max_lags,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis import LONGEST_PAUSE_S, complete_beats, scan
 from afsk._core import Floats, undefined
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.ecg import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, classify_beats, rhythm_rows
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.record import Gap, Record, gap_samples

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from afsk._analysis import beat_runs
 from afsk._core import check_count, check_positive, doubt
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.measures import (
     DEFAULT_AR_ORDER,
@@ -90,8 +90,10 @@ class RRFeatures(FeatureExtractor):
 
     def measure_record(self, record: Record) -> ArrayLike:
         rr = self._shared(record, "rr", lambda: Stretches(map(rr_intervals, beat_runs(record))))
-        if (count := sum(map(len, rr))) < 2:
+        count = sum(map(len, rr))
+        if count < 2:
             raise ValueError(f"found {count} intervals between beats, and needs at least 2; give a longer ECG")
-        if columns := too_short(self.record_columns(record.leads), count):
+        columns = too_short(self.record_columns(record.leads), count)
+        if columns:
             doubt(needs(columns))
         return [_MEASURES[name](rr, self) for name in self.record_columns(record.leads)]

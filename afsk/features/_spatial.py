@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from afsk._analysis import F_WAVE_FS, atrial_peak, f_wave_band, f_waves, independent_leads, scan
 from afsk._core import LIMB_LEADS, folded, runs, undefined, warn
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.ecg import TRUSTED_QUALITY
+from afsk.features._atrial_family import FWaveFamily
 from afsk.features._base import chosen_measures
-from afsk.features._trust import FWaveFamily
 from afsk.measures import DIPOLE, JULIAN_BAND, components_95, multilead_spectrum, nondipolar_index, spatial_nmse
 from afsk.record import Record
 
@@ -65,7 +65,8 @@ class SpatialFeatures(FWaveFamily):
 
     def measure_record(self, record: Record) -> ArrayLike:
         names, (leads, dead) = self.record_columns(record.leads), independent_leads(record)
-        if len(leads) < (fewest := 2 if _OF_SOURCES.keys().isdisjoint(names) else DIPOLE + 1):
+        fewest = 2 if _OF_SOURCES.keys().isdisjoint(names) else DIPOLE + 1
+        if len(leads) < fewest:
             raise ValueError(
                 f"these measures need {fewest} usable leads that are no sums of others, and it has {len(leads)}; "
                 "give a 12-lead ECG, and no LeadSelector before this step"

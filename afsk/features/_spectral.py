@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from afsk._analysis import PEAKS, atrial_peak, f_waves
 from afsk._core import check_choice, check_positive, check_range, undefined
-from afsk.base import Cache
+from afsk._engine import Cache
+from afsk.features._atrial_family import FWaveFamily
 from afsk.features._base import chosen_measures
-from afsk.features._trust import FWaveFamily
 from afsk.measures import (
     JULIAN_BAND,
     Spectrum,
@@ -75,7 +75,7 @@ class SpectralFeatures(FWaveFamily):
     array([[  6.25, 160.  ]])
     """
 
-    peak, _BEFORE = "f_waves", {"peak": "highest"}
+    peak = "f_waves"
 
     def __init__(
         self,

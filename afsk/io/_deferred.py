@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from afsk._core import blame, record_label, sha256, warn
-from afsk.io._formats import source_files
 from afsk.io._recording import Recording
+from afsk.io.formats._registry import source_files
 from afsk.record import Record
 
 _COARSEST_CLOCK_S = 2.0  # of file systems in use; a file younger than this can change without its times changing

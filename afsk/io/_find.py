@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from afsk._core import warn
-from afsk.io._archives import Axes, archive_of
-from afsk.io._decoding import side_files
-from afsk.io._formats import ARCHIVE_SUFFIXES, FORMATS, TEXT, is_recording, main_file
-from afsk.io._source import PathArgument
-from afsk.io._wfdb import named_files
+from afsk.io.formats._archives import Axes, archive_of
+from afsk.io.formats._decoding import side_files
+from afsk.io.formats._registry import ARCHIVE_SUFFIXES, FORMATS, TEXT, is_recording, main_file
+from afsk.io.formats._source import PathArgument
+from afsk.io.formats._wfdb import named_files
 
 _HIDDEN = (".", "~$", "__MACOSX")
 _PAPERWORK = re.compile(
@@ -56,7 +56,8 @@ def find_records(paths: PathArgument | Iterable[PathArgument], *, axes: Axes = N
         for file in _search(path, others) if path.is_dir() else [path]:
             found.setdefault(_identity(file), file)
     parts = {part for file in found for part in _parts(file) if part != file}
-    if unread := [str(file) for file in dict.fromkeys(others) if _identity(file) not in parts]:
+    unread = [str(file) for file in dict.fromkeys(others) if _identity(file) not in parts]
+    if unread:
         more = f" and {len(unread) - _MOST_NAMED} more" if len(unread) > _MOST_NAMED else ""
         warn(
             f"left out as in no format that we read: {', '.join(unread[:_MOST_NAMED])}{more}. "
@@ -82,7 +83,8 @@ def _search(top: Path, others: list[Path]) -> Iterator[Path]:
     unreadable: list[OSError] = []
     seen = set()
     for folder, subfolders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
-        if (real := os.path.realpath(folder)) in seen:
+        real = os.path.realpath(folder)
+        if real in seen:
             subfolders.clear()
             continue
         seen.add(real)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from afsk._core import blaming, date_and_time, distinct_names, later, record_label, runs
-from afsk.io._annotations import beat_events, beats_among, timed_rhythms, with_beats
-from afsk.io._arrays import rate_from_axis
-from afsk.io._channels import Leads
-from afsk.io._metadata import describe
 from afsk.io._recording import Recording
-from afsk.io._source import Channel, LoadedSource
-from afsk.io._time_axis import split_unit
+from afsk.io.formats._annotations import beat_events, beats_among, timed_rhythms, with_beats
+from afsk.io.formats._arrays import rate_from_axis
+from afsk.io.formats._channels import Leads
+from afsk.io.formats._metadata import describe
+from afsk.io.formats._source import Channel, LoadedSource
+from afsk.io.formats._time_axis import split_unit
 from afsk.record import Gap, Record, Rhythm, with_nan_in_gaps
 
 _BAD = "BAD_gap"
@@ -29,7 +29,8 @@ def to_frame(record: Record) -> Any:
     frame.attrs["n_times"] = record.n_times
     frame.attrs |= {"rhythms": list(map(tuple, record.rhythms)), "metadata": dict(record.metadata)}
     for name in ("beat_times", "beat_labels"):
-        frame.attrs[name] = None if (values := getattr(record, name)) is None else values.tolist()
+        values = getattr(record, name)
+        frame.attrs[name] = None if values is None else values.tolist()
     return frame
 
 
@@ -54,7 +55,8 @@ def from_frame(frame: Any, fs: float | None, leads: Leads, units: str | None, na
             channel = Channel(title, 0, 0, unit or about.get("units", "") * is_ours, is_ecg=is_ours or None)
             series.append((channel, values.to_numpy(np.float64, na_value=np.nan)))
     with blaming(record_label(name)):
-        if not (rate := rate_from_axis(series, fs or about.get("fs"))) or not series:
+        rate = rate_from_axis(series, fs or about.get("fs"))
+        if not rate or not series:
             raise ValueError("a frame needs a column of samples, and a time as its index or a column, or else fs=")
         source = LoadedSource([(channel._replace(fs=rate), values) for channel, values in series])
     has_clock = len(series) < len(timed) + len(frame.select_dtypes(["number", "datetime", "datetimetz"]).columns)

@@ -10,11 +10,12 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from afsk._core import ParameterError, collect_notices, is_own, set_to
-from afsk.io._decoding import detect_encoding, is_text, read_head
-from afsk.io._formats import WFDB, by_content, main_file, source_files
-from afsk.io._sheet import has_columns, read_sheet
+from afsk.io.formats._decoding import detect_encoding, is_text, read_head
+from afsk.io.formats._registry import WFDB, by_content, main_file, source_files
+from afsk.io.tables._sheet import has_columns, read_sheet
 
-LABEL_TABLE, MODEL_FILE = "a label table", "a model file"
+LABEL_TABLE = "a label table"
+MODEL_FILE = "a model file"
 _BESIDE_A_HEADER = (".dat", ".atr", ".qrs")
 _HEAD_BYTES = 2**14
 _FEWEST_SAMPLES = 16

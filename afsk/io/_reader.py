@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from afsk.io._archives import Axes
-from afsk.io._channels import Leads
 from afsk.io._deferred import FileRecord
 from afsk.io._find import find_records
 from afsk.io._recording import Recording
-from afsk.io._source import PathArgument
+from afsk.io.formats._archives import Axes
+from afsk.io.formats._channels import Leads
+from afsk.io.formats._source import PathArgument
 from afsk.record import Record, RecordList
 
 

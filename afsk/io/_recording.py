@@ -24,11 +24,10 @@ from afsk._core import (
     standard_name,
     warn,
 )
-from afsk.io._annotations import Annotations
-from afsk.io._channels import Leads, choose_channels, in_our_words, millivolts_per
-from afsk.io._formats import WFDB, identify, is_member, load, main_file
-from afsk.io._reviews import reviewed
-from afsk.io._source import (
+from afsk.io.formats._annotations import Annotations
+from afsk.io.formats._channels import Leads, choose_channels, in_our_words, millivolts_per
+from afsk.io.formats._registry import WFDB, identify, is_member, load, main_file
+from afsk.io.formats._source import (
     COUNTS,
     MAX_RATE_HZ,
     MAX_VALUES_AT_ONCE,
@@ -40,6 +39,7 @@ from afsk.io._source import (
     check_duration,
     with_flags,
 )
+from afsk.io.tables._reviews import reviewed
 from afsk.record import Gap, Record, Rhythm, doubt_of_renaming, made
 
 _UNITS_CHECKED_S = 600
@@ -100,13 +100,14 @@ class Recording:
             if true_fs:
                 self._overrule_rate(true_fs)
             check_duration(self.n_times / self.fs)
-            if review := reviewed(
+            review = reviewed(
                 rhythms,
                 self.name,
                 self.fs,
                 self.n_times / self.fs,
                 None if source else main_file(Path(path).expanduser()),
-            ):
+            )
+            if review:
                 self.annotations = self.annotations._replace(rhythms=review[0])
                 self.metadata = self.metadata | review[1]
 
@@ -142,7 +143,8 @@ class Recording:
     def _stored(self, leads: Leads) -> Leads:
         """The channels to read. In place of limb leads that the file lacks, those are two that give them."""
         wanted = [leads] if isinstance(leads, str) else list(leads) if isinstance(leads, Iterable) else []
-        absent, pair, _ = derivable(names := [channel.name for channel in self._channels], wanted)
+        names = [channel.name for channel in self._channels]
+        absent, pair, _ = derivable(names, wanted)
         if not absent:
             return wanted or leads
         asked = [own if (own := standard_name(str(x))) in absent else lead_index(names, x, "channel") for x in wanted]
@@ -240,7 +242,8 @@ class Recording:
 
     def _samples(self, first: int, last: int, read_ahead: int) -> NDArray[np.float64]:
         if not self._block_start <= first < last <= self._block_start + self._block.shape[1]:
-            if (count := len(self.rows) * (last - first)) > MAX_VALUES_AT_ONCE:
+            count = len(self.rows) * (last - first)
+            if count > MAX_VALUES_AT_ONCE:
                 raise ValueError(
                     f"{count:,} samples exceed the limit of {MAX_VALUES_AT_ONCE:,} for one record in memory; "
                     "read a part with stop=, or use afsk.io.iter_windows or the --window of features and predict"
@@ -254,6 +257,7 @@ class Recording:
 
     def _check_assumed_units(self) -> None:
         leads = (self._block[lead, : round(_UNITS_CHECKED_S * self.fs)] for lead in self._assumed_mv)
-        if (doubt := doubt_of_units(leads, "if they are voltages, give the unit, such as units={!r}")) is not None:
+        doubt = doubt_of_units(leads, "if they are voltages, give the unit, such as units={!r}")
+        if doubt is not None:
             self._assumed_mv = []
             self._note(*filter(None, [doubt]))

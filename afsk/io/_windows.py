@@ -6,10 +6,10 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from afsk._core import blaming, check_positive, record_label, resolve_span
-from afsk.io._annotations import Annotations
 from afsk.io._recording import Recording
-from afsk.io._reviews import reviewed
-from afsk.io._source import PathArgument
+from afsk.io.formats._annotations import Annotations
+from afsk.io.formats._source import PathArgument
+from afsk.io.tables._reviews import reviewed
 from afsk.record import Record
 
 READ_AHEAD_VALUES = 2**20  # Opening a file costs about as much as decoding this many samples.
@@ -78,14 +78,17 @@ def open_source(
         raise TypeError(
             f"give one path or one Record, not {type(source).__name__}; for samples, use Record(signal, fs)"
         )
-    record = source if (leads := options.pop("leads", None)) is None else source.pick(leads)
-    if given := [name for name, value in options.items() if name != "rhythms" and value not in (None, "auto")]:
+    leads = options.pop("leads", None)
+    record = source if leads is None else source.pick(leads)
+    given = [name for name, value in options.items() if name != "rhythms" and value not in (None, "auto")]
+    if given:
         raise TypeError(f"{given} do not apply to a Record, which is already read; leave them out")
     with blaming(record_label(record.name)):
         if record.failure:
             raise ValueError(record.failure)
         path = getattr(source, "path", None)
-        if review := reviewed(options.get("rhythms"), record.name, record.fs, record.duration, path):
+        review = reviewed(options.get("rhythms"), record.name, record.fs, record.duration, path)
+        if review:
             record = record.replace(rhythms=review[0], metadata={**record.metadata, **review[1]})
         span = resolve_span(start, stop, record.duration, record.fs if record.has_signal else None)
     marks = Annotations(record.beat_times, record.rhythms)

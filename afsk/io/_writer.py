@@ -4,8 +4,8 @@ import errno
 from pathlib import Path
 
 from afsk._core import Content, blaming, overwrite_files, record_label
-from afsk.io._formats import FORMATS, WFDB, Format, load
-from afsk.io._source import PathArgument
+from afsk.io.formats._registry import FORMATS, WFDB, Format, load
+from afsk.io.formats._source import PathArgument
 from afsk.record import Record, with_nan_in_gaps
 
 WRITTEN = {known.suffixes[0][1:] if known is not WFDB else known.name: known for known in FORMATS if known.writer}

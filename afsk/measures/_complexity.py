@@ -43,7 +43,8 @@ def multiscale_entropy(x: ArrayLike | Stretches, scales: int | Iterable[int], m:
 def check_scales(scales: int | Iterable[int]) -> list[int]:
     """The scales that a parameter stands for."""
     sizes = scales if isinstance(scales, Iterable) else range(1, check_count("scales", scales, 1) + 1)
-    if not (checked := [check_count("each of scales", size, 1) for size in sizes]):
+    checked = [check_count("each of scales", size, 1) for size in sizes]
+    if not checked:
         raise ParameterError("scales must hold at least one scale")
     return checked
 

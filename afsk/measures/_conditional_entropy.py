@@ -38,7 +38,8 @@ def regularity(x: ArrayLike | Stretches, levels: int = PORTA_LEVELS, max_length:
     """
     levels, max_length = check_count("levels", levels, 2), check_count("max_length", max_length, 2)
     stretches = as_stretches(x)
-    if obstacle := _obstacle(stretches):
+    obstacle = _obstacle(stretches)
+    if obstacle:
         return undefined(f"regularity {obstacle}")
     symbols = _quantise(stretches, levels)
     patterns, alone, _ = _extend(np.zeros(symbols.size, np.int32), symbols, 0, levels)
@@ -77,7 +78,8 @@ def synchronization(
     first, second = as_stretches(x), as_stretches(y)
     if [len(part) for part in first] != [len(part) for part in second]:
         raise ValueError("x and y must be simultaneous; give them the same length and the same breaks")
-    if obstacle := _obstacle(first) or _obstacle(second):
+    obstacle = _obstacle(first) or _obstacle(second)
+    if obstacle:
         return undefined(f"synchronization {obstacle}")
     a, b = _quantise(first, levels), _quantise(second, levels)
     max_length = min(max_length, first.longest)

@@ -149,7 +149,8 @@ class _Matches(NamedTuple):
     counts: Counts
 
     def sample_entropy(self, m: int) -> float:
-        if obstacle := self._obstacle(m):
+        obstacle = self._obstacle(m)
+        if obstacle:
             return undefined(f"sample entropy {obstacle}")
         shorter, longer = _count_pairs(self.ranks, self.counts, m, self.once)
         if not longer:
@@ -160,7 +161,8 @@ class _Matches(NamedTuple):
         return math.log(shorter / longer)
 
     def approximate_entropy(self, m: int) -> float:
-        if obstacle := self._obstacle(m):
+        obstacle = self._obstacle(m)
+        if obstacle:
             return undefined(f"approximate entropy {obstacle}")
         return _phi(self.counts[m - 1]) - _phi(self.counts[m])
 

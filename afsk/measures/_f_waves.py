@@ -13,7 +13,8 @@ from afsk.measures._welch import Spectrum, get_taper, segment_batches
 
 ORGANIZATION_BAND = (3.0, 25.0)
 _HARMONIC_HZ = 0.5  # to each side: the main lobe of a taper of 4 s
-_FRAME_S, _BIN_HZ = 2.0, 1 / 16
+_FRAME_S = 2.0
+_BIN_HZ = 1 / 16
 _WANDER_HZ, _LOBE_HZ = 1.0, 1.0  # how far a frame's rate may stray, and its taper's main lobe
 _HARMONICS = np.arange(1, 4)
 
@@ -128,7 +129,8 @@ def _shares(spectrum: Spectrum, band: tuple[float, float]) -> tuple[Floats, Floa
     """The band's frequencies, and their shares of its power. One NaN of each if it has none."""
     low, high = check_range("band", band, 0)
     inside = (spectrum.frequencies >= low) & (spectrum.frequencies <= high)
-    if not (total := spectrum.density[inside].sum()) > 0:
+    total = spectrum.density[inside].sum()
+    if not total > 0:
         missing = np.full(1, undefined(f"the spectrum has no power from {low:g} to {high:g} Hz"))
         return missing, missing
     return spectrum.frequencies[inside], spectrum.density[inside] / total

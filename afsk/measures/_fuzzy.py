@@ -10,7 +10,8 @@ from afsk._core import Floats, check_count, check_positive, kernel, undefined
 from afsk.measures._series import Stretches, as_stretches
 
 _FARTHEST = 36.0  # a weight of exp(-36) is lost in rounding beside one of 1
-_REACH, _SAMPLES_PER_TERM = math.sqrt(_FARTHEST), 20
+_REACH = math.sqrt(_FARTHEST)
+_SAMPLES_PER_TERM = 20
 _TILE = 1024  # pairs weighed at once, which stay in the processor's cache
 
 

@@ -12,6 +12,19 @@ from afsk._core import kernel
 _NEIGHBOURS = 10  # as many other beats as a strip of 10 s has
 _MATCH_PERCENT = 4.0  # about 30 ms, the tolerance that is usual for the entropy of short RR series
 
+WINDOW_COLUMNS = (
+    "rr_count",
+    "rr_spread",
+    "rr_skewness",
+    "rr_correlation",
+    "rr_correlation_lag2",
+    "rr_matches",
+    "rr_mode_share",
+    "rr_steady_share",
+    "rr_entropy",
+    "rr_repeats",
+)
+
 
 def nearest_beats(n_beats: int) -> NDArray[np.int64]:
     """The indices of the beats around each one, of shape (n_beats, at most 10)."""
@@ -49,23 +62,10 @@ def interval_series(rr: NDArray[np.float64], others: NDArray[np.int64]) -> dict[
     }
 
 
-WINDOW_COLUMNS = (
-    "rr_count",
-    "rr_spread",
-    "rr_skewness",
-    "rr_correlation",
-    "rr_correlation_lag2",
-    "rr_matches",
-    "rr_mode_share",
-    "rr_steady_share",
-    "rr_entropy",
-    "rr_repeats",
-)
-
-
 def window_irregularity(rr: NDArray[np.float64], windows: NDArray[np.int64]) -> NDArray[np.float64]:
     """The `WINDOW_COLUMNS` of each window, given as its first interval and the one past its last."""
-    _describe_windows(rr, windows, table := np.empty((len(windows), len(WINDOW_COLUMNS))))
+    table = np.empty((len(windows), len(WINDOW_COLUMNS)))
+    _describe_windows(rr, windows, table)
     return table
 
 

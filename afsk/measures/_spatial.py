@@ -16,7 +16,9 @@ Leads = ArrayLike | Sequence[Floats]
 DIPOLE = 3  # the dimensions of one source's field
 _BONIZZI_SHARE = 0.95
 _SEGMENTS_AT_ONCE = 16
-_SEGMENT_S, _BIN_HZ, _TOP_HZ = 4.0, 1 / 16, 12.0
+_SEGMENT_S = 4.0
+_BIN_HZ = 1 / 16
+_TOP_HZ = 12.0
 
 
 def components_95(x: Leads, fs: float, frame: float = 1.0) -> float:
@@ -75,7 +77,9 @@ def spatial_nmse(x: Leads, fs: float, frame: float = 1.0) -> float:
     >>> round(spatial_nmse(noise, fs=1000), 2)
     0.5
     """
-    if not (n := len(covariances := _covariances(x, fs, frame, 2))):
+    covariances = _covariances(x, fs, frame, 2)
+    n = len(covariances)
+    if not n:
         return math.nan
     directions = np.linalg.eigh(covariances)[1][:, :, -DIPOLE:]
     projections = directions @ directions.transpose(0, 2, 1)

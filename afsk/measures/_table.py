@@ -3,6 +3,24 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+REFERENCES = {
+    "Alcaraz and Rieta 2008": "Physiol Meas 29:1351",
+    "Bonizzi et al. 2010": "IEEE Trans Biomed Eng 57:2147",
+    "Chen et al. 2007": "IEEE Trans Neural Syst Rehabil Eng 15:266",
+    "Costa et al. 2002": "Phys Rev Lett 89:068102",
+    "Everett et al. 2001": "IEEE Trans Biomed Eng 48:969",
+    "Julián et al. 2013": "Generalized Hurst exponents as a tool to estimate atrial fibrillation organization",
+    "Lempel and Ziv 1976": "IEEE Trans Inf Theory 22:75",
+    "Mainardi and Sassi 2005": "Comput Cardiol 32:627",
+    "Mainardi et al. 2004": "On predicting the spontaneous termination of atrial fibrillation episodes",
+    "Peng et al. 1994": "Phys Rev E 49:1685",
+    "Pincus 1991": "Proc Natl Acad Sci USA 88:2297",
+    "Richman and Moorman 2000": "Am J Physiol Heart Circ Physiol 278:H2039",
+    "Stridh and Sörnmo 2001": "IEEE Trans Biomed Eng 48:105",
+    "Stridh et al. 2004": "IEEE Trans Biomed Eng 51:100",
+    "Welch 1967": "IEEE Trans Audio Electroacoust 15:70",
+}
+
 
 class Measure(NamedTuple):
     """What is known of a column of features.
@@ -133,24 +151,6 @@ MEASURES = {name: Measure(*facts) for name, *facts in [  # type: ignore[arg-type
      "How well the last four intervals predict the next."),
 ]}
 # fmt: on
-
-REFERENCES = {
-    "Alcaraz and Rieta 2008": "Physiol Meas 29:1351",
-    "Bonizzi et al. 2010": "IEEE Trans Biomed Eng 57:2147",
-    "Chen et al. 2007": "IEEE Trans Neural Syst Rehabil Eng 15:266",
-    "Costa et al. 2002": "Phys Rev Lett 89:068102",
-    "Everett et al. 2001": "IEEE Trans Biomed Eng 48:969",
-    "Julián et al. 2013": "Generalized Hurst exponents as a tool to estimate atrial fibrillation organization",
-    "Lempel and Ziv 1976": "IEEE Trans Inf Theory 22:75",
-    "Mainardi and Sassi 2005": "Comput Cardiol 32:627",
-    "Mainardi et al. 2004": "On predicting the spontaneous termination of atrial fibrillation episodes",
-    "Peng et al. 1994": "Phys Rev E 49:1685",
-    "Pincus 1991": "Proc Natl Acad Sci USA 88:2297",
-    "Richman and Moorman 2000": "Am J Physiol Heart Circ Physiol 278:H2039",
-    "Stridh and Sörnmo 2001": "IEEE Trans Biomed Eng 48:105",
-    "Stridh et al. 2004": "IEEE Trans Biomed Eng 51:100",
-    "Welch 1967": "IEEE Trans Audio Electroacoust 15:70",
-}
 
 
 def measure_of(column: str) -> Measure | None:

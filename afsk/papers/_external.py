@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from afsk._core import collect_notices
+from afsk._models.termination import predict_termination
 from afsk.datasets import AFTDB_SOURCES, CPSC2021, LTAFDB, Database, DataHome, Store, cut_episodes, size_text
 from afsk.evaluation import Scores, score_predictions
 from afsk.io import record_info
-from afsk.termination import predict_termination
 
 CLASSES = ("N", "T")
 # Of each class. With fewer, the 95 % interval holds chance even if the model is right for every patient.
@@ -131,7 +131,8 @@ class _Walk:
 
     def _rows(self, name: str) -> list[dict[str, Any]]:
         with_signal = self._store.find(name)
-        if not (header := with_signal or self._store.find(name, _LABELS)):
+        header = with_signal or self._store.find(name, _LABELS)
+        if not header:
             raise ValueError(f"record {name!r}: its .hea or .atr file is missing or damaged")
         cohort, database = _cut(header), self._source.database.name
         answers: list[dict[str, Any]] = [{"status": NO_SIGNAL}] * len(cohort.records)

@@ -15,8 +15,10 @@ from afsk.papers._comparison import SIGNIFICANT, labelled
 from afsk.record import Record
 from afsk.stats import stationarity_test, truncated_fourier_surrogates
 
-AS_CUT, TRIMMED = "atrial waves, as cut", "atrial waves, ends matched"
-CONTROL_AS_CUT, CONTROL_TRIMMED = "simulated linear noise, as cut", "simulated linear noise, ends matched"
+AS_CUT = "atrial waves, as cut"
+TRIMMED = "atrial waves, ends matched"
+CONTROL_AS_CUT = "simulated linear noise, as cut"
+CONTROL_TRIMMED = "simulated linear noise, ends matched"
 
 _CONTROL_SERIES = 20
 

@@ -44,7 +44,8 @@ def ludb_by_rhythm(data_home: DataHome, notes: list[str]) -> tuple[list[Record],
     sinus: list[Record] = []
     fibrillating: list[Record] = []
     for header in _headers("ludb", data_home, notes):
-        if match := re.search(r"Rhythm: (Sinus|Atrial fibrillation)", header.read_text(encoding="latin-1")):
+        match = re.search(r"Rhythm: (Sinus|Atrial fibrillation)", header.read_text(encoding="latin-1"))
+        if match:
             group = sinus if match[1] == "Sinus" else fibrillating
             group.append(read_record(header, leads="ii", annotations=None))
     return sinus, fibrillating

@@ -163,7 +163,8 @@ def search_scores(
     data = load_aftdb(classes=("N", "T"), data_home=data_home)
     cohort, rows = (data.records, data.target, data.groups), {}
     for family, grid in _SEARCHES:
-        progress(name := type(family).__name__)
+        name = type(family).__name__
+        progress(name)
         pipeline = make_pipeline(QRSTCanceller(), LeadSelector(), family, ThresholdClassifier())
         named = {f"{name.lower()}__{parameter}": values for parameter, values in grid.items()}
         peaks = {key: "highest" for key in pipeline.get_params() if key.endswith("__peak")}

@@ -8,15 +8,16 @@ from matplotlib.figure import Figure
 from scipy.stats import ttest_ind
 from sklearn.pipeline import Pipeline, make_pipeline
 
-from afsk.base import split_at
+from afsk._engine import split_at
 from afsk.datasets import DataHome, load_aftdb, make_af_cohort
+from afsk.io import as_records
 from afsk.papers._comparison import SIGNIFICANT, Published, group_means, judged, labelled, means_agree
 from afsk.papers._other_data import iafdb_in_af
 from afsk.papers._reproduce import Progress
 from afsk.papers._result import Claim, Reproduction, panels
 from afsk.pipelines import corino_2006_pipeline
 from afsk.plotting import plot_dfa, plot_scatter
-from afsk.record import Record, as_records
+from afsk.record import Record
 from afsk.stats import compare_conditions
 
 __all__ = ["compare_recordings", "run"]
@@ -31,7 +32,9 @@ PUBLISHED_AF = {
     "M2 crossover (ms)": (216, 6),
 }
 PUBLISHED_SHIFT_MS = -17
-PUBLISHED_PATIENTS, PUBLISHED_DURATION_S, PUBLISHED_FS = 13, 90.0, 250.0
+PUBLISHED_PATIENTS = 13
+PUBLISHED_DURATION_S = 90.0
+PUBLISHED_FS = 250.0
 PUBLISHED_HEART_RATE_RISE = 1.3
 
 # Factors on the atrial and the heart rate. The first is ours, and gives a shift of about the drug's size.
@@ -92,7 +95,8 @@ def run(data_home: DataHome, progress: Progress) -> Reproduction:
     records = load_aftdb(data_home=data_home).records
     progress("M1 and M2 on public recordings")
     samples = {"aftdb": _measures(records, corino_2006_pipeline())}
-    if surface := iafdb_in_af(data_home, notes)[0]:
+    surface = iafdb_in_af(data_home, notes)[0]
+    if surface:
         excerpts = [record.crop(stop=PUBLISHED_DURATION_S) for record in surface]
         samples["iafdb surface"] = _measures(excerpts, corino_2006_pipeline())
     published: Published = {name: dict.fromkeys(samples, value) for name, value in PUBLISHED_AF.items()}
@@ -144,7 +148,8 @@ def _pairs() -> pd.DataFrame:
         for canceller, method in _CANCELLERS.items():
             found = compare_recordings(before, after, method=method)
             for fit in ("M1", "M2"):
-                shift = found.loc[name := f"{fit} crossover (ms)"]
+                name = f"{fit} crossover (ms)"
+                shift = found.loc[name]
                 rows[condition, canceller, fit] = (
                     true[name],
                     shift.difference,

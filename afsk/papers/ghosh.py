@@ -17,7 +17,8 @@ from afsk.record import Record
 
 __all__ = ["run"]
 
-INSIDE, NORMAL = "AF, intracardiac (iafdb)", "sinus, surface (mitdb)"
+INSIDE = "AF, intracardiac (iafdb)"
+NORMAL = "sinus, surface (mitdb)"
 # D is from the paper's table 3, and H is 2 - D. Rho is over the seven samples in each of tables 1 and 2.
 PUBLISHED: Published = {
     "H": {INSIDE: (0.2275, 0.0126), NORMAL: (0.3729, 0.0260)},
@@ -27,8 +28,10 @@ PUBLISHED: Published = {
 PUBLISHED_SIZES = {INSIDE: 7, NORMAL: 7}
 PUBLISHED_FS = {INSIDE: 1000.0, NORMAL: 200.0}
 
-_SAME_HEART, _HOLTER = "AF, surface (iafdb)", "AF, surface (aftdb)"
-_LUDB_SINUS, _LUDB_AF = "sinus, surface (ludb)", "AF, surface (ludb)"
+_SAME_HEART = "AF, surface (iafdb)"
+_HOLTER = "AF, surface (aftdb)"
+_LUDB_SINUS = "sinus, surface (ludb)"
+_LUDB_AF = "AF, surface (ludb)"
 _SINUS_S = 200.0  # Two of the largest blocks at the paper's 200 Hz.
 _COMMON_FS = 1000
 _EXCERPT_S = 120
@@ -105,7 +108,8 @@ def _at_equal_scales(records: list[Record]) -> pd.DataFrame:
     for name, (smallest, largest, filtered) in _SCALES.items():
         window = round(smallest * _COMMON_FS), round(largest * _COMMON_FS)
         pipeline = ghosh_pipeline().set_params(features__rs_window=window, features__analysis_fs=_COMMON_FS)
-        if rows := [k for k, record in enumerate(records) if record.duration >= largest]:
+        rows = [k for k, record in enumerate(records) if record.duration >= largest]
+        if rows:
             leads = [records[k] for k in rows]
             leads = ECGFilter(lowpass=None, mains=None).transform(leads) if filtered else leads
             table.loc[rows, name] = pipeline.fit_transform(leads)[:, 0]
@@ -134,7 +138,8 @@ def _claims(means: pd.DataFrame, samples: dict[str, pd.DataFrame], hurst: dict[s
 
 
 def _exceeds(statement: str, tables: dict[str, pd.DataFrame], column: str, *groups: str) -> Claim:
-    if absent := [name for name in groups if name not in tables]:
+    absent = [name for name in groups if name not in tables]
+    if absent:
         return _lacking(statement, *absent)
     a, b = (tables[name][column].dropna() for name in groups)
     return groups_differ(statement, [(a.mean() - b.mean(), mannwhitneyu(a, b).pvalue)])

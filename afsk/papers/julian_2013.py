@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
 from sklearn.utils import Bunch
 
-from afsk.base import before, split_at
+from afsk._engine import before, split_at
 from afsk.classifiers import ThresholdClassifier
 from afsk.datasets import DataHome, load_aftdb
 from afsk.evaluation import leave_one_out
@@ -35,7 +35,9 @@ from afsk.stats import compare_groups
 
 __all__ = ["run"]
 
-DAF, SAMPEN, HURST = "DAF (Hz)", "SampEn x 1000", "H(2) x 1000"
+DAF = "DAF (Hz)"
+SAMPEN = "SampEn x 1000"
+HURST = "H(2) x 1000"
 SCENARIOS = {"N-T": ("N", "T"), "N-S": ("N", "S"), "T-S": ("T", "S"), "N-S+T": ("N", ["S", "T"])}
 PUBLISHED_MEANS: Published = {
     DAF: {"N": (6.46, 0.69), "S": (5.28, 0.70), "T": (5.04, 0.69)},
@@ -56,7 +58,8 @@ PUBLISHED_LEFT_OUT = {
 }
 
 _METRICS = {DAF: ("dominant_frequency", 1), SAMPEN: ("sample_entropy", 1000), HURST: ("hurst", 1000)}
-_OURS, _SUPPLIED_BEATS = "as the paper", "supplied beats"
+_OURS = "as the paper"
+_SUPPLIED_BEATS = "supplied beats"
 # Those that share the paper's cancellation come first, while the cache still holds it.
 _VARIANTS: dict[str, dict[str, Any]] = {
     _OURS: {},

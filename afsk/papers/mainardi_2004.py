@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.stats import ttest_ind, ttest_ind_from_stats
 from sklearn.utils import Bunch
 
-from afsk.base import before
+from afsk._engine import before
 from afsk.datasets import DataHome, load_aftdb
 from afsk.measures import regularity, rr_intervals
 from afsk.papers._comparison import (
@@ -49,7 +49,8 @@ PUBLISHED_RR: Published = {
 PUBLISHED_RECORDS, PUBLISHED_LEADS, SET_A_RECORDS = 10, 20, 30  # the first two for each group
 PUBLISHED_SET_A = {"N and T": 24, "N and T, with S as T": 26}
 PUBLISHED_N_BELOW_MS = 170
-PUBLISHED_CYCLE_P, PUBLISHED_POWER_P = 0.0001, 0.001
+PUBLISHED_CYCLE_P = 0.0001
+PUBLISHED_POWER_P = 0.001
 
 _SEEDS = 25
 _CANCELLERS = {"paper's": "warped", "default": "adaptive"}

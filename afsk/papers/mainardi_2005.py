@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.stats import ttest_ind
 from sklearn.utils import Bunch
 
-from afsk.base import before
+from afsk._engine import before
 from afsk.datasets import DataHome, load_aftdb
 from afsk.papers._comparison import (
     Published,

@@ -10,16 +10,18 @@ from afsk._analysis import f_waves
 from afsk._core import collect_notices, distinct_names, resolve_span
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.measures import welch_spectrum
-from afsk.plotting._leads import checked, stretches
-from afsk.plotting._style import BLUE, INK, axes, finish, plain
+from afsk.plotting._style import BLUE, INK, axes, checked, finish, plain, stretches
 from afsk.preprocessing import QRSTCanceller
 from afsk.record import Record, with_nan_in_gaps
 
 _SQUARE_S, _SQUARE_MV = 0.2, 0.5  # a large square of the paper
-_LONGEST_PAPER_S, _FEWEST_SQUARES, _MOST_SQUARES = 15.0, 16, 64
+_LONGEST_PAPER_S = 15.0
+_FEWEST_SQUARES = 16
+_MOST_SQUARES = 64
 _TALLEST = 8  # times the typical lead's height, so that one burst of noise does not flatten them all
 _SPECTRUM_HZ = (2.0, 14.0)
-_RULING, _UNTRUSTED = "#f2c4c0", "#b0b0b0"
+_RULING = "#f2c4c0"
+_UNTRUSTED = "#b0b0b0"
 
 
 def plot_leads(record: Record, *, start: float = 0, stop: float | None = None, ax: Axes | None = None) -> Axes:

@@ -8,8 +8,22 @@ from afsk._analysis import atrial_peak, f_waves
 from afsk._core import resolve_span, runs
 from afsk.ecg import ONE_OFF, TRUSTED_QUALITY, atrial_course
 from afsk.measures import JULIAN_BAND, welch_spectrum
-from afsk.plotting._leads import checked, heading, lead_name, stretches
-from afsk.plotting._style import ABOVE, BLUE, COLOURS, GREY, INK, MARKERS, RED, axes, finish, plain
+from afsk.plotting._style import (
+    ABOVE,
+    BLUE,
+    COLOURS,
+    GREY,
+    INK,
+    MARKERS,
+    RED,
+    axes,
+    checked,
+    finish,
+    heading,
+    lead_name,
+    plain,
+    stretches,
+)
 from afsk.record import Record
 
 _SPECTRUM_TOP_HZ = 16.0

@@ -1,11 +1,14 @@
-"""What all figures share: their axes, their colours and their text."""
+"""What all figures share: their axes, colours and text, and the reading of one lead."""
 
 from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from afsk._core import printable
+from afsk._core import distinct_names, printable
+from afsk.features import FeatureExtractor
+from afsk.measures import Stretches
+from afsk.record import Record
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
@@ -16,7 +19,8 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
     "#CC79A7",
     "#56B4E9",
 )
-INK, GREY = "#222222", "#888888"
+INK = "#222222"
+GREY = "#888888"
 MARKERS = "o^sDvP"
 ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}  # for a legend
 _CLASS_STYLES = {"N": 0, "T": 1, "S": 2}
@@ -57,3 +61,30 @@ def finish(ax: Axes, x: object, y: object, title: object = "", **legend: Any) ->
     if ax.get_legend_handles_labels()[0]:
         ax.legend(**{"fontsize": "small", "frameon": False} | legend)
     return ax
+
+
+def checked(record: Record) -> Record:
+    """The record, if it has a signal to draw."""
+    if not isinstance(record, Record):
+        raise TypeError(
+            f"give one Record, not {type(record).__name__}; take it out of its list, "
+            "or wrap an array as Record(signal, fs)"
+        )
+    if not record.has_signal:
+        raise ValueError(f"{record!r} has no signal to draw")
+    return record
+
+
+def stretches(record: Record, lead: int | str, fs: float | None = None) -> Stretches:
+    """A lead as the feature families see it, so that a figure shows the numbers of their columns."""
+    return Stretches(FeatureExtractor().stretches(checked(record).pick(lead), 0, fs))
+
+
+def lead_name(record: Record, lead: int | str) -> str:
+    """The lead's name, with its index if the names do not tell the leads apart."""
+    return distinct_names(record.leads)[record._lead_index(lead)]
+
+
+def heading(record: Record, lead: int | str) -> str:
+    """The names of the record and the lead."""
+    return ", ".join(filter(None, (record.name, lead_name(record, lead))))

@@ -1,11 +1,9 @@
 """Tables of features and predictions for recordings of any length, with the fitted model that afsk ships."""
 
-import sys
-
-from afsk.rhythm import find_episodes, predict_rhythm, screen
-from afsk.study import TrainedModel, load_model, predict_with_model, train_model
+from afsk._models.rhythm import find_episodes, predict_rhythm, screen
+from afsk._models.study import TrainedModel, load_model, predict_with_model, train_model
+from afsk._models.termination import CautiousLogisticRegression, load_termination_model, predict_termination
 from afsk.tables import feature_table, sliding_features, sliding_predictions
-from afsk.termination import CautiousLogisticRegression, load_termination_model, predict_termination
 
 __all__ = [
     "TrainedModel",
@@ -21,6 +19,3 @@ __all__ = [
     "sliding_predictions",
     "train_model",
 ]
-
-# Pickles look here for the shipped model's classifier, and those of the first release in these for the functions.
-sys.modules.update({f"{__name__}.{name}": sys.modules[__name__] for name in ("_model", "_screen", "_tables")})

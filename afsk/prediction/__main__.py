@@ -6,8 +6,9 @@ import sys
 from typing import Any
 
 from afsk._core import write_file
-from afsk.rhythm import FLUTTER_FILE, RHYTHM_FILE, all_training_rows, fit_flutter, fit_rhythm_parameters, flutter_rows
-from afsk.termination import PARAMETER_FILE, fit_parameters
+from afsk._models.rhythm import FLUTTER_FILE, RHYTHM_FILE
+from afsk._models.termination import PARAMETER_FILE, fit_parameters
+from afsk._models.training import all_training_rows, fit_flutter, fit_rhythm_parameters, flutter_rows
 
 _MODELS = {
     "termination": (PARAMETER_FILE, fit_parameters),

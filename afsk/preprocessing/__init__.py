@@ -3,7 +3,7 @@
 from afsk.preprocessing._base import ChangedRecord, RecordTransformer
 from afsk.preprocessing._canceller import QRSTCanceller
 from afsk.preprocessing._filters import ECGFilter, MainAtrialWave
-from afsk.preprocessing._leads import LeadSelector
+from afsk.preprocessing._lead_selector import LeadSelector
 from afsk.preprocessing._time import Crop, Resampler
 
 __all__ = [

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.utils import Tags
 
+from afsk._compat import keep_output, output_of
 from afsk._core import collect_notices
-from afsk.base import Step, as_items, give_warnings, show_watcher
-from afsk.cache import Identity
-from afsk.io import DeferredRecord, keyed
+from afsk._engine import Identity, Step, give_warnings, show_watcher
+from afsk.io import DeferredRecord, as_items, keyed
 from afsk.record import Record, RecordList
 
 _MOST_FILE_BYTES_AT_ONCE = 16e6
@@ -64,18 +64,14 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
         records = RecordList(self._deferred(items) if large else self._changed(items))
         records.row_labels = items.row_labels
         show_watcher(records)
-        if items.row_labels is not None and (self._output or get_config()["transform_output"]) == "pandas":
+        if items.row_labels is not None and (output_of(self) or get_config()["transform_output"]) == "pandas":
             return pd.Series(records, index=items.row_labels, dtype=object, name="record")
         return records
 
     def set_output(self, *, transform: str | None = None) -> Self:
         """Records stay records. With "pandas", those of a pandas X come back as a Series with its index."""
-        self._sklearn_output_config = {"transform": transform or self._output}
+        keep_output(self, transform)
         return self
-
-    @property
-    def _output(self) -> str | None:
-        return getattr(self, "_sklearn_output_config", {}).get("transform")
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Pass the names through, as records have no columns."""

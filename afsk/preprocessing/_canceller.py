@@ -2,7 +2,7 @@
 
 from afsk._analysis import atrial_signal
 from afsk._core import check_choice
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.ecg import METHODS
 from afsk.preprocessing._base import RecordTransformer
 from afsk.preprocessing._filters import check_filters
@@ -48,7 +48,7 @@ class QRSTCanceller(RecordTransformer):
     True
     """
 
-    joint, _BEFORE = True, {"joint": False}
+    joint = True
 
     def __init__(
         self,

@@ -4,7 +4,7 @@ import numpy as np
 
 from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, is_narrow, main_wave, repair
 from afsk._core import check_choice, check_positive, check_range
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.ecg import highpass, lowpass, remove_mains
 from afsk.measures import JULIAN_BAND
 from afsk.preprocessing._base import RecordTransformer
@@ -101,7 +101,7 @@ class MainAtrialWave(RecordTransformer):
     0.7
     """
 
-    peak, _BEFORE = "f_waves", {"peak": "highest"}
+    peak = "f_waves"
 
     def __init__(
         self,

@@ -4,7 +4,7 @@ import numpy as np
 
 from afsk._analysis import repair
 from afsk._core import check_choice, check_positive, warn
-from afsk.base import Cache
+from afsk._engine import Cache
 from afsk.ecg import resample
 from afsk.preprocessing._base import RecordTransformer
 from afsk.record import Record

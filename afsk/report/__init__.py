@@ -2,6 +2,6 @@
 
 from afsk.report._evaluation import evaluation_report
 from afsk.report._methods import methods_paragraph
-from afsk.report._record import record_report
+from afsk.report._recording import record_report
 
 __all__ = ["evaluation_report", "methods_paragraph", "record_report"]

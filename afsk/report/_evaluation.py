@@ -11,13 +11,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from afsk import plotting
+from afsk._models.study import Evaluation, effects_text, setting_text
 from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, TITLES, Scores, score_texts
 from afsk.io import claim
 from afsk.report._html import figure, grid, heading, paragraph, table, write_page
 from afsk.report._methods import methods_paragraph
-from afsk.study import Evaluation, effects_text, setting_text
 
-_MOST_FEATURES, _MOST_MAPS = 36, 6
+_MOST_FEATURES = 36
+_MOST_MAPS = 6
 _MEANINGS = {
     "accuracy": "Share of the records that were predicted right",
     "sensitivity": "The same, among those labelled {}",
@@ -79,7 +80,8 @@ def _scores(scores: Scores) -> str:
 
 
 def _added_value(evaluation: Evaluation) -> Iterator[str]:
-    if (added := evaluation.added) is None:
+    added = evaluation.added
+    if added is None:
         return
     rows = [
         (
@@ -125,7 +127,8 @@ def _curves(evaluation: Evaluation) -> Iterator[str]:
 
 
 def _effects(evaluation: Evaluation) -> Iterator[str]:
-    if (effects := evaluation.effects) is not None:
+    effects = evaluation.effects
+    if effects is not None:
         shown = effects_text(effects)
         yield heading(f"Effects, adjusted for {', '.join(effects.attrs['covariates'])}")
         forest = figure(
@@ -148,7 +151,8 @@ def _features(features: pd.DataFrame) -> Iterator[str]:
     def draw(values: pd.Series, ax: Axes) -> None:
         plotting.plot_groups(values.reset_index(drop=True), features.index.to_numpy(), ax=ax).set_xlabel("")
 
-    if columns := list(features.items()):
+    columns = list(features.items())
+    if columns:
         yield heading("Features by class")
         if len(columns) > _MOST_FEATURES:
             yield paragraph(f"The first {_MOST_FEATURES} of {len(columns)}.", "small")

@@ -77,6 +77,7 @@ def figure(draw: Callable[..., Any], size: tuple[float, float], text: str, *, ca
         draw(ax=canvas.subplots())
     except ValueError as error:
         return paragraph(f"{text} Not drawn: {error}", "small")
-    canvas.savefig(png := io.BytesIO(), format="png", dpi=130)
+    png = io.BytesIO()
+    canvas.savefig(png, format="png", dpi=130)
     image = f'<img alt="{escape(text)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
     return f"<figure>{image}{f'<figcaption>{escape(text)}</figcaption>' if caption else ''}</figure>"

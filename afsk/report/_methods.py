@@ -7,9 +7,9 @@ import numpy as np
 import sklearn
 
 import afsk
-from afsk.base import Settings, settings_of
+from afsk._engine import Settings, settings_of
+from afsk._models.study import Evaluation, TrainedModel
 from afsk.evaluation import AddedValue, Scores
-from afsk.study import Evaluation, TrainedModel
 
 _Step = dict[str, Any]
 _REFERENCES = {
@@ -141,7 +141,8 @@ def _scoring(result: Any, scores: Scores) -> Iterator[str]:
     if isinstance(result, AddedValue) or getattr(result, "added", None) is not None:
         other = "the covariates alone" if isinstance(result, Evaluation) else "a base model"
         yield f"The model was compared with {other} on the same folds."
-    if (effects := getattr(result, "effects", None)) is not None:
+    effects = getattr(result, "effects", None)
+    if effects is not None:
         yield (
             f"Each marker's {effects.attrs['effect']} was adjusted for {', '.join(effects.attrs['covariates'])} in a "
             f"regression of its own, and the p-values for {len(effects)} markers (Holm 1979)."

@@ -8,16 +8,18 @@ import numpy as np
 from afsk import plotting
 from afsk._analysis import f_waves
 from afsk._core import blame, distinct_names, record_label, warn
-from afsk.base import Row
+from afsk._engine import Row
+from afsk._models.rhythm import SHORTEST_S, is_flutter
+from afsk._models.termination import shipped_parameters
 from afsk.measures import MEASURES, label_of
 from afsk.record import Record
 from afsk.report import _html as html
 from afsk.report._whole import clock
-from afsk.rhythm import SHORTEST_S, is_flutter
 from afsk.tables import examine
-from afsk.termination import shipped_parameters
 
-_STRIP_S, _ALL_LEADS_S, _SHORT_S = 15.0, 10.0, 30.0
+_STRIP_S = 15.0
+_ALL_LEADS_S = 10.0
+_SHORT_S = 30.0
 _RHYTHMS = {"AF": "AF", "sinus": "sinus rhythm", "other": "neither AF nor sinus rhythm", "noise": "too noisy to tell"}
 
 

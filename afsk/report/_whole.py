@@ -8,8 +8,8 @@ import numpy as np
 
 from afsk import plotting
 from afsk._core import clock_after
+from afsk._models.rhythm import Survey
 from afsk.report import _html as html
-from afsk.rhythm import Survey
 
 _MOST_LISTED = 30
 _LEFT_MARGIN = 0.065  # the same in each figure, so that their time axes line up

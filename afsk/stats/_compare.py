@@ -70,7 +70,8 @@ def compare_groups(
         for sides in masks:
             row, samples = {"feature": feature}, []
             for suffix, (name, mask) in zip("ab", sides, strict=True):
-                samples.append(sample := column[mask].dropna().to_numpy())
+                sample = column[mask].dropna().to_numpy()
+                samples.append(sample)
                 normality = _normality_p(sample, f"{feature} in group {name}")
                 cells = {"group": name, "n": sample.size, **_summary(sample), "normality_p": normality}
                 row |= {f"{key}_{suffix}": value for key, value in cells.items()}

@@ -16,14 +16,14 @@ verbose : bool
     Show progress on stderr.
 """
 
-from afsk.study import Evaluation
+from afsk._models.study import Evaluation
 from afsk.tables._batch import batch_features, batch_predictions
-from afsk.tables._cohort import batch_cohort
-from afsk.tables._episodes import batch_episodes
+from afsk.tables._episode_table import batch_episodes
 from afsk.tables._evaluate import batch_evaluate
 from afsk.tables._extract import batch_extract
 from afsk.tables._features import examine, feature_table
-from afsk.tables._windows import sliding_features, sliding_predictions
+from afsk.tables._labelled_segments import batch_cohort
+from afsk.tables._sliding import sliding_features, sliding_predictions
 from afsk.tables._write import as_csv, claim_table, write_table
 
 __all__ = [

@@ -11,14 +11,14 @@ import joblib
 import pandas as pd
 
 from afsk._core import ParameterError, warn
-from afsk.base import Row, RowMaker, in_pieces, joined, stamp
+from afsk._engine import Row, RowMaker, in_pieces, joined, stamp
+from afsk._models.study import TrainedPrediction, load_model, read_covariates
+from afsk._models.termination import ShippedPrediction
 from afsk.io import FileRecord, Named
-from afsk.study import TrainedPrediction, load_model, read_covariates
 from afsk.tables._features import AllFeatures
 from afsk.tables._runner import Batch, Done, File, Paths, as_path, as_paths, recordings, say_how_far, stream_batch
-from afsk.tables._windows import window_rows
+from afsk.tables._sliding import window_rows
 from afsk.tables._write import growing_table
-from afsk.termination import ShippedPrediction
 
 _Sliding = tuple[float | None, float | None]
 _MOST_WARNINGS = 50

@@ -9,10 +9,8 @@ from typing import Any
 import joblib
 
 from afsk._core import ParameterError, collect_notices, progress, repeat, warn, write_output
-from afsk.base import Row
-from afsk.datasets import cohort_of
-from afsk.io import MODEL_FILE, FileRecord, Patient, claim, read_sheet
-from afsk.study import (
+from afsk._engine import Row
+from afsk._models.study import (
     Evaluation,
     Study,
     default_pipeline,
@@ -23,6 +21,8 @@ from afsk.study import (
     packed,
     trained,
 )
+from afsk.datasets import cohort_of
+from afsk.io import MODEL_FILE, FileRecord, Patient, claim, read_sheet
 from afsk.tables._runner import Batch, Done, File, as_path, run_batch, with_failures
 from afsk.tables._write import claim_table, write_table
 

@@ -10,7 +10,9 @@ from sklearn.pipeline import make_pipeline, make_union
 
 from afsk._analysis import beat_runs, usable_seconds
 from afsk._core import cause_of, check_choice, collect_notices, record_label, repeat, warn
-from afsk.base import PARTS, Row, apply_to, by_record, guarded, uncached
+from afsk._engine import PARTS, Row, apply_to, by_record, guarded, uncached
+from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
+from afsk._models.termination import QUALITY_COLUMNS, OfOneLead, ShippedPrediction, note_f_waves, take_lead
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.exceptions import UntrustedValueWarning
 from afsk.features import (
@@ -26,8 +28,6 @@ from afsk.features import (
 from afsk.measures import DIPOLE, needs, too_short
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
-from afsk.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
-from afsk.termination import QUALITY_COLUMNS, OfOneLead, ShippedPrediction, note_f_waves, take_lead
 
 _CANCEL = QRSTCanceller(cache=False)
 _REASONS = ("usable", "without f-waves", "not in AF", "without a signal", "failed")
@@ -93,7 +93,8 @@ class _Families:
         for columns, failure in failures:
             span = columns[0] if len(columns) == 1 else f"{columns[0]} to {columns[-1]}"
             warn(f"{span} left empty: {cause_of(failure, record_label(record.name, 0))}")
-        row.update(dict.fromkeys(short := too_short(self.columns, length), np.nan))
+        short = too_short(self.columns, length)
+        row.update(dict.fromkeys(short, np.nan))
         return short
 
 

@@ -14,9 +14,8 @@ import joblib
 import pandas as pd
 
 from afsk._core import TOO_LARGE, ParameterError, attempt, progress, say, time_left, warn
+from afsk._engine import Arguments, Journal, in_processes, on_cluster
 from afsk.io import Named, check_marks, find_records, review_files
-from afsk.tables._journal import Journal
-from afsk.tables._workers import Arguments, in_processes, on_cluster
 from afsk.tables._write import claim_table, is_our_table
 
 File = str | PathLike[str]
@@ -37,7 +36,8 @@ class Batch:
         **reading: Any,
     ) -> None:
         known = {"fs", "true_fs", "stop", "leads", "units", "annotations", "rhythms", "lead_names", "axes"}
-        if unknown := reading.keys() - known:
+        unknown = reading.keys() - known
+        if unknown:
             raise TypeError(f"there is no option {unknown.pop()!r}; see help(afsk.tables)")
         if scheduler is not None and n_jobs not in (None, 1):
             raise ParameterError("the scheduler's workers do the files, so leave out the number of jobs")
@@ -120,7 +120,8 @@ def stream_batch(
             for wanted in range(len(files)):
                 while wanted not in ahead and wanted not in earlier:
                     row, done = next(coming)
-                    ahead[row], n_done = (done := done or Done(None, [], _DIED)), n_done + 1
+                    done = done or Done(None, [], _DIED)
+                    ahead[row], n_done = done, n_done + 1
                     if done.failure is None:  # a failure may have been a passing one
                         journal.add(row, done)
                     say_how_far(str(files[row]))
@@ -135,7 +136,8 @@ def stream_batch(
     ):
         earlier = journal.earlier() if batch.resume else {}
         earlier = {row: place for row, place in earlier.items() if not targets or targets[row].exists()}
-        if n_done := len(earlier):
+        n_done = len(earlier)
+        if n_done:
             batch.say(f"Resuming: {n_done} of {len(files)} files are done; --restart redoes them")
         try:
             yield results

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from importlib.util import find_spec
@@ -12,9 +12,10 @@ from typing import Any
 import pandas as pd
 
 from afsk._core import ParameterError, PartialOutput, printable, write_derived, write_output
-from afsk.base import joined
+from afsk._engine import joined
 from afsk.io import claim
-from afsk.tables._parquet import join_parquet, parquet_bytes
+
+_TEXTS = ("lead", "flags", "rhythm", "start_time", "marks", "probability_of", "risk_of")
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Under these names, programs would expect something that we do not write.
@@ -23,6 +24,38 @@ _NOT_WRITTEN = {
     *(".feather", ".h5", ".hdf5", ".mat", ".npy", ".npz", ".sav", ".dta", ".rds", ".db", ".sqlite"),
     *(".zip", ".gz", ".bz2", ".xz", ".edf", ".hea"),
 }
+
+
+def parquet_bytes(table: pd.DataFrame) -> bytes:
+    """A column without any value gets the type that it has in the other pieces of its table."""
+    import pyarrow as pa
+
+    kinds = dict.fromkeys(_TEXTS, pa.string()) | {"prediction": pa.null()}  # which may be a text or a number
+    columns = {
+        str(name): pa.nulls(len(values), kinds.get(name, pa.float64())) if values.isna().all() else pa.array(values)
+        for name, values in table.items()
+    }
+    whole = pa.table(columns)
+    content = io.BytesIO()
+    _write([whole], whole.schema, content)
+    return content.getvalue()
+
+
+def join_parquet(pieces: Sequence[Path], out: Path) -> None:
+    """Make one file of many, with one of them in memory at a time."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    schema = pa.unify_schemas(list(map(parquet.read_schema, pieces)), promote_options="permissive")
+    _write((parquet.ParquetFile(piece).read(use_threads=False).cast(schema) for piece in pieces), schema, out)
+
+
+def _write(tables: Iterable[Any], schema: Any, where: Any) -> None:
+    from pyarrow import parquet
+
+    with parquet.ParquetWriter(where, schema, store_schema=False) as writer:
+        for table in tables:
+            writer.write_table(table)
 
 
 @contextmanager

@@ -121,7 +121,7 @@ def test_an_interrupted_archive_has_its_rows_so_far_and_goes_on(afsk, monkeypatc
 
     command = ["features", str(code15("exams.hdf5")), "--fs", "400", "--out"]
     afsk(*command, f"whole.{kind}")
-    monkeypatch.setattr("afsk.base._rows._PIECE_S", 0)  # as if each ECG took long
+    monkeypatch.setattr("afsk._engine._rows._PIECE_S", 0)  # as if each ECG took long
     monkeypatch.setattr(h5py.Dataset, "__getitem__", interrupted)
     afsk(*command, f"t.{kind}")
     assert (read(f"t.afsk-partial.{kind}")["record"].astype(int).tolist(), Path(f"t.{kind}").exists()) == (

@@ -18,7 +18,7 @@ from scipy.io import savemat
 
 from afsk import Record, read_record, write_record
 from afsk.exceptions import RecordError
-from afsk.io._formats import FORMATS
+from afsk.io.formats._registry import FORMATS
 from tests.io.files import DIGITS, NAME, NUMBER, dicom, dicom_group, ishne
 
 SIGNAL = DIGITS / 400

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from afsk.exceptions import AfskWarning, RecordError
 from afsk.io import iter_windows, read_record
-from afsk.io._text import _body, _source
+from afsk.io.formats._text import _body, _csv
 
 ODD_CELLS = ["", " ", "NaN", "NA", "#N/A", "inf", "1e999", "True", "x", '"0.5"', '"', "1_0", "0x1", "+.5", "1,5", "# a"]
 
@@ -47,7 +47,7 @@ def test_pandas_changes_no_result_and_no_message(tmp_path_factory, delimiter, ha
 @pytest.fixture
 def small_pieces(monkeypatch):
     monkeypatch.setattr(_body, "_ROWS_AT_ONCE", 2000)
-    monkeypatch.setattr(_source, "_VALUES_KEPT", 2000)
+    monkeypatch.setattr(_csv, "_VALUES_KEPT", 2000)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

@@ -106,7 +106,7 @@ def test_no_module_reaches_into_numba():
 def test_kernels_do_without_numbas_events(monkeypatch):
     with monkeypatch.context() as changed:
         changed.delattr("numba.core.event.Listener")
-        changed.setattr(afsk._core._jit, "_announce_compiling", afsk._core._jit._announce_compiling.__wrapped__)
+        changed.setattr(afsk._core._runtime, "_announce_compiling", afsk._core._runtime._announce_compiling.__wrapped__)
         successor = afsk._core.kernel()(lambda x: x + 1)
     assert successor(1) == 2
 

@@ -34,7 +34,7 @@ def test_a_cluster_and_processes_give_the_same_table(afsk, cluster, command):
 
 
 def test_parquet_holds_the_table_and_replaces_only_our_own(afsk, monkeypatch):
-    monkeypatch.setattr("afsk.base._rows._PIECE_S", 0)  # so that the first piece has only a failure
+    monkeypatch.setattr("afsk._engine._rows._PIECE_S", 0)  # so that the first piece has only a failure
     for _ in range(2):
         table = batch_features(["missing.edf", "ecgs"], "t.parquet")
     written = pd.read_parquet("t.parquet").drop(columns=["afsk_version", "settings"])
@@ -92,7 +92,7 @@ afsk.cli.main()
 
 
 def test_workers_with_other_code_are_refused(afsk, cluster, monkeypatch):
-    monkeypatch.setattr("afsk.tables._workers.source_digest", lambda: str(os.getpid()))
+    monkeypatch.setattr("afsk._engine._workers.source_digest", lambda: str(os.getpid()))
     result = afsk("features", "ecgs", "--scheduler", cluster.scheduler_address)
     assert result.code == 1
     assert "differs on the workers" in result.err

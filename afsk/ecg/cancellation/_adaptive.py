@@ -12,15 +12,18 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.ecg._classes import ONE_OFF
 from afsk.ecg._quantile import quantile, usable_medians
-from afsk.ecg.cancellation._artefacts import find_artefacts
-from afsk.ecg.cancellation._beats import Beats
-from afsk.ecg.cancellation._bursts import BURST_SIZE, turn_down_bursts
+from afsk.ecg.beats._classes import ONE_OFF
+from afsk.ecg.cancellation._artefacts import (
+    BURST_SIZE,
+    find_artefacts,
+    restore_f_waves,
+    subtract_unseen_beat,
+    turn_down_bursts,
+)
 from afsk.ecg.cancellation._misfits import subtract_misfits
-from afsk.ecg.cancellation._t_wave import restore_f_waves
+from afsk.ecg.cancellation._placement import Beats
 from afsk.ecg.cancellation._templates import Templates
-from afsk.ecg.cancellation._unseen import subtract_unseen_beat
 from afsk.ecg.cancellation._variation import subtract_variation
 from afsk.ecg.cancellation._whitening import AtrialModel
 

@@ -7,21 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._core import as_signal, check_choice, one_blas_thread, runs
-from afsk.ecg._beats import find_beats
-from afsk.ecg._filters import Band, band_pass
+from afsk.ecg._filters import Band, band_pass, remove_wander
 from afsk.ecg._gaps import bridge_in_place, bridged_with_mask, mask_at_rate
 from afsk.ecg._limbs import mixed_mask
 from afsk.ecg._mains import find_lines, subtract_lines
-from afsk.ecg._quality import mean_fit
 from afsk.ecg._resample import Resampled, resample
-from afsk.ecg._wander import remove_wander
+from afsk.ecg.beats._detection import find_beats
 from afsk.ecg.cancellation._adaptive import adaptive
-from afsk.ecg.cancellation._asvc import asvc
-from afsk.ecg.cancellation._average import average
-from afsk.ecg.cancellation._beats import Beats
-from afsk.ecg.cancellation._spatiotemporal import spatiotemporal
+from afsk.ecg.cancellation._placement import Beats
+from afsk.ecg.cancellation._published import asvc, average, spatiotemporal, warped
 from afsk.ecg.cancellation._subtraction import subtract_ventricular
-from afsk.ecg.cancellation._warped import warped
+from afsk.ecg.f_waves._quality import mean_fit
 
 METHODS: dict[str, Callable[[Beats], NDArray[np.float64]]] = {
     "adaptive": adaptive,

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.ecg._classes import ONE_OFF
 from afsk.ecg._quantile import quantile
 from afsk.ecg._segments import cut_leads
-from afsk.ecg.cancellation._beats import Beats, Windows
+from afsk.ecg.beats._classes import ONE_OFF
+from afsk.ecg.cancellation._placement import Beats, Windows
 from afsk.ecg.cancellation._whitening import AtrialModel, orthonormaliser, transposed
 
 _SIZES = np.logspace(-1, 5, 13)  # candidate variances of a misfit, in units of the atrial signal's

@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._core import kernel
-from afsk.ecg._blocks import Block, blocks, with_samples
-from afsk.ecg._classes import ONE_OFF, catalogue, common_classes, groups, sort_and_align
-from afsk.ecg._complexes import complexes
-from afsk.ecg._delineation import wave_limits
 from afsk.ecg._filters import highpass
 from afsk.ecg._limbs import mixed_mask
-from afsk.ecg._segments import cut_leads
-from afsk.ecg.cancellation._beats import Beats
+from afsk.ecg._segments import Block, blocks, cut_leads, with_samples
+from afsk.ecg.beats._classes import ONE_OFF, catalogue, common_classes, groups, sort_and_align
+from afsk.ecg.beats._complexes import complexes
+from afsk.ecg.beats._delineation import wave_limits
+from afsk.ecg.cancellation._placement import Beats
 
 _BLOCK_S, _OVERLAP_S = 60.0, 3.0  # beats change their shape over minutes, so templates are local
 # Delineation finds where a wave can be seen; subtraction has to reach a little further.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk.ecg._segments import TAPS, cut_leads, paste_leads
-from afsk.ecg.cancellation._beats import Beats, Windows
+from afsk.ecg.cancellation._placement import Beats, Windows
 from afsk.ecg.cancellation._whitening import AtrialModel, model_order, toeplitz
 
 _KNOT_SPACING_S = 0.04  # follows the steepest T wave

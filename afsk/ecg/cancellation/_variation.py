@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from afsk.ecg._quantile import quantile
 from afsk.ecg._segments import cut_leads, paste_leads
-from afsk.ecg.cancellation._beats import Beats
+from afsk.ecg.cancellation._placement import Beats
 from afsk.ecg.cancellation._templates import bumps
 from afsk.ecg.cancellation._whitening import AtrialModel, orthonormaliser, transposed
 
@@ -18,7 +18,8 @@ _TREND_SIGNIFICANCE = 3.0  # a trend is kept as far as it exceeds this many time
 # A joint model is fitted with more of the QRS left in, so it overstates the noise there.
 _JOINT_MARGIN = 0.68
 _NUDGE = 0.1  # of a sample, to either side of which a slope is measured
-_BEATS_PER_DRIFT, _MOST_DRIFTS = 12, 5
+_BEATS_PER_DRIFT = 12
+_MOST_DRIFTS = 5
 _WILD_ENERGY = 4.0  # times the median: such beats count for less, or a few would define a direction for all
 
 

@@ -1,0 +1,43 @@
+from . import cache as cache
+from . import classifiers as classifiers
+from . import datasets as datasets
+from . import ecg as ecg
+from . import evaluation as evaluation
+from . import exceptions as exceptions
+from . import features as features
+from . import io as io
+from . import measures as measures
+from . import papers as papers
+from . import pipelines as pipelines
+from . import plotting as plotting
+from . import prediction as prediction
+from . import preprocessing as preprocessing
+from . import record as record
+from . import report as report
+from . import stats as stats
+from . import tables as tables
+from .classifiers import MLPEnsembleClassifier as MLPEnsembleClassifier
+from .classifiers import ThresholdClassifier as ThresholdClassifier
+from .ecg import detect_beats as detect_beats
+from .features import AtrialFeatures as AtrialFeatures
+from .features import DFAFeatures as DFAFeatures
+from .features import EntropyFeatures as EntropyFeatures
+from .features import FunctionFeatures as FunctionFeatures
+from .features import FWaveFeatures as FWaveFeatures
+from .features import HurstFeatures as HurstFeatures
+from .features import RhythmFeatures as RhythmFeatures
+from .features import RRFeatures as RRFeatures
+from .features import SpatialFeatures as SpatialFeatures
+from .features import SpectralFeatures as SpectralFeatures
+from .io import read_record as read_record
+from .io import write_record as write_record
+from .preprocessing import Crop as Crop
+from .preprocessing import ECGFilter as ECGFilter
+from .preprocessing import LeadSelector as LeadSelector
+from .preprocessing import MainAtrialWave as MainAtrialWave
+from .preprocessing import QRSTCanceller as QRSTCanceller
+from .preprocessing import Resampler as Resampler
+from .record import Record as Record
+
+__version__: str
+__all__: list[str]

@@ -1,0 +1,174 @@
+"""The f-waves of a record's atrial signal: which leads show them, their band, and the main atrial wave."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from afsk._analysis._gaps import ALL_GAPS, Scan, scan
+from afsk._core import LIMB_LEADS, ParameterError, folded, is_named, runs
+from afsk.ecg import TRUSTED_QUALITY, Band, Resampled, band_pass, derivation, find_f_waves, main_atrial_wave
+from afsk.measures import (
+    JULIAN_BAND,
+    Spectrum,
+    Stretches,
+    dominant_frequency,
+    sliced_on_demand,
+    split_at_gaps,
+    welch_spectrum,
+)
+from afsk.record import Gap, LeadFWaves, Record
+
+# A filter that cuts into this band, in Hz, makes a peak of any noise.
+_JUDGED_BAND = (1.0, 15.0)
+_NEARLY_AS_WHOLE = 0.95
+
+F_WAVE_FS = 250.0  # a peak of a wave at 9 Hz is missed by at most 0.6 %
+_BAND = Band(1.0, 30.0)  # three harmonics, without wander and most muscle noise
+_QRS_S = (-0.05, 0.07)
+_LEAST_USABLE = 0.5
+PEAKS = ("f_waves", "highest")  # the values of a step's `peak` parameter
+JULIAN_WIDTH_HZ = 3.0
+_JULIAN_SEGMENT_S = 4.096
+_JULIAN_RESOLUTION_HZ = 1000 / 8192
+_SAME_PEAK_HZ = 0.6
+
+
+def f_waves(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> tuple[LeadFWaves, ...]:
+    """Each lead's f-waves: as the record carries them, unless `band` reaches further than they were sought."""
+    if atrial.f_waves and (atrial.f_waves[0].filtered or JULIAN_BAND[0] <= band[0] < band[1] <= JULIAN_BAND[1]):
+        return atrial.f_waves
+    sought = min(band[0], JULIAN_BAND[0]), max(band[1], JULIAN_BAND[1])
+    return atrial._once(sought, lambda: judge_f_waves(atrial, scan(atrial, clipping=False), sought))
+
+
+def judge_f_waves(atrial: Record, whole: Scan, band: tuple[float, float] = JULIAN_BAND) -> tuple[LeadFWaves, ...]:
+    """Each lead's f-waves, from the scan of the record."""
+    found = find_f_waves(whole.signal, whole.usable, whole.fs, atrial.beat_times, band, _derived(atrial, whole))
+    return tuple(map(LeadFWaves, found.quality.tolist(), found.frequency.tolist()))
+
+
+def before_filter(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> list[LeadFWaves]:
+    """The f-waves, to be carried by a record that holds a narrow band of these samples."""
+    return [lead._replace(filtered=True) for lead in f_waves(atrial, band)]
+
+
+def is_narrow(highpass: float | None, lowpass: float | None) -> bool:
+    """Whether the f-waves can no longer be judged after filters with these cut-offs."""
+    return (highpass or 0) > _JUDGED_BAND[0] or (lowpass or np.inf) < _JUDGED_BAND[1]
+
+
+def best_lead(atrial: Record) -> int:
+    """The lead with the best f-waves, of the trusted ones that have nearly as few gaps as any of them.
+
+    A limb lead that follows from two others is passed over, so it does not matter whether it was stored.
+    """
+    whole = scan(atrial, clipping=False)
+    quality, shares = np.array([lead.quality for lead in f_waves(atrial)]), whole.shares
+    shares[_derived(atrial, whole)] = 0
+    trusted = (quality >= TRUSTED_QUALITY) & (shares > 0)
+    if trusted.any():
+        shares *= trusted
+    return int(np.where(shares >= _NEARLY_AS_WHOLE * shares.max(), quality, -1).argmax())
+
+
+def steadiest_lead(qualities: ArrayLike) -> int:
+    """The lead that shows f-waves most often, and then best, from each one's quality in some parts of a recording."""
+    known = np.nan_to_num(qualities)
+    return int(((known >= TRUSTED_QUALITY) + known).sum(axis=0).argmax())
+
+
+def _derived(atrial: Record, whole: Scan) -> list[int]:
+    def find() -> list[int]:
+        limbs = derivation(atrial.leads, whole.signal, whole.usable, whole.fs)
+        return [lead for lead in range(atrial.n_leads) if limbs and lead not in limbs.independent]
+
+    return atrial._once("derived", find)
+
+
+def f_wave_band(atrial: Record, leads: int | Sequence[int]) -> NDArray[np.float64]:
+    """The band at `F_WAVE_FS`, of one lead or several. It is NaN wherever any of them has a gap."""
+    whole = scan(atrial, clipping=False, leads=np.atleast_1d(leads).tolist())
+    usable = whole.usable.all(axis=0)
+    if not usable.any():
+        raise ValueError(ALL_GAPS)
+    band = Resampled(whole.signal, atrial.fs, F_WAVE_FS)[:]
+    band_pass(band, F_WAVE_FS, _BAND, out=band)
+    for start, stop in runs(~usable) * (F_WAVE_FS / atrial.fs):
+        band[:, int(start) : int(stop) + 1] = np.nan
+    return band if np.ndim(leads) else band[0]
+
+
+def between_beats(band: NDArray[np.float64], beat_times: NDArray[np.float64] | None) -> Stretches:
+    """The stretches of one lead's band that lie outside its gaps and QRS complexes."""
+    outside = np.ones(len(band), dtype=bool)
+    for start, stop in np.add.outer(np.empty(0) if beat_times is None else beat_times, _QRS_S) * F_WAVE_FS:
+        outside[max(round(start), 0) : round(stop)] = False
+    parts = split_at_gaps(band, outside)
+    if not parts:
+        raise ValueError("no signal lies outside its gaps and beats")
+    return parts
+
+
+def independent_leads(atrial: Record) -> tuple[list[int], list[int]]:
+    """The leads that are no sums of others: those that are mostly usable, and the rest.
+
+    Two limb leads give the other four, so they are I and II unless one of those is unusable.
+    """
+    whole, names = scan(atrial, clipping=False), folded(atrial.leads)
+    if not is_named(atrial.leads) and atrial.n_leads == 12:  # an array, which may be in the standard order
+        standard = [*LIMB_LEADS, *names[len(LIMB_LEADS) :]]
+        names = standard if derivation(standard, whole.signal, whole.usable, whole.fs) else names
+    is_live = whole.shares >= _LEAST_USABLE
+    limbs = sorted((names.index(name) for name in LIMB_LEADS if name in names), key=lambda lead: not is_live[lead])
+    leads = [lead for lead in range(atrial.n_leads) if lead not in limbs[2:]]
+    return [lead for lead in leads if is_live[lead]], [lead for lead in leads if not is_live[lead]]
+
+
+def atrial_peak(spectrum: Spectrum, band: tuple[float, float], rate: float) -> float:
+    """The frequency of the highest true peak near the f-waves' `rate`, or in all of `band` if that lies outside it.
+
+    NaN if the band holds no peak.
+    """
+    frequencies, density = spectrum
+    tops = 1 + np.flatnonzero((density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:]))
+    tops = tops[(frequencies[tops] >= band[0]) & (frequencies[tops] <= band[1])]
+    if len(tops) and _is_within(rate, band):
+        distances = abs(frequencies[tops] - rate)
+        tops = tops[distances <= max(_SAME_PEAK_HZ, distances.min())]
+    return float(frequencies[tops[density[tops].argmax()]]) if len(tops) else np.nan
+
+
+def _is_within(rate: float, band: tuple[float, float]) -> bool:
+    return band[0] - _SAME_PEAK_HZ <= rate <= band[1] + _SAME_PEAK_HZ
+
+
+def main_wave(
+    record: Record, peak: str, width: float = JULIAN_WIDTH_HZ, band: tuple[float, float] = JULIAN_BAND
+) -> Record:
+    """Keep `width` Hz of each lead around its peak in `band`. A lead too broken to have one is a gap.
+
+    The quality stays that of the atrial signal, since every narrow band would look clear.
+    """
+    whole, fs, judged = scan(record, clipping=False), record.fs, before_filter(record, band)
+    waves, gaps = np.zeros(record.signal.shape), list(whole.gaps)
+    shares = whole.shares
+    rates = [lead.frequency if peak == "f_waves" and _is_within(lead.frequency, band) else np.nan for lead in judged]
+    for lead, (x, usable, frequency) in enumerate(zip(whole.signal, whole.usable, rates, strict=True)):
+        spans = runs(usable).tolist()
+        parts = sliced_on_demand(Resampled(x[start:stop], fs, fs) for start, stop in spans if stop - start > 1)
+        if np.isnan(frequency) and parts.longest < round(_JULIAN_SEGMENT_S * fs):
+            gaps += [Gap(lead, start / fs, stop / fs, "noise") for start, stop in spans]
+            shares[lead] = 0
+            continue
+        if np.isnan(frequency):
+            spectrum = welch_spectrum(parts, fs, _JULIAN_SEGMENT_S, _JULIAN_SEGMENT_S / 2, _JULIAN_RESOLUTION_HZ)
+            frequency = dominant_frequency(spectrum, band=band)
+        if frequency <= width / 2:
+            raise ParameterError(f"width={width:g} reaches below 0 Hz from within band={band}; narrow it")
+        for start, stop in spans:
+            waves[lead, start:stop] = main_atrial_wave(x[start:stop], fs, frequency, width)
+    if not waves.any():
+        raise ValueError(f"the dominant frequency needs {_JULIAN_SEGMENT_S} s of unbroken signal; give more")
+    quality = record.quality and [q._replace(usable=float(s)) for q, s in zip(record.quality, shares, strict=True)]
+    return record.replace(signal=waves, gaps=sorted(gaps), quality=quality, f_waves=judged)

@@ -1,0 +1,150 @@
+"""The shipped model's answer for each record."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from afsk._analysis import best_lead, f_waves, steadiest_lead
+from afsk._core import collect_notices, distinct_names, warn
+from afsk._engine import Row, RowMaker, apply_to, by_record, uncached
+from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
+from afsk._models.termination._shipped import load_termination_model, shipped_parameters
+from afsk.ecg import TRUSTED_QUALITY
+from afsk.features import SpectralFeatures
+from afsk.io import with_defaults
+from afsk.preprocessing import QRSTCanceller
+from afsk.record import LeadQuality, Record
+
+QUALITY_COLUMNS = ("lead", "f_wave_quality", *LeadQuality._fields)
+_FAR_OUTSIDE = 1.15  # times beyond the range that the model saw; at its highest frequency, over one SD of its records
+_MOST_ODD = 1 / 3  # as in trigeminy. In the records that the model saw, under a fifth of the beats are
+_SAME_RATE_HZ = 1.0
+_PEAK = SpectralFeatures(measures="dominant_frequency", min_quality=0, cache=False)
+
+
+def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None = None) -> pd.DataFrame:
+    """Predict with the shipped model whether AF will end by itself, from the last minute of each raw record.
+
+    Parameters
+    ----------
+    X, fs, n_jobs
+        As for `feature_table`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by the record's name, with `probability` of termination, `prediction` ("T" or "N"), the
+        clearest lead's `dominant_frequency` and quality, the model's features, `rhythm` and `af_probability`.
+        Where the signal is unusable, does not look like AF, or is unlike all that the model learnt from, `status`
+        is "declined", `note` says why, and there is no probability. For a file that cannot be read it is "failed".
+
+    Examples
+    --------
+    >>> from afsk.datasets import make_af_cohort
+    >>> simulated = make_af_cohort(1, atrial_frequency=7)
+    >>> predict_termination(simulated.records).loc["simulated-001", ["status", "prediction"]].tolist()
+    ['ok', 'N']
+    """
+    return by_record(ShippedPrediction(), X, fs, n_jobs)
+
+
+class OfOneLead(RowMaker):
+    """Some columns are of the `lead`: by default each record's clearest, and along a recording always the same."""
+
+    lead: int | str | None = None
+
+    def along(self, windows: Callable[[], Iterable[Record]]) -> RowMaker:
+        qualities, steady = [], copy(self)
+        for window in windows() if self.lead is None else ():
+            with collect_notices(), suppress(ValueError):
+                if window.n_leads > 1:
+                    qualities.append([lead.quality for lead in f_waves(apply_to(QRSTCanceller(), window))])
+        steady.lead = steadiest_lead(qualities) if qualities else self.lead
+        return steady
+
+    def lead_of(self, atrial: Record) -> int:
+        return best_lead(atrial) if self.lead is None else atrial._lead_index(self.lead)
+
+
+class ShippedPrediction(OfOneLead):
+    """The shipped model's answer for a record's last minute, if that looks like usable AF."""
+
+    refusal = "declined"
+
+    def __init__(self) -> None:
+        self._model, self._learnt = uncached(load_termination_model()), shipped_parameters()
+        self._model.set_params(features__atrial__min_quality=0)  # the row says so once
+        features = self._learnt["features"]
+        self.columns = [
+            "probability",
+            "prediction",
+            "dominant_frequency",
+            *features,
+            *QUALITY_COLUMNS,
+            *VERDICT_COLUMNS,
+        ]
+
+    def read(self, item: Record) -> Record:
+        return super().read(with_defaults(item, start=-60.0, annotations=None))
+
+    def fill(self, record: Record, row: Row) -> None:
+        minute = apply_to(self._model["crop"], record)
+        if not minute.has_signal:
+            fill_rhythm(minute, None, row)
+            raise ValueError("it holds beats but no signal, and the termination model needs the ECG")
+        self.answer(minute, cancelled(self._model["cancel"], minute, row), row)
+
+    def answer(self, minute: Record, atrial: Record, row: Row) -> None:
+        """Fill the row from a minute and its atrial signal, or raise ValueError with the reason to decline."""
+        lead = take_lead(atrial, self.lead_of(atrial), row)
+        reason = fill_rhythm(minute, atrial, row)
+        if reason:
+            raise ValueError(reason)
+        odd = np.mean(atrial.beat_classes != 0)
+        if odd > _MOST_ODD:
+            raise ValueError(f"{odd:.0%} of its beats have an unusual shape, far more than the model learnt from")
+        features = apply_to(self._model["features"], atrial)
+        if np.isnan(features).any():
+            raise ValueError("the signal is unusable: a feature of the model is undefined")
+        row.update(zip(self._learnt["features"], features, strict=True))
+        row["dominant_frequency"] = apply_to(_PEAK, lead)[0] if row["usable"] else np.nan
+        self._check_familiar(features)
+        note_f_waves(row, self.lead is None)
+        (probability,) = self._model["classify"]._second_class(
+            [(features - self._learnt["mean"]) / self._learnt["scale"]]
+        )
+        row.update(probability=probability, prediction="T" if probability > 0.5 else "N")
+
+    def _check_familiar(self, features: NDArray[np.float64]) -> None:
+        known = (self._learnt[key] for key in ("features", "lowest", "highest"))
+        for value, name, lowest, highest in zip(features, *known, strict=True):
+            if not lowest / _FAR_OUTSIDE <= value <= highest * _FAR_OUTSIDE:
+                raise ValueError(
+                    f"{name} is {value:.4g}, far outside the {lowest:g} to {highest:g} that the model learnt from"
+                )
+
+
+def take_lead(atrial: Record, index: int, row: Row) -> Record:
+    """One lead, whose name and quality go into the row."""
+    lead = atrial.pick(index)
+    (quality,) = lead.quality or ()
+    row.update(lead=distinct_names(atrial.leads)[index], **quality._asdict() | {"flags": " ".join(quality.flags)})
+    row["f_wave_quality"] = f_waves(lead)[0].quality
+    return lead
+
+
+def note_f_waves(row: Row, is_clearest: bool = True) -> None:
+    """Warn if the row's lead shows no f-waves, or shows them at another rate than all leads together."""
+    if row["f_wave_quality"] < TRUSTED_QUALITY:
+        lacking = "no lead shows f-waves" if is_clearest else f"{row['lead']} shows no f-waves"
+        warn(f"{lacking} (f_wave_quality is under {TRUSTED_QUALITY}), so the atrial measures may be of noise")
+    if abs(row["atrial_frequency"] - row["dominant_frequency"]) > _SAME_RATE_HZ:
+        warn(
+            f"atrial_frequency, from all leads, and dominant_frequency, from {row['lead']}, differ by over "
+            f"{_SAME_RATE_HZ:g} Hz: the leads disagree, or one of the two is wrong"
+        )

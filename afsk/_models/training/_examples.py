@@ -1,0 +1,173 @@
+"""Training rows for the rhythm model: each recording at several lengths, with fewer leads, retimed, and in noise."""
+
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from afsk._analysis import with_beats
+from afsk._core import collect_notices
+from afsk._engine import apply_to
+from afsk._models.rhythm._episodes import seconds_in, stretches_of
+from afsk._models.training._recordings import Labelled, noise_at
+from afsk.ecg import RHYTHM_COLUMNS, rhythm_rows
+from afsk.features import describe_beats
+from afsk.preprocessing import QRSTCanceller
+from afsk.record import Record
+
+_LENGTHS_S = (8.0, 10.0, 10.0, 15.0, 30.0, 30.0, 60.0)
+_N_LEADS = (1, 2, 2, 3, 12)
+_COPIES = {
+    ("cinc2017", "AF"): 4,
+    ("cinc2017", "noise"): 3,
+    ("ludb", "AF"): 24,
+    ("ludb", "other"): 8,
+    ("ludb", "sinus"): 3,
+}
+_NOISY_SHARE = 0.3
+_PURE = 0.75  # A window needs this share of AF, or of other rhythms, to have a label.
+_SNR_DB = (-9.0, 18.0)
+_SPEEDS = (0.7, 1.3)
+# In added noise a window keeps its label while its best lead is clear and nearly all beats are found. It is noise
+# once that lead is drowned or many beats are wrong, and has no label in between.
+_CLEAR_DB, _DROWNED_DB = 2.0, -3.0
+_BEATS_KEPT = 0.93
+_BEATS_LOST = 0.75
+_BEAT_TOLERANCE_S = 0.1
+
+
+class Example(NamedTuple):
+    """A variant of a recording, with the spans (start, end) that give rows and their labels; "" is no label."""
+
+    variant: str
+    record: Record
+    spans: NDArray[np.float64]
+    labels: NDArray[np.str_]
+
+
+def training_rows(recordings: Iterable[Labelled], noises: Sequence[Record]) -> pd.DataFrame:
+    """The features of many windows, with `label`, `database`, `patient` and the `variant` of the recording."""
+    features, about = [], []
+    with collect_notices():
+        for labelled in recordings:
+            for variant, record, spans, labels in examples(labelled, noises):
+                rows = rhythm_rows(describe_beats(record), spans)
+                kept = (labels != "") & np.isfinite(rows[:, 0])
+                features.append(rows[kept])
+                about += [(label, labelled.database, labelled.patient, variant) for label in labels[kept]]
+    table = pd.DataFrame(np.vstack(features), columns=RHYTHM_COLUMNS)
+    return table.join(pd.DataFrame(about, columns=["label", "database", "patient", "variant"]))
+
+
+def examples(labelled: Labelled, noises: Sequence[Record]) -> Iterator[Example]:
+    """The variants of one recording. They depend on its name alone, not on which others are used."""
+    rng = np.random.default_rng(zlib.crc32(labelled.record.name.encode()))
+    return (_of_strip if labelled.record.beat_times is None else _of_holter)(labelled, noises, rng)
+
+
+def _of_strip(labelled: Labelled, noises: Sequence[Record], rng: Generator) -> Iterator[Example]:
+    """The strip as it is, and then changed; the rare rhythms more often."""
+    record = with_beats(labelled.record)
+    label = record.rhythms[0].name
+    whole, labels = np.array([[0, record.duration]]), np.array([label])
+    yield Example("whole", record, whole, labels)
+    if rng.random() < 0.5 or label != "sinus":
+        yield from _cancelled(record, whole, labels)
+    for _ in range(_COPIES.get((labelled.database, label), 1)):
+        part = _retimed(record.pick(rng.permutation(record.n_leads)[: rng.choice(_N_LEADS)].tolist()), rng)
+        # A part of a noisy strip may be clean, so those lose little.
+        length = min(part.duration * 0.8 if label == "noise" else rng.choice(_LENGTHS_S), part.duration)
+        start = rng.uniform(0, part.duration - length)
+        part = part.crop(start, start + length)
+        spans = np.array([[0, part.duration]])
+        if label != "noise" and rng.random() < _NOISY_SHARE:
+            yield _in_noise(part, spans, labels, noises, rng)
+        else:
+            yield Example("part", part.replace(beat_times=None), spans, labels)
+
+
+def _of_holter(labelled: Labelled, noises: Sequence[Record], rng: Generator) -> Iterator[Example]:
+    """Windows at random places, with the annotated beats and with detected ones."""
+    record = labelled.record
+    yield Example("annotated", record, *_windows(labelled, 60 if record.has_signal else 1000, rng))
+    for leads in ([0, 1], [0], [1]) if record.has_signal else ():
+        spans, labels = _windows(labelled, 60, rng)
+        part = _retimed(record.pick(leads), rng)
+        spans *= record.fs / part.fs
+        detected = with_beats(part.replace(beat_times=None))
+        yield Example("part", detected, spans, labels)
+        yield _in_noise(part, spans, labels, noises, rng)
+        if len(leads) > 1:
+            yield from _cancelled(detected, spans, labels)
+
+
+def _cancelled(record: Record, spans: NDArray[np.float64], labels: NDArray[np.str_]) -> Iterator[Example]:
+    """The atrial signal, which is all that `screen` is given, unless there are no beats to cancel."""
+    with suppress(ValueError):
+        yield Example("cancelled", apply_to(QRSTCanceller(cache=False), record), spans, labels)
+
+
+def _windows(labelled: Labelled, count: int, rng: Generator) -> tuple[NDArray[np.float64], NDArray[np.str_]]:
+    """Spans and their labels. Half are drawn from AF and ectopic beats, which are the hard cases."""
+    record = labelled.record
+    count = min(count, round(record.duration / 8))
+    lengths = np.minimum(rng.choice(_LENGTHS_S, count), record.duration)
+    middles = rng.uniform(0, record.duration, count)
+    hard = np.r_[labelled.ectopics, [t for r in record.rhythms if r.name == "AF" for t in np.arange(r.start, r.end, 5)]]
+    if len(hard):
+        chosen = rng.choice(hard, min(count // 2, len(hard)), replace=False)
+        middles[: len(chosen)] = chosen
+    starts = np.clip(middles - lengths / 2, 0, record.duration - lengths)
+    spans = np.c_[starts, starts + lengths]
+    af, sinus, other = (
+        seconds_in(stretches_of(record.rhythms, name), spans) / lengths for name in ("AF", "sinus", "other")
+    )
+    plain = (sinus > 0.99) & (np.diff(np.searchsorted(labelled.ectopics, spans))[:, 0] == 0)
+    return spans, np.select([af >= _PURE, plain, sinus + other >= _PURE], ["AF", "sinus", "other"], "")
+
+
+def _retimed(record: Record, rng: Generator) -> Record:
+    """The same samples played faster or slower."""
+    speed = np.exp(rng.uniform(*np.log(_SPEEDS)))
+    times = np.asarray(record.beat_times) / speed
+    return Record(record.signal, record.fs * speed, beat_times=times[times < record.duration / speed - 0.01])
+
+
+def _in_noise(
+    record: Record, spans: NDArray[np.float64], labels: NDArray[np.str_], noises: Sequence[Record], rng: Generator
+) -> Example:
+    """The record once recorded noise is added, at a level that changes every minute."""
+    clean = np.nan_to_num(record.signal)
+    times = np.arange(record.n_times) / record.fs
+    signal, levels_db = [], rng.uniform(*_SNR_DB, (len(clean), int(record.duration / 60) + 1))
+    for lead, level_db in zip(clean, levels_db, strict=True):
+        noise = noise_at(times, noises, rng)
+        snr_db = level_db[(times / 60).astype(int)]
+        signal.append(lead + noise * _size(lead, record.fs) / _size(noise, record.fs) * 10 ** (-snr_db / 20))
+    noisy = with_beats(Record(np.array(signal), record.fs))
+    agreement = _agreement(np.asarray(noisy.beat_times), np.asarray(record.beat_times), spans)
+    first, last = levels_db.max(axis=0).take((spans.T / 60).astype(int), mode="clip")
+    kept = (agreement >= _BEATS_KEPT) & (np.minimum(first, last) >= _CLEAR_DB)
+    lost = (agreement < _BEATS_LOST) | (np.maximum(first, last) < _DROWNED_DB)
+    labels = np.select([kept, lost], [labels, "noise"], "")
+    return Example("noisy", noisy, spans, labels)
+
+
+def _size(x: NDArray[np.float64], fs: float) -> float:
+    """The RMS of the changes over 0.1 s, which slow wander hardly enters."""
+    lag = round(0.1 * fs)
+    return float(np.std(x[lag:] - x[:-lag])) + 1e-12
+
+
+def _agreement(
+    found: NDArray[np.float64], true: NDArray[np.float64], spans: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """The F1 score of the beats in each span."""
+    near = np.diff(np.searchsorted(found, true[:, None] + [-_BEAT_TOLERANCE_S, _BEAT_TOLERANCE_S]))[:, 0] > 0
+    hits, n_found, n_true = (np.diff(np.searchsorted(times, spans))[:, 0] for times in (true[near], found, true))
+    return 2 * hits / np.maximum(n_found + n_true, 1)

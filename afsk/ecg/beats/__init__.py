@@ -1,0 +1,1 @@
+"""Finding the beats, sorting them by shape, and marking their waves."""

@@ -1,0 +1,1 @@
+"""What the beats and the waves around them say of the rhythm."""

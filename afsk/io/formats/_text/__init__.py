@@ -1,0 +1,3 @@
+"""CSV and other delimited text. Our own code works out the layout, and pandas parses the rows."""
+
+from afsk.io.formats._text._csv import TextSource, write_csv
