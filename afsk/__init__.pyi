@@ -19,6 +19,7 @@ from . import tables as tables
 from .classifiers import MLPEnsembleClassifier as MLPEnsembleClassifier
 from .classifiers import ThresholdClassifier as ThresholdClassifier
 from .ecg import detect_beats as detect_beats
+from .evaluation import FeatureSearchCV as FeatureSearchCV
 from .features import AtrialFeatures as AtrialFeatures
 from .features import DFAFeatures as DFAFeatures
 from .features import EntropyFeatures as EntropyFeatures

@@ -158,3 +158,32 @@ def check_sklearn_parameters(estimator: Any) -> None:
     """Check the parameters of one of scikit-learn's estimators, as its `fit` would."""
     if hasattr(estimator, "_parameter_constraints"):
         estimator._validate_params()
+
+
+def search_scorer(search: Any) -> tuple[Any, Any]:
+    """Return the scorer that `GridSearchCV` would call, and what it would keep as `scorer_`."""
+    scorer, _ = search._get_scorers()
+    return scorer, getattr(scorer, "_scorers", scorer)
+
+
+def search_parameters(search: Any, parameters: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """Return the parameters that `GridSearchCV.fit` would give to the estimator, the splitter and the scorer."""
+    routed = search._get_routed_params_for_fit(parameters)
+    return dict(routed.estimator.fit), dict(routed.splitter.split), dict(routed.scorer.score)
+
+
+def search_results(search: Any, settings: list[dict[str, Any]], trials: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return `cv_results_` as `GridSearchCV` makes it from the trials of each candidate in each fold."""
+    return search._format_results(settings, search.n_splits_, trials)
+
+
+def search_best_index(search: Any, metric: Any, score: Any) -> int:
+    """Return the candidate that `GridSearchCV` would take. `score` is that of any one trial."""
+    if isinstance(score, dict):
+        search._check_refit_for_multimetric(score)
+    return search._select_best_index(search.refit, metric, search.cv_results_)
+
+
+def predicts_risk(estimator: Any) -> bool:
+    """Return whether an estimator of scikit-survival predicts a risk, as most do, and not a time."""
+    return getattr(estimator, "_predict_risk_score", True)

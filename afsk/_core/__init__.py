@@ -11,10 +11,11 @@ from afsk._core._columns import (
     is_blank,
     is_date,
     is_missing_code,
+    scored_value,
     warn_of_missing_codes,
     warn_of_missing_numbers,
 )
-from afsk._core._errors import TOO_LARGE, attempt, blame, blaming, cause_of, record_label
+from afsk._core._errors import TOO_LARGE, Outcome, attempt, blame, blaming, cause_of, record_label
 from afsk._core._files import (
     Content,
     PartialOutput,
@@ -39,7 +40,19 @@ from afsk._core._lead_names import (
     standard_name,
     standard_names,
 )
-from afsk._core._notices import Advice, Notice, collect_notices, doubt, is_collecting, repeat, set_to, undefined, warn
+from afsk._core._notices import (
+    Advice,
+    Notice,
+    collect_notices,
+    doubt,
+    emit,
+    is_collecting,
+    one_summary,
+    set_to,
+    summary_of,
+    undefined,
+    warn,
+)
 from afsk._core._progress import progress, say, time_left
 from afsk._core._runtime import end_with_parent, keep_freed_memory, kernel, one_blas_thread, own_jobs
 from afsk._core._signals import (

@@ -67,7 +67,11 @@ def check_same_order(**inputs: Any) -> None:
             )
         only_counts = any(list(index) == list(range(len(index))) for index in (a, b))
         if only_counts or labels.isdisjoint(others):
-            warn(f"{first} and {second} have different indexes, and their rows are matched by position; {remedy}")
+            warn(
+                f"{first} and {second} have different indexes, and their rows are matched by position; give "
+                f"{second}.to_numpy() if the order is right, or else match them with "
+                f'{first}.align({second}, join="inner", axis=0)'
+            )
             continue
         raise ParameterError(
             f"the indexes of {first} and {second} differ, and rows are matched by position: "

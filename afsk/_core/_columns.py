@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._core._checks import ParameterError
-from afsk._core._notices import warn
+from afsk._core._notices import collect_notices, emit, warn
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?")
 _BLANKS = frozenset({"", "nan", "nat", "na", "<na>", "n/a", ".", "null", "-", "?"})
@@ -55,7 +55,7 @@ def is_missing_code(cell: Any) -> bool:
 
 def is_blank(cell: str) -> bool:
     """Return whether a cell gives no value."""
-    return cell.casefold() in _BLANKS or is_missing_code(cell)
+    return cell.strip().casefold() in _BLANKS or is_missing_code(cell)
 
 
 def blanks(cells: Sequence[str]) -> list[bool]:
@@ -101,6 +101,17 @@ def check_covariate(name: str, given: Sequence[Any]) -> None:
         raise ParameterError(
             f"the covariate {name!r} holds dates, each of which would be a category; give a number, such as the year"
         )
+    texts = {value for value in given if isinstance(value, str)}
+    words = sorted(text for text in texts if as_number(text.strip()) is None)
+    n_numbers = len(set(given)) - len(words)
+    if words and n_numbers > max(_MOST_CODES, len(words)):
+        raise ParameterError(
+            f"the covariate {name!r} holds numbers, and also {words[0]!r}, so each value would be a category; "
+            "write a number there, or leave it blank"
+        )
+    alike = look_alikes(texts)
+    if alike:
+        warn(f"in the covariate {name!r}, {' and '.join(map(repr, alike))} are different categories; spell them alike")
 
 
 def event_value(values: Sequence[Any], pos_label: Any = None) -> Any:
@@ -143,6 +154,36 @@ def event_value(values: Sequence[Any], pos_label: Any = None) -> Any:
     return choice
 
 
+def scored_value(values: Sequence[Any], pos_label: Any = None) -> Any:
+    """Return the one of an outcome's distinct, sorted values for which a user's own scores are higher.
+
+    `pos_label` decides if it is given. scikit-learn's scores are higher for the last value, so if that is not the
+    event, a warning names the choice.
+    """
+    if pos_label is not None or len(values) != 2:
+        return event_value(values, pos_label)
+    with collect_notices() as guesses:
+        event = event_value(values)
+    last = _spelling(values[-1])
+    if event == values[-1]:
+        emit(guesses)
+        return event
+    choice = event if _DENIAL.fullmatch(last) or as_number(last) is not None else values[-1]
+    warn(
+        f"of {_listed(values)}, the scores are taken to be higher for {choice!r}, which is a guess; scikit-learn's "
+        f"are higher for {values[-1]!r}. Name the value that they are higher for with pos_label="
+    )
+    return choice
+
+
+def look_alikes(values: Iterable[Any]) -> list[str]:
+    """Return the first few values that differ only in letter case or in the spaces around them, if there are any."""
+    spellings: dict[str, list[str]] = {}
+    for value in sorted({value for value in values if isinstance(value, str)}):
+        spellings.setdefault(value.strip().casefold(), []).append(value)
+    return next((alike for alike in spellings.values() if len(alike) > 1), [])
+
+
 def _named_value(values: Sequence[Any], pos_label: Any) -> Any:
     """Return the value that `pos_label` names. A command gives text for a number, and a table holds numbers as text."""
     if pos_label in values:
@@ -182,6 +223,15 @@ def as_survival(
     """
     events = np.asarray(event)
     values = np.unique(events).tolist()
+    alike = look_alikes(values)
+    if alike:
+        raise ValueError(
+            f"{names[0]!r} holds {' and '.join(map(repr, alike))}, which would count apart; spell them alike"
+        )
+    texts = [value for value in values if isinstance(value, str)]
+    if any(blanks(texts)):
+        blank = texts[blanks(texts).index(True)]
+        raise ValueError(f"{names[0]!r} holds {blank!r}, which means missing; fill it in, or drop those rows")
     if len(values) > 2 and pos_label is None:
         raise ValueError(
             f"an event has two values, such as 0 and 1, and {names[0]!r} has {len(values)}; it comes before the time. "
@@ -190,6 +240,8 @@ def as_survival(
     target = np.empty(len(events), SURVIVAL)
     target["time"] = _as_times(np.asarray(time), names[1])
     value = event_value(values, pos_label) if values else None
+    if pos_label is None and re.search("[cz]ens", str(names[0]), re.IGNORECASE):
+        warn(f"{value!r} in {names[0]!r} is taken for the event, despite that name; name the event with pos_label=")
     target["event"] = events == value
     return target, value
 

@@ -1,8 +1,8 @@
-"""The one way in which an error gets its record's name: raise ValueError with the cause, within `blaming`."""
+"""How an error gets its record's name, and the one type that carries a record's value, warnings and failure."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from afsk._core._checks import ParameterError
 from afsk._core._notices import Notice, collect_notices
@@ -38,12 +38,30 @@ def blaming(about: str) -> Iterator[None]:
         raise blame(about, cause_of(error, about)) from error
 
 
-def attempt(work: Callable[..., Any], *arguments: Any) -> tuple[Any, list[Notice], str | None]:
-    """The value of one record's work, its warnings, and why it failed if it did. A wrong argument stops them all."""
+class Outcome(NamedTuple):
+    """What came of the work on one record: its value or else the cause of its failure, and its warnings."""
+
+    value: Any = None
+    notices: tuple[Notice, ...] = ()
+    failure: str | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings as text."""
+        return [str(notice) for notice in self.notices]
+
+
+def attempt(work: Callable[..., Any], *arguments: Any, keep_going: bool = True) -> Outcome:
+    """Do the work on one record, and return its outcome.
+
+    With `keep_going`, a bad record or file becomes the outcome's failure. A wrong argument or a bug always raises.
+    """
     with collect_notices() as notices:
         try:
-            return work(*arguments), notices, None
-        except ParameterError:
-            raise
+            value = work(*arguments)
         except (ValueError, OSError, MemoryError) as error:
-            return None, notices, TOO_LARGE if isinstance(error, MemoryError) else str(error)
+            if isinstance(error, ParameterError) or not keep_going:
+                raise
+            cause = TOO_LARGE if isinstance(error, MemoryError) else str(error) or type(error).__name__
+            return Outcome(None, tuple(notices), cause)
+    return Outcome(value, tuple(notices))

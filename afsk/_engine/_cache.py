@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from afsk._core import warn, write_file
 from afsk.record import Record
@@ -44,6 +45,8 @@ def _size(value: Any) -> int:
     """About how many bytes a value keeps alive. An array that views a part of another keeps all of it."""
     if isinstance(value, np.ndarray):
         return _size(value.base) if isinstance(value.base, np.ndarray) else _BYTES_PER_OBJECT + value.nbytes
+    if isinstance(value, pd.DataFrame):
+        return _BYTES_PER_OBJECT + int(value.memory_usage().sum())
     held = vars(value).values() if isinstance(value, Record) else value if isinstance(value, list | tuple) else ()
     return _BYTES_PER_OBJECT + sum(_size(item) for item in held if item is not None)
 

@@ -17,10 +17,10 @@ _NO_PART_OF_A_RESULT = re.compile(
 
 
 class Identity(NamedTuple):
-    """`lasting` says that `text` means the same in another run: `source_digest` covers all of the step's code."""
+    """`is_persistent` says that `text` means the same in another run: `source_digest` covers all of the step's code."""
 
     text: str
-    lasting: bool
+    is_persistent: bool
 
 
 def identify(step: Any, classes: Sequence[type]) -> Identity | None:
@@ -39,10 +39,10 @@ def identify(step: Any, classes: Sequence[type]) -> Identity | None:
     try:
         state = repr([(name, _plain(held[name])) for name in _of_account(tuple(held))])
         modules = frozenset(getattr(part, "__module__", __name__) for part in code)
-        token, lasting = _token(classes[0], tuple(map(_version, code)), modules)
+        token, is_persistent = _token(classes[0], tuple(map(_version, code)), modules)
     except TypeError:
         return None
-    return Identity(token + state, lasting)
+    return Identity(token + state, is_persistent)
 
 
 @lru_cache(maxsize=256)
@@ -59,8 +59,8 @@ def _version(code: Any) -> Hashable:
 
 @lru_cache(maxsize=256)
 def _token(kind: type, versions: Hashable, modules: frozenset[str]) -> tuple[str, bool]:
-    lasting = all(str(module).startswith("afsk.") for module in modules)
-    return kind.__qualname__ if lasting else uuid.uuid4().hex, lasting
+    is_persistent = all(str(module).startswith("afsk.") for module in modules)
+    return kind.__qualname__ if is_persistent else uuid.uuid4().hex, is_persistent
 
 
 def _plain(value: Any) -> Any:

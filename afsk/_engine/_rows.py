@@ -7,10 +7,10 @@ from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
-from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import TOO_LARGE, attempt, cause_of, collect_notices, one_blas_thread, own_jobs, printable, record_label
+from afsk._core import TOO_LARGE, Outcome, attempt, one_blas_thread, printable, record_label
 from afsk._engine._provenance import stamp
+from afsk._engine._runner import run
 from afsk.io import as_items
 from afsk.record import Record
 
@@ -28,56 +28,76 @@ class RowMaker:
     settings: Mapping[str, Any] = MappingProxyType({})
 
     def fill(self, record: Record, row: Row) -> None:
+        """Put a record's values in the row."""
         raise NotImplementedError
 
     def read(self, item: Record) -> Record:
-        """As much of a record, which may still be a file, as the row needs."""
+        """Return as much of a record, which may still be a file, as the row needs."""
         return item._loaded()
 
-    def row(self, record: Record) -> Row:
-        """The row of a record that has been read."""
-        return guarded(self.fill, record, self.refusal)
-
     def along(self, windows: Callable[[], Iterable[Record]]) -> "RowMaker":
-        """The maker for all the windows of one recording, of which `windows` gives a sample."""
+        """Return the maker for all the windows of one recording, of which `windows` gives a sample."""
         return self
 
     def finished(self, table: pd.DataFrame) -> pd.DataFrame:
-        """What `as_table` made of all the rows, with anything that concerns the whole."""
+        """Return the table of all the rows, with anything that concerns the whole."""
         return stamp(table, **self.settings)
 
+    def row(self, item: Record) -> Row:
+        """Read a record, and return its row. This is the work for the runner."""
+        return guarded(self.fill, self.read(item), self.refusal)
+
     def __call__(self, item: Record) -> Row:
-        """A file is read here, by the worker. What the reader says joins the note."""
-        row, notices, failure = attempt(lambda: self.row(self.read(item)))
-        row = row or {"status": "failed", "note": failure}
-        return row | {"note": "; ".join(filter(None, [row["note"], *map(str, notices)]))}
+        """Return the row of one record, even if it cannot be read."""
+        return row_of(attempt(self.row, item))
 
 
 def guarded(fill: Callable[[Record, Row], None], record: Record, refusal: str) -> Row:
-    """Let `fill` write the row, and turn its warnings and a refusal into the "status" and "note" columns."""
-    row, causes = {"status": "ok"}, []
-    with collect_notices() as notices, one_blas_thread:
-        try:
-            fill(record, row)
-        except ValueError as error:
-            row["status"], causes = refusal, [cause_of(error, record_label(record.name, 0))]
-        except MemoryError:
-            row["status"], causes = "failed", [TOO_LARGE]
-    return row | {"note": "; ".join(dict.fromkeys([*causes, *(notice.text for notice in notices)]))}
+    """Return the row that `fill` writes, with its warnings and any refusal in the columns "status" and "note"."""
+    row: Row = {"status": "ok"}
+    with one_blas_thread:
+        outcome = attempt(fill, record, row)
+    notes = [notice.message for notice in outcome.notices]
+    if outcome.failure is not None:
+        row["status"] = "failed" if outcome.failure == TOO_LARGE else refusal
+        cause = outcome.failure
+        for label in (record_label(record.name, 0), record_label("")):  # the row names its record already
+            cause = cause.removeprefix(f"{label}: ")
+        notes.insert(0, cause)
+    row["note"] = "; ".join(dict.fromkeys(notes))
+    return row
 
 
-def by_record(maker: RowMaker | Sequence[RowMaker], X: Any, fs: float | None, n_jobs: int | None) -> pd.DataFrame:
-    """One row for each record or file of X, by one maker or one each. It is indexed as a pandas X is, or by name."""
+def row_of(outcome: Outcome) -> Row:
+    """Return the row in an outcome of `RowMaker.row`, with the reader's warnings or failure in its note."""
+    row = outcome.value or {"status": "failed", "note": outcome.failure}
+    return row | {"note": "; ".join(filter(None, [row["note"], *outcome.notes]))}
+
+
+def table_of_records(
+    maker: RowMaker | Sequence[RowMaker], X: Any, fs: float | None, n_jobs: int | None
+) -> pd.DataFrame:
+    """Return a row for each record of X, by one maker or one each. It is indexed as a pandas X is, or by name."""
     items = as_items(X, fs, seen_once=True)
     makers = [maker] * len(items) if isinstance(maker, RowMaker) else maker
-    calls = (delayed(RowMaker.__call__)(*pair) for pair in zip(makers, items, strict=True))
-    table = joined(in_pieces(Parallel(own_jobs(n_jobs), return_as="generator")(calls), ["status", *makers[0].columns]))
-    names = pd.Index([printable(item.name) or str(row) for row, item in enumerate(items)], name="record")
-    return makers[0].finished(table).set_index((names if items.row_labels is None else items.row_labels)[table.index])
+    outcomes = run(_make_row, list(zip(makers, items, strict=True)), n_jobs=n_jobs, keep_going=True)
+    table = joined(in_pieces(map(row_of, outcomes), ["status", *makers[0].columns]))
+    index = items.row_labels
+    if index is None:
+        index = pd.Index([printable(item.name) or str(row) for row, item in enumerate(items)], name="record")
+    return makers[0].finished(table).set_index(index[table.index])
+
+
+by_record = table_of_records
+
+
+def _make_row(task: tuple[RowMaker, Record]) -> Row:
+    maker, item = task
+    return maker.row(item)
 
 
 def as_table(rows: Sequence[Row], leading: Sequence[str], first: int = 0) -> pd.DataFrame:
-    """The leading columns are there even if no row has them, and the note comes last. The index counts `rows`."""
+    """Return rows as a table, indexed by their positions. It always has the leading columns, and the note last."""
     places = [place for place, row in enumerate(rows, first) for _ in row.get(PARTS, [{}])]
     rows = [_with_part(row, part) for row in rows for part in row.get(PARTS, [{}])]
     columns = dict.fromkeys([*leading, *(name for row in rows for name in row if name not in ("note", PARTS)), "note"])
@@ -90,7 +110,7 @@ def _with_part(row: Row, part: Row) -> Row:
 
 
 def in_pieces(rows: Iterable[Row], leading: Sequence[str]) -> Iterator[pd.DataFrame]:
-    """`as_table` of the rows as they come, since a dict takes ten times the memory of a table's row."""
+    """Yield tables of the rows as they come, since a dict takes ten times the memory of a table's row."""
     piece, first, started = [], 0, time.monotonic()
     for row in rows:
         piece.append(row)
@@ -102,13 +122,13 @@ def in_pieces(rows: Iterable[Row], leading: Sequence[str]) -> Iterator[pd.DataFr
 
 
 def joined(pieces: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """One table, with the types that it would have had if made at once."""
+    """Return one table, with the types that it would have had if made at once."""
     with warnings.catch_warnings(action="ignore", category=FutureWarning):  # pandas 2 has one for empty columns
         return pd.concat(pieces).infer_objects()
 
 
 def with_timestamps(table: pd.DataFrame) -> pd.DataFrame:
-    """A `start_time` that has dates becomes pandas' timestamps. Times of day alone stay text."""
+    """Return the table with a `start_time` that has dates as pandas' timestamps. Times of day alone stay text."""
     if table["start_time"].astype(str).str.contains("-").any():
         table["start_time"] = pd.to_datetime(table["start_time"], format="ISO8601")
     return table

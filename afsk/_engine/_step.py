@@ -1,34 +1,38 @@
-"""The base of all transformers: the loop over records, the cache and the error policy."""
+"""The base of all transformers: the cache, the error policy and the warnings around the work on one record."""
 
 import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from afsk._core import (
+    Advice,
     Notice,
+    Outcome,
     ParameterError,
+    attempt,
     blame,
     cause_of,
     check_choice,
     collect_notices,
-    keep_freed_memory,
+    emit,
+    is_collecting,
     one_blas_thread,
-    own_jobs,
     record_label,
     set_to,
 )
 from afsk._engine._cache import on_disk, store
 from afsk._engine._identity import Identity, identify
 from afsk._engine._parameters import Parameters
-from afsk._engine._warnings import pass_on_what_was_told
+from afsk._engine._repeats import Memo, memo_of, not_yet_given, set_memo, share_warning_registry
+from afsk._engine._runner import run
+from afsk.exceptions import RecordError
 from afsk.record import Record, RecordList
 
 Cache = bool | str | os.PathLike[str]
@@ -52,27 +56,19 @@ n_jobs : int, optional
 on_error : {"raise", "nan"}, default="raise"
     With "nan", a record that cannot be analysed gives a warning and ends as a row of NaN.
 cache : bool or path, default=True
-    Whether to keep each record's result in memory. A path also keeps it in that folder.""",
+    Whether to keep each record's result in memory. A path also keeps it in that folder. A subclass of your own is
+    cached only if you give this argument.""",
 }
 
+_COMMON = ("fs", "n_jobs", "on_error", "cache")
 _watcher: ContextVar[list[Record] | None] = ContextVar("afsk_watcher", default=None)
-_gatherer: ContextVar[dict[Hashable, "Outcome"] | None] = ContextVar("afsk_gatherer", default=None)
-
-
-class Outcome(NamedTuple):
-    """One record's result, with its warnings, so that a cache hit warns as the first run did."""
-
-    value: Any
-    notices: tuple[Notice, ...] = ()
-    error: str | None = None
-    earlier: tuple[Notice, ...] = ()  # of a deferred record's reading and earlier steps
-    leads: tuple[str, ...] = ()  # of a record that has not failed
+_first_row: ContextVar[int] = ContextVar("afsk_first_row", default=0)
 
 
 class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Base of all transformers, which define `_run`. A docstring line like ``{common}`` becomes shared parameters."""
 
-    # Defaults for subclasses whose constructor leaves these out.
+    # A subclass may set other defaults for these four, as class attributes.
     fs: float | None = None
     n_jobs: int | None = None
     on_error: str = "raise"
@@ -80,19 +76,32 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
 
     _MAY_LEARN = ("fit", "fit_transform", "transform")  # a subclass that defines one may learn from a cohort
 
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        # Only here can an argument that was given be told from a constructor's default, and win over the class's.
+        step = super().__new__(cls, *arguments, **keywords)
+        for name in _COMMON:
+            if name in keywords:
+                object.__setattr__(step, name, keywords[name])
+        return step
+
     def __init__(
         self, *, fs: float | None = None, n_jobs: int | None = None, on_error: str = "raise", cache: Cache = True
     ) -> None:
-        for name, value in {"fs": fs, "n_jobs": n_jobs, "on_error": on_error, "cache": cache}.items():
-            if value is not getattr(Step, name):  # a subclass may have set another default, as a class attribute
+        for name, value in zip(_COMMON, (fs, n_jobs, on_error, cache), strict=True):
+            if value is not getattr(Step, name):
                 setattr(self, name, value)
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        # A user's code can call any other, whose changes no key shows. So it is cached only if the user asks.
+        theirs = [kind for kind in cls.__mro__ if not kind.__module__.startswith("afsk.")]
+        if cls in theirs and not any("cache" in vars(kind) for kind in theirs):
+            cls.cache = False
         for marker, text in _SHARED_DOCS.items():
             before, found, after = (cls.__doc__ or "").partition(marker)
             if found:
-                cls.__doc__ = before + text.replace("\n", before[before.rfind("\n") :]) + after
+                indent = before[before.rfind("\n") :]
+                cls.__doc__ = before + text.replace("\n", indent) + after
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -106,18 +115,35 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
 
     def __sklearn_clone__(self) -> Self:
         twin = super().__sklearn_clone__()
-        pass_on_what_was_told(self, twin)
+        share_warning_registry(self, twin)
         return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        memo = memo_of(self)
+        if memo.is_fit and not memo.has_run:  # a search is sending it to a worker
+            state["_search"] = (memo.family, memo.search)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_search" in state:
+            family, search = state.pop("_search")
+            set_memo(self, Memo(family, search, is_fit=True))
+        super().__setstate__(state)
 
     def _check_parameters(self) -> None:
         """Raise ValueError for a bad parameter, before any record can be blamed for it."""
 
     def _run(self, record: Record) -> Any:
-        """The result for one record, or ValueError with the cause."""
+        """Return the result for one record, or raise ValueError with the cause."""
+        raise NotImplementedError
+
+    def _result(self, record: Record, value: Any, failure: str | None) -> Any:
+        """Return what is kept for a record: made of the `value` of `_run`, or of None if there is a `failure`."""
         raise NotImplementedError
 
     def _learns_nothing(self) -> bool:
-        """Whether it gives the same for a record however it was fitted."""
+        """Return whether the step gives the same for a record however it was fitted."""
         return False
 
     def _validate(self) -> None:
@@ -127,54 +153,93 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
         self._check_parameters()
 
     def _identity(self) -> Identity | None:
-        """What the cache knows it by; None if its results are not kept."""
-        classes = [kind for kind in type(self).__mro__ if kind not in Step.__mro__]
-        return identify(self, classes) if self.cache and store.enabled else None
+        """Return what the cache knows the step by, or None if its results are not kept."""
+        if not (self.cache and store.enabled):
+            return None
+        return identify(self, [kind for kind in type(self).__mro__ if kind not in Step.__mro__])
 
     def _outcomes(self, records: RecordList) -> list[Outcome]:
-        """Each record's outcome, from the cache where it can be."""
+        """Return each record's outcome, from the cache where it can be."""
         identity = self._identity()
-        keys: list[Any] = [identity and item._key and (identity.text, self.cache, item._key) for item in records]
-        outcomes: list[Any] = store.get(keys) if identity else [None] * len(records)
+        keys: list[Any] = [None] * len(records)
+        outcomes: list[Any] = [None] * len(records)
+        if identity is not None:
+            keys = [record._key and (identity.text, self.cache, record._key) for record in records]
+            outcomes = store.get(keys)
         missing = [row for row, outcome in enumerate(outcomes) if outcome is None]
-        compute = partial(self._outcome, identity, records.hint)
-        computed: Iterable[Outcome] = (compute(records[row], row) for row in missing)
-        if len(missing) > 1 and effective_n_jobs(own_jobs(self.n_jobs)) > 1:
-            computed = Parallel(self.n_jobs)(delayed(compute)(records[row], row) for row in missing)
-        for row, outcome in zip(missing, computed, strict=True):
-            outcomes[row] = outcome
-            if keys[row]:
-                store.put(keys[row], outcome)
-        found = _gatherer.get()
-        if found is not None:
-            found.update((key, outcome) for key, outcome in zip(keys, outcomes, strict=True) if key)
+        if missing:
+            items = [(records[row], row_label(records[row], row)) for row in missing]
+            computed = run(partial(self._work, identity, records.hint), items, n_jobs=self.n_jobs)
+            for row, outcome in zip(missing, computed, strict=True):
+                outcomes[row] = outcome
+                if keys[row]:
+                    store.put(keys[row], outcome)
         return outcomes
 
-    def _outcome(self, identity: Identity | None, hint: str, item: Record, row: int) -> Outcome:
-        attempt = partial(self._attempt, item, row, hint)
-        if isinstance(self.cache, str | os.PathLike) and identity and identity.lasting and item._key:
-            return on_disk(self.cache, identity.text.encode() + item._key, attempt)
-        return attempt()
+    def _work(self, identity: Identity | None, hint: str, labelled: tuple[Record, str]) -> Any:
+        """Return the result for one record, from the disk cache where it can be."""
+        item, about = labelled
+        if not (isinstance(self.cache, str | os.PathLike) and identity and identity.is_persistent and item._key):
+            return self._read_and_apply(item, about, hint)
+        compute = partial(attempt, self._read_and_apply, item, about, hint, keep_going=False)
+        outcome = on_disk(self.cache, identity.text.encode() + item._key, compute)
+        emit(outcome.notices)
+        return outcome.value
 
-    def _attempt(self, item: Record, row: int | None = None, hint: str = "") -> Outcome:
-        """The error policy: a ValueError is the record's, unless it is about a parameter. Any other error is a bug."""
-        keep_freed_memory()
-        with collect_notices() as earlier:
-            record = item._loaded()
+    def _read_and_apply(self, item: Record, about: str, hint: str) -> Any:
+        """Return the result for a record that may still be a file. This is where `on_error` applies."""
+        record = item._loaded()
         if record.failure is not None:
-            return Outcome(None, earlier=tuple(earlier))
-        value, cause, about = None, None, record_label(record.name, row)
-        with collect_notices() as notices, one_blas_thread:
-            try:
-                value = self._run(record)
-            except Exception as error:
-                if isinstance(error, ParameterError) or not isinstance(error, ValueError):
-                    error.add_note(f"{type(self).__name__} was working on {about}")
-                    raise
-                cause = cause_of(error, about)
-                if self.on_error == "raise":
-                    raise blame(about, f"{type(self).__name__}: {cause}{hint}") from error
-        return Outcome(value, tuple(notices), cause, tuple(earlier), record.leads)
+            return self._result(record, None, record.failure)
+        try:
+            return self._result(record, self._apply(record, about, hint), None)
+        except RecordError as error:
+            if self.on_error == "raise":
+                raise
+            cause = cause_of(error.__cause__ or error, about)
+            emit([Notice(f"{cause}; its features are NaN{hint}", step=type(self).__name__)])
+            return self._result(record, None, cause)
+
+    def _apply(self, record: Record, about: str, hint: str = "") -> Any:
+        """Return `_run` of a record, with the step's name in its warnings and its error.
+
+        A ValueError is the record's, unless it is about a parameter. Any other error is a bug.
+        """
+        name = type(self).__name__
+        notices: list[Notice] = []
+        try:
+            with collect_notices() as notices, one_blas_thread:
+                return self._run(record)
+        except Exception as error:
+            if isinstance(error, ParameterError) or not isinstance(error, ValueError):
+                error.add_note(f"{name} was working on {about}")
+                raise
+            raise blame(about, f"{name}: {cause_of(error, about)}{hint}") from error
+        finally:
+            emit(notice._replace(step=notice.step or name) for notice in notices)
+
+    def _emit_warnings(self, records: RecordList, outcomes: Sequence[Outcome]) -> None:
+        """Emit the warnings of one call, with each record's name."""
+        memo_of(self).has_run = True
+        notices = []
+        for row, outcome in enumerate(outcomes):
+            for notice in outcome.notices:
+                if notice.step and not notice.source and notice.category is not Advice:
+                    source = (records[row]._key or b"").hex()
+                    notice = notice._replace(about=notice.about or row_label(records[row], row), source=source)
+                notices.append(notice)
+        if notices:
+            emit(notices if is_collecting() else not_yet_given(self, notices), len(records))
+
+
+def row_label(record: Record, row: int) -> str:
+    """Return how messages refer to a record of X, which may be a part of a larger X."""
+    return record_label(record.name, row + _first_row.get())
+
+
+def counting_rows_from(first: int) -> AbstractContextManager[int]:
+    """Say that within a block, X is the part of a larger X from this row on."""
+    return set_to(_first_row, first)
 
 
 def watching() -> AbstractContextManager[list[Record]]:
@@ -182,13 +247,8 @@ def watching() -> AbstractContextManager[list[Record]]:
     return set_to(_watcher, [])
 
 
-def gathering() -> AbstractContextManager[dict[Hashable, Outcome]]:
-    """Gather what steps take from the cache or put in it, by its key."""
-    return set_to(_gatherer, {})
-
-
 def show_watcher(records: Iterable[Record]) -> None:
-    """What a step does for `watching`."""
+    """Add a step's records to those that `watching` gathers."""
     seen = _watcher.get()
     if seen is not None:
         seen.extend(records)

@@ -1,4 +1,4 @@
-"""Tasks in processes or on a Dask cluster, in whatever order they finish. A worker's death loses one task at most."""
+"""The runner's workers: joblib's, or those of a Dask cluster. A worker's death loses one task at most."""
 
 import os
 import time
@@ -8,54 +8,78 @@ from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import effective_n_jobs
 from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib.parallel import get_active_backend
 
 from afsk._core import ParameterError, end_with_parent, say
 from afsk._engine._cache import source_digest
 
 T = TypeVar("T")
-Arguments = Callable[[int], tuple[Any, ...]]  # of each task, by its number; made only when it is sent
 _CONNECTING_S = 10
 _RECOUNT_S = 5.0
-_PARCEL_S, _PARCELS_PER_WORKER = 1.0, 3  # Dask spends milliseconds on each, and no worker should wait for its next
+_PARCEL_S = 1.0  # Dask spends milliseconds on each parcel
+_PARCELS_PER_WORKER = 3  # so that no worker waits for its next
 
 
-def in_processes(
-    n_jobs: int, function: Callable[..., T], rows: Iterable[int], arguments: Arguments
+def in_workers(
+    n_jobs: int | None,
+    function: Callable[[Any], T],
+    rows: Iterable[int],
+    argument: Callable[[int], Any],
+    keep_going: bool,
+    guarded: bool,
 ) -> Iterator[tuple[int, T | None]]:
-    """Yield each row with its result, or with None if it kills the process that takes it alone."""
-    left, suspects = dict.fromkeys(rows), list[int]()
+    """Yield each row with ``function(argument(row))``, in whatever order they finish.
+
+    With `keep_going`, a row that kills the process that takes it alone gives None. `guarded` workers end when this
+    process is killed. That needs new workers, so it is only for long runs.
+    """
+    from sklearn.utils.parallel import Parallel, delayed  # these pass scikit-learn's configuration on
+
+    options: dict[str, Any] = {}
+    if get_active_backend()[0].supports_return_generator:
+        options["return_as"] = "generator_unordered"
+    if guarded:
+        options.update(initializer=end_with_parent, initargs=(os.getpid(),))
+    left = dict.fromkeys(rows)
+    suspects: list[int] = []
     while left:
         tried = [suspects.pop(0)] if suspects else list(left)
+        calls = (delayed(_each)(function, [(row, argument(row))]) for row in tried)
+        parallel = Parallel(n_jobs, **options)
         try:
-            calls = (delayed(_each)(function, [(row, arguments(row))]) for row in tried)
-            for ((row, result),) in Parallel(
-                n_jobs, return_as="generator_unordered", initializer=end_with_parent, initargs=(os.getpid(),)
-            )(calls):
+            for ((row, result),) in parallel(calls):
                 del left[row]
                 yield row, result
         except TerminatedWorkerError:
+            if not keep_going:
+                raise
             if len(tried) > 1:
-                suspects = list(islice(left, 2 * n_jobs))
+                suspects = list(islice(left, 2 * effective_n_jobs(n_jobs)))
             else:
                 del left[tried[0]]
                 yield tried[0], None
 
 
 def on_cluster(
-    address: str, function: Callable[..., T], rows: Iterable[int], arguments: Arguments
+    address: str, function: Callable[[Any], T], rows: Iterable[int], argument: Callable[[int], Any]
 ) -> Iterator[tuple[int, T | None]]:
-    """The same on Dask's workers. They get parcels of about a second's work, and only a few wait at a time."""
+    """Do the same on Dask's workers. They get parcels of about a second's work, and only a few wait at a time."""
     with _client(address) as client:
         from distributed import KilledWorker, as_completed
 
         _check_workers(client)
-        waiting, sent, coming = deque(rows), dict[Any, list[int]](), as_completed(loop=client.loop)
-        started, n_done, n_threads, counted = time.monotonic(), 0, 1, -_RECOUNT_S
+        waiting = deque(rows)
+        sent: dict[Any, list[int]] = {}
+        coming = as_completed(loop=client.loop)
+        started = time.monotonic()
+        n_done = 0
+        n_threads = 1
+        counted = -_RECOUNT_S
 
         def send(parcel: list[int]) -> None:
-            work = partial(_each, function, [(row, arguments(row)) for row in parcel])  # Dask would search a list
+            work = partial(_each, function, [(row, argument(row)) for row in parcel])  # Dask would search a list
             future = client.submit(work, pure=False)
             coming.add(future)
             sent[future] = parcel
@@ -64,7 +88,8 @@ def on_cluster(
             elapsed = time.monotonic() - started
             if elapsed >= counted + _RECOUNT_S:  # a cluster may grow
                 n_threads, counted = max(sum(client.nthreads().values()), 1), elapsed
-            while waiting and len(sent) < (room := _PARCELS_PER_WORKER * n_threads):
+            room = _PARCELS_PER_WORKER * n_threads
+            while waiting and len(sent) < room:
                 size = min(_PARCEL_S * n_done / (elapsed + 1e-9) / n_threads, len(waiting) / room)
                 send([waiting.popleft() for _ in range(max(int(size), 1))])
             future = next(coming)
@@ -74,13 +99,14 @@ def on_cluster(
             except KilledWorker:  # Dask has tried it on several workers
                 if len(parcel) == 1:
                     yield parcel[0], None
-                for row in parcel if len(parcel) > 1 else ():
-                    send([row])
+                else:
+                    for row in parcel:
+                        send([row])
             n_done += len(parcel)
 
 
-def _each(function: Callable[..., T], tasks: Sequence[tuple[int, tuple[Any, ...]]]) -> list[tuple[int, T]]:
-    return [(row, function(*arguments)) for row, arguments in tasks]
+def _each(function: Callable[[Any], T], tasks: Sequence[tuple[int, Any]]) -> list[tuple[int, T]]:
+    return [(row, function(item)) for row, item in tasks]
 
 
 def _client(address: str) -> Any:
@@ -95,7 +121,7 @@ def _client(address: str) -> Any:
 
 
 def _check_workers(client: Any) -> None:
-    """Other code would give other numbers, with nothing to show it."""
+    """Refuse workers with another afsk, which would give other numbers with nothing to show it."""
     if not client.nthreads():
         say(f"Waiting for workers to join {client.scheduler.address}")
         client.wait_for_workers(1)

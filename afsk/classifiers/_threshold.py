@@ -1,43 +1,27 @@
 """One threshold on one feature."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, assert_all_finite
-from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from afsk._compat import LoadsOldPickles
 from afsk._core import Floats, ParameterError, check_choice
 from afsk.classifiers._inputs import ClassWeight, class_weights, refuse_records, sample_weights
+from afsk.classifiers._rules import COSTS, best_rules
 
-# Costs from the shares of positives and of negatives that are missed, and the positives' share of all records.
-_COSTS: dict[str, Callable[[Floats, Floats, float], Floats]] = {
-    "corner": lambda fn, fp, prior: np.hypot(fn, fp),
-    "youden": lambda fn, fp, prior: fn + fp,
-    "accuracy": lambda fn, fp, prior: fn * prior + fp * (1 - prior),
-}
-_TIE_DECIMALS = 12  # Equally good thresholds must tie, whatever the rounding of their sums.
+_VALUES_AT_ONCE = 2**18  # bounds the memory
 # Log odds per SD. The least keeps the probability rising; the most is already a step.
 _SLOPES = (1e-3, 1e3)
-
-
-class _Rule(NamedTuple):
-    """A column's best threshold. The fields are in order of preference: the least rule is the best."""
-
-    cost: float
-    misordered_pairs: float
-    overlap: float
-    column: int
-    direction: int
-    threshold: float
-    spread: float
 
 
 class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
@@ -102,9 +86,9 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         A record with a `sample_weight` of 2 counts as two copies of it.
         """
         refuse_records(self, X)
-        check_choice("criterion", self.criterion, _COSTS)
+        check_choice("criterion", self.criterion, COSTS)
         table, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
-        columns = self._candidates()
+        columns = self._columns_among(self.n_features_in_, getattr(self, "feature_names_in_", None))
         _check_finite(table[:, columns])
         if labels.dtype.kind not in "Ub":  # text is classes for sure, and this check takes a fifth of a fit
             check_classification_targets(labels)
@@ -122,33 +106,30 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         drowned = isinstance(self.class_weight, Mapping) and self.class_prior_.min() < one_error * (1 - 1e-9)
         kept = weights * factors[codes] > 0
         table, codes, weights = table[kept], codes[kept], weights[kept]
-        cost = self._cost(factors, np.average(codes, weights=weights))
-        rules = (_best_rule(table[:, c], codes == 1, weights, c, cost) for c in columns if not drowned)
-        best = min(filter(None, rules), default=_Rule(0, 0, 0, columns[0], 1, np.nan, 1.0))
-        self.feature_, self.direction_ = best.column, best.direction
-        self.threshold_, self.scale_ = best.threshold, best.spread
+        if self.criterion != "accuracy" and not isinstance(self.class_weight, Mapping):
+            factors = np.ones(2)  # the other criteria are balanced already
+        factors = factors[[0, -1]] / factors.max()
+        rules = best_rules(table[:, columns], codes == 1, weights[None], self.criterion, tuple(factors))
+        column, direction, threshold, spread = (0, 1, np.nan, 1.0) if drowned else (each.item() for each in rules)
+        self.feature_ = columns[int(column)]
+        self.direction_ = direction
+        self.threshold_ = threshold
+        self.scale_ = spread
         self.least_probability_ = 1 / (weights.sum() + 2)
-        self.slope_ = 0.0 if np.isnan(best.threshold) else _platt_slope(self._distances(table), codes, weights)
+        self.slope_ = 0.0 if np.isnan(threshold) else _platt_slope(self._distances(table), codes, weights)
         return self
 
-    def _cost(self, factors: Floats, prior: float) -> Callable[[Floats, Floats], Floats]:
-        """The criterion, as a function of the shares of positives and of negatives that are missed."""
-        if self.criterion != "accuracy" and not isinstance(self.class_weight, Mapping):
-            factors = np.ones(2)
-        negative, positive = factors[[0, -1]] / factors.max()
-        return lambda fn, fp: _COSTS[self.criterion](positive * fn, negative * fp, prior).round(_TIE_DECIMALS)
-
-    def _candidates(self) -> list[int]:
-        count = self.n_features_in_
+    def _columns_among(self, count: int, names: Any) -> list[int]:
+        """Return the columns that may be used, of `count` that have these names or None."""
         if self.feature is None:
             return list(range(count))
         if isinstance(self.feature, str):
-            if not hasattr(self, "feature_names_in_"):
+            if names is None:
                 raise ValueError(
                     f"feature={self.feature!r} is a name, but X has no column names; give an index, "
                     'or call set_output(transform="pandas") on the pipeline'
                 )
-            names = self.feature_names_in_.tolist()
+            names = names.tolist()
             if self.feature not in names:
                 raise ValueError(f"X has no column {self.feature!r}; choose from {names}")
             return [names.index(self.feature)]
@@ -204,7 +185,7 @@ def _check_finite(values: Floats) -> None:
 
 
 def _platt_slope(distances: Floats, codes: NDArray[np.intp], weights: Floats) -> float:
-    """The likeliest slope for Platt's (1999) softened labels, which keep it finite when the classes separate."""
+    """Return the likeliest slope for Platt's (1999) softened labels, which keep it finite when the classes separate."""
     doubt = 1 / (np.bincount(codes, weights)[codes] + 2)
     softened = np.where(codes == 1, 1 - doubt, doubt)
 
@@ -215,32 +196,37 @@ def _platt_slope(distances: Floats, codes: NDArray[np.intp], weights: Floats) ->
     return least if gradient(least) >= 0 else most if gradient(most) <= 0 else brentq(gradient, least, most)
 
 
-def _best_rule(
-    values: Floats,
-    positive: NDArray[np.bool_],
-    weights: Floats,
-    column: int,
-    cost: Callable[[Floats, Floats], Floats],
-) -> _Rule | None:
-    levels, level_of = np.unique(values, return_inverse=True)
-    middles = levels[:-1] / 2 + levels[1:] / 2
-    # Neighbouring floats have nothing between them.
-    cuts = np.flatnonzero((levels[:-1] < middles) & (middles < levels[1:]))
-    if not cuts.size or positive.all() or not positive.any():
+def predictions_in_folds(
+    model: Any, X: Any, y: NDArray[Any], trains: Sequence[NDArray[np.intp]]
+) -> NDArray[Any] | None:
+    """Return what a model that is fitted on each of `trains` predicts for every row, as (n_folds, n_records).
+
+    This takes about as long as one fit. It returns None unless the model is a `ThresholdClassifier` without class
+    weights and its input needs no error, so that the caller fits each fold in the usual way.
+    """
+    if type(model) is not ThresholdClassifier or model.class_weight is not None or model.criterion not in tuple(COSTS):
         return None
-    p_at, n_at = (np.bincount(level_of, weights * side) / weights[side].sum() for side in (positive, ~positive))
-    p_below, n_below = p_at.cumsum(), n_at.cumsum()
-    lead = round(float(p_at @ (n_below - n_at / 2)) - 0.5, _TIE_DECIMALS)  # of the AUC over chance
-    shares = weights / weights.sum()
-    spread = float(np.sqrt(shares @ (values - shares @ values) ** 2))
-    shift = float((p_at - n_at) @ (levels - levels[0])) / spread
-    gaps = np.diff(levels)[cuts]
-    rules = []
-    for direction, fn, fp in ((1, p_below, 1 - n_below), (-1, 1 - p_below, n_below)):
-        costs = cost(fn[cuts], fp[cuts])
-        best = np.lexsort((-gaps, costs))[0]
-        # Rounded, so that a column and a rescaled copy of it tie.
-        overlap = round(-direction * shift, 9)
-        threshold = float(middles[cuts[best]])
-        rules.append(_Rule(float(costs[best]), -direction * lead, overlap, column, direction, threshold, spread))
-    return min(rules)
+    table = np.asarray(X) if isinstance(X, np.ndarray | pd.DataFrame) else np.empty(0)
+    if table.ndim != 2 or table.dtype != np.float64 or not table.size or y.ndim != 1 or not all(map(len, trains)):
+        return None
+    classes, codes = np.unique(y, return_inverse=True)
+    if len(classes) != 2 or (y.dtype.kind not in "Ubi" and type_of_target(y) != "binary"):
+        return None
+    try:
+        table = table[:, model._columns_among(table.shape[1], getattr(X, "columns", None))]
+    except ValueError:
+        return None
+    if not np.isfinite(table).all():
+        return None
+
+    answers = []
+    size = max(_VALUES_AT_ONCE // table.size, 1)
+    for first in range(0, len(trains), size):
+        weights = np.array(
+            [np.bincount(train, minlength=len(y)) for train in trains[first : first + size]], dtype=float
+        )
+        rules = best_rules(table, codes == 1, weights, model.criterion)
+        is_beyond = rules.direction[:, None] * (table.T[rules.column] - rules.threshold[:, None]) > 0
+        is_commoner = 2 * weights @ codes > weights.sum(axis=1)
+        answers.append(np.where(np.isnan(rules.threshold)[:, None], is_commoner[:, None], is_beyond))
+    return classes[np.concatenate(answers).astype(np.intp)]

@@ -19,8 +19,8 @@ from afsk._core import (
     check_count,
     check_positive,
     collect_notices,
+    emit,
     record_label,
-    repeat,
     warn,
 )
 from afsk.datasets._episode_rules import S_ENDS_AFTER_S, Rules, Tally, segments
@@ -214,7 +214,7 @@ def _rhythms(holter: Opened, detect: Callable[[], Any] | None, rules: Rules) -> 
         return rhythms or None
     with collect_notices() as notices:
         episodes = detect()
-    repeat(notice for notice in notices if notice.category is not Advice)  # the marks are checked once, for all
+    emit(notice for notice in notices if notice.category is not Advice)  # the marks are checked once, for all
     if not rhythms:
         af = [Rhythm(start, end, "AFIB") for start, end in zip(episodes["start_s"], episodes["end_s"], strict=True)]
         rhythms = amid_sinus(af, episodes.attrs["duration_s"])

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import stdtr
 from sklearn.base import BaseEstimator
 
+from afsk._core import one_summary
 from afsk.evaluation._folds import Experiment
 from afsk.evaluation._intervals import Interval, patients_repeat, t_quantile
 from afsk.evaluation._methods import NAMES, in_words
@@ -105,6 +106,10 @@ def added_value(
     cv : optional
         As for `cross_validate_pooled`. By default one patient is left out.
 
+    Returns
+    -------
+    AddedValue
+
     Examples
     --------
     >>> from sklearn.dummy import DummyClassifier
@@ -112,8 +117,9 @@ def added_value(
     >>> added_value(DummyClassifier(), LogisticRegression(), np.arange(12)[:, None], [0] * 6 + [1] * 6).auc_difference
     0.5
     """
-    experiment = Experiment(full, X, y, groups, cv, pos_label, n_jobs)
-    return difference_of(*map(experiment.score, experiment.learners([base, full])))
+    with one_summary(len(X)):
+        experiment = Experiment(full, X, y, groups, cv, pos_label, n_jobs)
+        return difference_of(*map(experiment.score, experiment.learners([base, full])))
 
 
 def difference_of(base: Scores, full: Scores) -> AddedValue:

@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
-from afsk._core import ParameterError, are_measurements, as_survival, check_same_order, is_missing_code, printable
+from afsk._core import (
+    ParameterError,
+    are_measurements,
+    as_survival,
+    check_same_order,
+    is_blank,
+    is_missing_code,
+    printable,
+    warn,
+)
 from afsk.record import Record
 
 Rows = NDArray[np.intp]
@@ -51,6 +60,9 @@ def checked_cohort(X: Any, y: Any, groups: ArrayLike | None, estimator: Any = No
     check_same_order(X=X, y=y, groups=groups)
     target, event = _checked_target(y, len(X), pos_label)
     patients = _ranks(X) if groups is None else checked_column("groups", groups, len(X))
+    for name in np.unique(patients).tolist() if patients.dtype.kind in "OU" else ():
+        if isinstance(name, str) and is_blank(name):
+            warn(f"the records whose patient is {name!r} count as one patient; if that means unknown, fill it in")
     kind = TIME_TO_EVENT if target.dtype.names else CONTINUOUS if predicts(estimator) == CONTINUOUS else CLASSES
     if kind == CLASSES:
         check_classes("y", target)

@@ -1,14 +1,14 @@
 """Fitting the folds, and pooling what they predict."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import event_value, own_jobs, warn
-from afsk._engine import settings_of
+from afsk._compat import predicts_risk
+from afsk._core import event_value, warn
+from afsk._engine import run, settings_of, values_of
 from afsk.evaluation._auc import (
     Pairs,
     allowance_of,
@@ -32,8 +32,9 @@ from afsk.evaluation._cohort import (
 )
 from afsk.evaluation._estimates import of_classes, of_probabilities, of_values
 from afsk.evaluation._fixed import Plan
+from afsk.evaluation._importance import held_out_importance, shuffled_predictions
 from afsk.evaluation._intervals import fold_allowance, mean_errors
-from afsk.evaluation._learners import Learner, Single, on_its_table
+from afsk.evaluation._learners import Fitted, Learner, Single
 from afsk.evaluation._methods import describe_scores
 from afsk.evaluation._scores import Scores, scores_of
 from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split, warn_of_blind_steps
@@ -53,6 +54,9 @@ class Fold(NamedTuple):
     probabilities: NDArray[np.float64]  # (n_rows, n_classes)
     best_params: dict[str, Any] | None = None
     risk_ranks: NDArray[np.float64] | None = None  # the share of the training rows with a lower risk
+    n_tied: int = 1
+    model: Any = None
+    shuffled: dict[str, NDArray[Any]] | None = None  # by feature, the predictions with its values shuffled
 
 
 class Experiment:
@@ -81,12 +85,15 @@ class Experiment:
         for estimator in estimators:
             check_predicts(estimator, self.cohort.kind)
         warn_of_blind_steps(estimators, self.cohort)
-        models = (plan or Plan(estimators, self.X)).compute(self.n_jobs)
-        return [Single(*on_its_table(*model), settings_of(one)) for model, one in zip(models, estimators, strict=True)]
+        plan = plan or Plan(estimators, self.X)
+        plan.compute(self.n_jobs)
+        return [Single.of(plan, index, settings_of(estimator)) for index, estimator in enumerate(estimators)]
 
-    def score(self, learner: Learner, auc: bool = True) -> Scores:
-        """Pool the held-out predictions, in the order of X."""
-        folds = self._fit(learner, self.splits)
+    def score(
+        self, learner: Learner, auc: bool = True, return_models: bool = False, importance: bool = False
+    ) -> Scores:
+        """Return the scores of the pooled held-out predictions, which are in the order of X."""
+        folds = self._fit(learner, self.splits, return_models, importance)
         rows, *answers = (np.concatenate([fold[part] for fold in folds]) for part in range(4))  # type: ignore[misc]
         order = np.argsort(rows, kind="stable")
         rows, predictions, scores, chances = (part[order] for part in (rows, *answers))
@@ -118,6 +125,13 @@ class Experiment:
         if kind == TIME_TO_EVENT:
             methods.append(_RISK_GROUPS)
         chosen = [fold.best_params for fold in folds if fold.best_params is not None]
+        n_tied = [fold.n_tied for fold in folds if fold.best_params is not None]
+        n_undecided = sum(count > 1 for count in n_tied)
+        if n_undecided:
+            warn(
+                f"in {n_undecided} of {len(n_tied)} folds the best candidates tie, and the first of them was taken; "
+                "the score stands, but there best_params is no choice of the data (see n_tied)"
+            )
         return scores_of(
             estimates,
             predictions=predictions,
@@ -134,6 +148,9 @@ class Experiment:
             settings=learner.steps,
             methods=methods,
             risk_ranks=risk_ranks,
+            n_tied=n_tied or None,
+            models=[fold.model for fold in folds] if return_models else None,
+            importance=held_out_importance(folds, self.cohort) if importance else None,
             _patients=patients,
             _allowance=allowance,
         )
@@ -156,9 +173,9 @@ class Experiment:
         errors = mean_errors(agreement, patients)
         return fold_allowance(agreement.mean(), float(errors @ errors))
 
-    def _fit(self, learner: Learner, splits: Splits) -> list[Fold]:
-        fits = (delayed(fit_fold)(learner, self.cohort, *rows, self.pos_label) for rows in splits)
-        return Parallel(own_jobs(self.n_jobs))(fits)
+    def _fit(self, learner: Learner, splits: Splits, with_model: bool = False, importance: bool = False) -> list[Fold]:
+        work = partial(fit_fold, learner, self.cohort, self.pos_label, with_model, importance)
+        return values_of(run(work, splits, n_jobs=self.n_jobs))
 
     def _pairs(self, learner: Learner, folds: list[Fold], tested: Rows) -> Pairs:
         """Count the pairs within these folds or, if they hold too few, within folds that are made of pairs."""
@@ -180,31 +197,59 @@ class Experiment:
         return class_pairs(scored, sides) if kind == CLASSES else time_pairs(scored, target)
 
 
-def fit_fold(learner: Learner, cohort: Cohort, train: Rows, test: Rows, pos_label: Any = None) -> Fold:
-    """Fit on `train` and predict `test`. Classes get scores and probabilities only if there is a `pos_label`."""
-    if cohort.kind != CLASSES:
-        fitted = learner.fit(cohort, train)
-        values = np.ravel(fitted.predict(test)).astype(np.float64)
-        fold = Fold(test, values, values, np.empty((len(test), 0)), fitted.best_params)
-        if cohort.kind == CONTINUOUS:
-            return fold
-        # Some of scikit-survival's estimators predict a time, and most a risk.
-        sign = 1 if getattr(chain(fitted.model)[-1], "_predict_risk_score", True) else -1
-        training_risks = np.sort(sign * np.ravel(fitted.predict(train)))
-        return fold._replace(scores=sign * values, risk_ranks=training_risks.searchsorted(sign * values) / len(train))
-    classes, known = np.unique(cohort.target), np.unique(cohort.target[train])
-    scores, chances = np.full(len(test), np.nan), np.full((len(test), len(classes)), np.nan)
-    scored = len(classes) == 2 and pos_label is not None
-    if len(known) == 1:
-        if scored:
-            scores[:] = np.inf if known[0] == pos_label else -np.inf
-        return Fold(test, np.repeat(known, len(test)), scores, np.tile(1.0 * (classes == known[0]), (len(test), 1)))
+def fit_fold(
+    learner: Learner, cohort: Cohort, pos_label: Any, with_model: bool, importance: bool, split: tuple[Rows, Rows]
+) -> Fold:
+    """Fit on a split's training rows, and return the answers for its test rows."""
+    train, test = split
+    if cohort.kind == CLASSES and len(np.unique(cohort.target[train])) == 1:
+        return _fold_of_one_class(cohort, train, test, pos_label)
     fitted = learner.fit(cohort, train)
+    if cohort.kind == CLASSES:
+        fold = _fold_of_classes(fitted, cohort, train, test, pos_label)
+    else:
+        fold = _fold_of_values(fitted, cohort, train, test)
+    return fold._replace(
+        best_params=fitted.best_params,
+        n_tied=fitted.n_tied,
+        model=fitted.whole() if with_model else None,
+        shuffled=shuffled_predictions(fitted, test) if importance else None,
+    )
+
+
+def _fold_of_values(fitted: Fitted, cohort: Cohort, train: Rows, test: Rows) -> Fold:
+    values = np.ravel(fitted.predict(test)).astype(np.float64)
+    fold = Fold(test, values, values, np.empty((len(test), 0)))
+    if cohort.kind == CONTINUOUS:
+        return fold
+    sign = 1 if predicts_risk(chain(fitted.model)[-1]) else -1
+    training_risks = np.sort(sign * np.ravel(fitted.predict(train)))
+    return fold._replace(scores=sign * values, risk_ranks=training_risks.searchsorted(sign * values) / len(train))
+
+
+def _fold_of_one_class(cohort: Cohort, train: Rows, test: Rows, pos_label: Any) -> Fold:
+    """Return the answers of a fold that has seen one class, and so can only predict that."""
+    classes = np.unique(cohort.target)
+    known = cohort.target[train[:1]]
+    scores = np.full(len(test), np.nan)
+    if len(classes) == 2 and pos_label is not None:
+        scores[:] = np.inf if known[0] == pos_label else -np.inf
+    return Fold(test, np.repeat(known, len(test)), scores, np.tile(1.0 * (classes == known[0]), (len(test), 1)))
+
+
+def _fold_of_classes(fitted: Fitted, cohort: Cohort, train: Rows, test: Rows, pos_label: Any) -> Fold:
+    """Return a classifier's answers. They have scores and probabilities only if there is a `pos_label`."""
+    classes = np.unique(cohort.target)
     predictions = fitted.predict(test)
-    if strange := set(predictions.tolist()) - set(classes.tolist()):
+    strange = set(predictions.tolist()) - set(classes.tolist())
+    if strange:
         raise ValueError(f"the estimator predicted {strange.pop()!r}, which is no class of y; use a classifier")
-    if (given := None if pos_label is None else fitted.probabilities(test)) is not None:
-        chances = given @ (known[:, None] == classes)
-    if scored:
-        scores[:] = fitted.scores(test, given, classes[-1] == pos_label)
-    return Fold(test, predictions.astype(classes.dtype), scores, chances, fitted.best_params)
+    scores = np.full(len(test), np.nan)
+    chances = np.full((len(test), len(classes)), np.nan)
+    if pos_label is not None:
+        given = fitted.probabilities(test)
+        if given is not None:
+            chances = given @ (np.unique(cohort.target[train])[:, None] == classes)
+        if len(classes) == 2:
+            scores[:] = fitted.scores(test, given, classes[-1] == pos_label)
+    return Fold(test, predictions.astype(classes.dtype), scores, chances)

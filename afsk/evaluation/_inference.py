@@ -1,21 +1,22 @@
 """Whether a score beats chance, and whether one pipeline beats another, with the patient as the unit."""
 
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
-from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import check_count, own_jobs
-from afsk.evaluation._added_value import shared_patients
+from afsk._core import check_count, one_summary
+from afsk._engine import run, values_of
+from afsk.classifiers import predictions_in_folds
+from afsk.evaluation._added_value import AddedValue, difference_of, shared_patients
 from afsk.evaluation._cohort import CLASSES, Cohort
 from afsk.evaluation._folds import Experiment, fit_fold
 from afsk.evaluation._intervals import paired_difference
-from afsk.evaluation._learners import Learner
+from afsk.evaluation._learners import Single
 from afsk.evaluation._scores import Scores
 from afsk.evaluation._splitters import Splits, split
 
@@ -38,19 +39,37 @@ class PermutationTest:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
-    """The `first` and `second` scores, their `difference` in accuracy, its 95 % `interval`, and the `p_value`."""
+    """Two scores of the same records. Printing it gives a summary.
+
+    Attributes
+    ----------
+    first, second : Scores
+    difference : float
+        The first's accuracy less the second's, or NaN for an outcome without classes.
+    interval : (float, float)
+        Its 95 % interval.
+    p_value : float
+    added : AddedValue
+        The other scores, such as the AUC, with `first` as the base: each difference is the second's less the first's.
+    """
 
     first: Scores
     second: Scores
     difference: float
     interval: tuple[float, float]
     p_value: float
+    added: AddedValue | None = None
 
     def __repr__(self) -> str:
-        return (
-            f"Accuracy {self.first.accuracy:.1%} against {self.second.accuracy:.1%}: {self.difference:+.1%} "
-            f"(95% CI {self.interval[0]:+.1%} to {self.interval[1]:+.1%}), p = {self.p_value:.3g}"
-        )
+        lines = []
+        if self.first.kind == CLASSES:
+            lines.append(
+                f"Accuracy {self.first.accuracy:.1%} against {self.second.accuracy:.1%}: {self.difference:+.1%} "
+                f"(95% CI {self.interval[0]:+.1%} to {self.interval[1]:+.1%}), p = {self.p_value:.3g}"
+            )
+        if self.added is not None and self.added.differences:
+            lines += ["From the first to the second", str(self.added)]
+        return "\n".join(lines)
 
 
 def permutation_test(
@@ -78,17 +97,31 @@ def permutation_test(
     n_permutations : int
     random_state : int, RandomState or None
     n_jobs : int, optional
-        Number of permutations to run at once.
+        Number of workers, which share out the records and then the permutations.
+
+    Returns
+    -------
+    PermutationTest
     """
     check_count("n_permutations", n_permutations, 1)
-    experiment = _of_classes(X, y, groups, cv, n_jobs)
-    cohort, (learner,) = experiment.cohort, experiment.learners([estimator])
     random = check_random_state(random_state)
-    others = (cohort._replace(target=_shuffled(cohort.target, cohort.patients, random)) for _ in range(n_permutations))
-    # Stratified folds depend on the labels, so each labelling is split anew.
-    runs = chain([(cohort, experiment.splits)], ((other, split(experiment.splitter, X, other)) for other in others))
-    score, *null = Parallel(own_jobs(n_jobs))(delayed(_balanced_accuracy)(learner, *run) for run in runs)
-    return PermutationTest(score, np.array(null), (1 + sum(s >= score - 1e-12 for s in null)) / (1 + len(null)))
+    with one_summary(len(X)):
+        experiment = _of_classes(X, y, groups, cv, n_jobs)
+        cohort = experiment.cohort
+        (learner,) = experiment.learners([estimator])
+        targets = [cohort.target, *(_shuffled(cohort.target, cohort.patients, random) for _ in range(n_permutations))]
+
+        def with_splits(target: NDArray[Any]) -> tuple[Cohort, Splits]:
+            """Stratified folds depend on the labels, so each labelling is split anew."""
+            relabelled = cohort._replace(target=target)
+            if target is cohort.target or cv is None:
+                return relabelled, experiment.splits
+            return relabelled, split(experiment.splitter, X, relabelled)
+
+        outcomes = run(partial(_balanced_accuracy, learner), targets, n_jobs=n_jobs, prepare=with_splits)
+        score, *null = values_of(outcomes)
+    n_as_good = sum(other >= score - 1e-12 for other in null)
+    return PermutationTest(score, np.array(null), (1 + n_as_good) / (1 + len(null)))
 
 
 def _shuffled(target: NDArray[Any], patients: NDArray[Any], random: np.random.RandomState) -> NDArray[Any]:
@@ -104,10 +137,15 @@ def _shuffled(target: NDArray[Any], patients: NDArray[Any], random: np.random.Ra
     return shuffled
 
 
-def _balanced_accuracy(learner: Learner, cohort: Cohort, splits: Splits) -> float:
-    folds = [fit_fold(learner, cohort, *rows) for rows in splits]
-    target = np.concatenate([cohort.target[fold.rows] for fold in folds])
-    correct = np.concatenate([fold.predictions for fold in folds]) == target
+def _balanced_accuracy(learner: Single, labelling: tuple[Cohort, Splits]) -> float:
+    cohort, splits = labelling
+    answers = predictions_in_folds(learner.model, learner.table, cohort.target, [train for train, _ in splits])
+    if answers is None:
+        predictions = [fit_fold(learner, cohort, None, False, False, rows).predictions for rows in splits]
+    else:
+        predictions = [own[test] for own, (_, test) in zip(answers, splits, strict=True)]
+    target = np.concatenate([cohort.target[test] for _, test in splits])
+    correct = np.concatenate(predictions) == target
     return float(np.mean([correct[target == label].mean() for label in np.unique(target)]))
 
 
@@ -138,15 +176,44 @@ def compare_pipelines(
         As for `cross_validate_pooled`. By default one patient is left out. Both estimators get the same folds.
     random_state : int, RandomState or None
         Has no effect, as nothing here is drawn at random.
+
+    Returns
+    -------
+    Comparison
     """
-    experiment = _of_classes(X, y, groups, cv, n_jobs, pos_label)
-    return comparison_of(*map(experiment.score, experiment.learners([first, second])))
+    with one_summary(len(X)):
+        experiment = _of_classes(X, y, groups, cv, n_jobs, pos_label)
+        return compare_scores(*map(experiment.score, experiment.learners([first, second])))
 
 
-def comparison_of(first: Scores, second: Scores) -> Comparison:
-    """Return the comparison of the accuracies in two scores of the same records."""
+def compare_scores(first: Scores, second: Scores) -> Comparison:
+    """Compare two finished results on the same records, without fitting anything again.
+
+    Parameters
+    ----------
+    first, second : Scores
+        Of the same records in the same order, with the same `groups` and `cv`. Either may be of `nested_search`.
+
+    Returns
+    -------
+    Comparison
+        It holds what `compare_pipelines` tells, and as `added` what `added_value` tells, for these two in this order.
+
+    Examples
+    --------
+    >>> from sklearn.dummy import DummyClassifier
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from afsk.evaluation import cross_validate_pooled
+    >>> X, y = np.arange(12)[:, None], [0] * 6 + [1] * 6
+    >>> chance, learnt = (cross_validate_pooled(m, X, y, cv=2) for m in (DummyClassifier(), LogisticRegression()))
+    >>> compare_scores(chance, learnt).added.auc_difference
+    0.5
+    """
+    added = difference_of(first, second)
+    if first.kind != CLASSES:
+        return Comparison(first, second, np.nan, (np.nan, np.nan), np.nan, added)
     interval, p_value = paired_difference(first.correct, second.correct, shared_patients(first, second))
-    return Comparison(first, second, first.accuracy - second.accuracy, interval, p_value)
+    return Comparison(first, second, first.accuracy - second.accuracy, interval, p_value, added)
 
 
 def _of_classes(

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.model_selection import ParameterGrid
 
-from afsk._core import check_count
+from afsk._core import check_count, one_summary
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._learners import INNER_SPLITS, Search, scorer_of
+from afsk.evaluation._learners import INNER_SPLITS, Search
 from afsk.evaluation._scores import Scores
 
 
@@ -21,6 +21,8 @@ def leave_one_out(
     *,
     pos_label: Any = None,
     auc: bool = True,
+    return_models: bool = False,
+    importance: bool = False,
     n_jobs: int | None = None,
 ) -> Scores:
     """Predict each patient with a model fitted on all the others, and pool the predictions.
@@ -45,9 +47,19 @@ def leave_one_out(
         that leaves doubt.
     auc : bool
         False leaves the AUC or the concordance as NaN, and saves its fits.
+    return_models : bool
+        Keep each fold's fitted estimator, as `Scores.models`.
+    importance : bool
+        Measure, on the held-out patients, how far the score falls when each feature is shuffled, as
+        `Scores.importance`. The score is accuracy, R² or the concordance. Features that carry the same information
+        cover for each other, and each looks less important than it is.
     n_jobs : int, optional
         Number of workers, which share out the records and then the folds. Within ``joblib.parallel_config("dask")``
         they are the cluster's.
+
+    Returns
+    -------
+    Scores
 
     Examples
     --------
@@ -56,7 +68,18 @@ def leave_one_out(
     >>> result.accuracy, result.auc
     (1.0, 1.0)
     """
-    return cross_validate_pooled(estimator, X, y, groups, cv=None, pos_label=pos_label, auc=auc, n_jobs=n_jobs)
+    return cross_validate_pooled(
+        estimator,
+        X,
+        y,
+        groups,
+        cv=None,
+        pos_label=pos_label,
+        auc=auc,
+        return_models=return_models,
+        importance=importance,
+        n_jobs=n_jobs,
+    )
 
 
 def cross_validate_pooled(
@@ -68,6 +91,8 @@ def cross_validate_pooled(
     cv: Any = 5,
     pos_label: Any = None,
     auc: bool = True,
+    return_models: bool = False,
+    importance: bool = False,
     n_jobs: int | None = None,
 ) -> Scores:
     """Pool the held-out predictions of any splitter, as `leave_one_out` does for its own.
@@ -77,11 +102,15 @@ def cross_validate_pooled(
 
     Parameters
     ----------
-    estimator, X, y, groups, pos_label, auc, n_jobs
+    estimator, X, y, groups, pos_label, auc, return_models, importance, n_jobs
         As for `leave_one_out`.
     cv : int, splitter, iterable of (train, test), or None
         A number gives that many stratified folds of whole patients, and None leaves one patient out. A split
         with one patient on both sides gives a warning.
+
+    Returns
+    -------
+    Scores
 
     Examples
     --------
@@ -90,8 +119,9 @@ def cross_validate_pooled(
     >>> cross_validate_pooled(ThresholdClassifier(), frequencies, list("NNNTTT"), cv=3).accuracy
     1.0
     """
-    experiment = Experiment(estimator, X, y, groups, cv, pos_label, n_jobs)
-    return experiment.score(experiment.learners([estimator])[0], auc)
+    with one_summary(len(X)):
+        experiment = Experiment(estimator, X, y, groups, cv, pos_label, n_jobs)
+        return experiment.score(experiment.learners([estimator])[0], auc, return_models, importance)
 
 
 def nested_search(
@@ -106,6 +136,8 @@ def nested_search(
     scoring: Any = "accuracy",
     pos_label: Any = None,
     auc: bool = True,
+    return_models: bool = False,
+    importance: bool = False,
     n_jobs: int | None = None,
 ) -> Scores:
     """Score a grid search honestly, by running it afresh without each patient.
@@ -115,7 +147,7 @@ def nested_search(
 
     Parameters
     ----------
-    estimator, X, y, groups, pos_label, auc, n_jobs
+    estimator, X, y, groups, pos_label, auc, return_models, importance, n_jobs
         As for `leave_one_out`.
     param_grid, scoring
         As for `GridSearchCV`. Where events are few, accuracy is blind: choose by "auc" or "log_loss". For other
@@ -128,11 +160,12 @@ def nested_search(
     Returns
     -------
     Scores
-        `best_params` holds the choice of each outer fold.
+        `best_params` holds the choice of each outer fold, and `n_tied` says where that was a tie.
     """
-    experiment, settings = Experiment(estimator, X, y, groups, cv, pos_label, n_jobs), list(ParameterGrid(param_grid))
     check_count("inner_splits", inner_splits, 2)
+    settings = list(ParameterGrid(param_grid))
     estimators = [clone(estimator).set_params(**clone(setting, safe=False)) for setting in settings]
-    candidates = experiment.learners(estimators)
-    scorer = scorer_of(estimators[0], scoring, experiment.cohort, experiment.pos_label)
-    return experiment.score(Search(candidates, settings, scorer, inner_splits), auc)
+    with one_summary(len(X)):
+        experiment = Experiment(estimator, X, y, groups, cv, pos_label, n_jobs)
+        search = Search.of(experiment.learners(estimators), settings, estimators[0], scoring, experiment, inner_splits)
+        return experiment.score(search, auc, return_models, importance)

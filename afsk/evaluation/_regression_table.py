@@ -11,10 +11,10 @@ from afsk._core import (
     ParameterError,
     as_number,
     as_survival,
+    blanks,
     check_covariate,
     check_same_order,
     event_value,
-    is_missing_code,
     warn,
     warn_of_missing_codes,
     warn_of_missing_numbers,
@@ -111,7 +111,14 @@ def _checked_patients(
     patients = table[groups] if isinstance(groups, str) else np.arange(len(table)) if groups is None else groups
     if np.shape(patients) != (len(table),):
         raise ValueError(f"groups has shape {np.shape(patients)}, but the table has {len(table)} rows")
-    return pd.factorize(np.asarray(patients))[0]
+    patients = pd.Series(np.asarray(patients, dtype=object))
+    return pd.factorize(patients.mask(_are_blank(patients)))[0]
+
+
+def _are_blank(column: pd.Series) -> pd.Series:
+    """Return whether each cell holds text that stands for a missing value, such as "NA" or "#NULL!"."""
+    texts = [cell if isinstance(cell, str) else "a value" for cell in column]
+    return pd.Series(blanks(texts), column.index, dtype=bool)
 
 
 def _with_blanks(column: pd.Series) -> pd.Series:
@@ -119,7 +126,7 @@ def _with_blanks(column: pd.Series) -> pd.Series:
     name = str(column.name)
     column = column.reset_index(drop=True).infer_objects()
     if not pd.api.types.is_numeric_dtype(column):
-        is_code = column.astype(object).map(is_missing_code).astype(bool)
+        is_code = _are_blank(column)
         warn_of_missing_codes(name, column[is_code])
         column = column.mask(is_code)
         numbers = column.dropna().astype(str).map(as_number)

@@ -9,12 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from afsk import __version__
-from afsk._core import check_count, check_same_order, event_value, warn
+from afsk._core import check_count, check_same_order, event_value, scored_value, warn
 from afsk._engine import Settings
 from afsk.evaluation._auc import area, class_pairs
 from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Rows, check_classes, checked_column
 from afsk.evaluation._estimates import of_classes, of_probabilities
-from afsk.evaluation._intervals import Estimate, Interval
+from afsk.evaluation._intervals import Estimate, Interval, proportion_interval
 from afsk.evaluation._methods import describe_scores
 
 TITLES = {
@@ -76,6 +76,13 @@ class Scores:
         Sentences for a methods text, on how these scores and their intervals were computed.
     risk_ranks : array of shape (n_records,), or None
         For a time to an event: the share of its model's training records that have a lower risk. See `risk_groups`.
+    n_tied : list of int, or None
+        For a search, how many candidates had the best score in each fold. Where it is over 1, the first was taken.
+    models : list of estimator, or None
+        With ``return_models=True``, the fitted estimator of each fold.
+    importance : DataFrame or None
+        With ``importance=True``, by feature: the `mean` and the `sd` of the fall in the held-out score when that
+        feature's values are shuffled.
     """
 
     accuracy: float
@@ -105,6 +112,9 @@ class Scores:
     _errors: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     methods: list[str] = field(default_factory=list)
     risk_ranks: NDArray[np.float64] | None = None
+    n_tied: list[int] | None = None
+    models: list[Any] | None = None
+    importance: pd.DataFrame | None = None
     _patients: NDArray[Any] | None = None  # what the intervals counted as patients, even without `groups`
     _allowance: float | None = None  # the factor on the variances, after cross-validation
 
@@ -131,6 +141,34 @@ class Scores:
     def correct(self) -> NDArray[np.bool_]:
         """Whether each prediction is right."""
         return np.asarray(self.predictions == self.target)
+
+    @property
+    def confusion(self) -> pd.DataFrame:
+        """The confusion matrix: the number of predictions, with a row for each label and a column for each answer."""
+        if self.kind != CLASSES:
+            raise ValueError(f"a confusion matrix needs classes, and this outcome is {self.kind}")
+        classes = np.unique(np.concatenate([self.target, self.predictions]))
+        counts = (self.target == classes[:, None]).astype(int) @ (self.predictions[:, None] == classes)
+        return pd.DataFrame(counts, pd.Index(classes, name="label"), pd.Index(classes, name="prediction"))
+
+    @property
+    def by_class(self) -> pd.DataFrame:
+        """Each class against all others: its `count`, `sensitivity`, `specificity`, `precision` and `f1`.
+
+        The middle three have 95 % intervals by patient, in the columns that end in `_low` and `_high`.
+        """
+        rows = []
+        labels = self.confusion.index
+        for label in labels:
+            is_true, is_called = self.target == label, self.predictions == label
+            row = {"count": is_true.sum()}
+            for name, among in (("sensitivity", is_true), ("specificity", ~is_true), ("precision", is_called)):
+                is_right = (is_true == is_called)[among]
+                low, high = proportion_interval(is_right, self.patients[among], self._allowance or 1.0)
+                row |= {name: is_right.mean() if among.any() else np.nan, f"{name}_low": low, f"{name}_high": high}
+            row["f1"] = 2 * np.sum(is_true & is_called) / (is_true.sum() + is_called.sum())
+            rows.append(row)
+        return pd.DataFrame(rows, labels)
 
     @property
     def patients(self) -> NDArray[Any]:
@@ -217,7 +255,8 @@ def score_predictions(
         The patient of each record, for the intervals.
     names : sequence of str, optional
     pos_label : optional
-        The positive class; by default as for `leave_one_out`.
+        The positive class. Give it whenever you give `scores` or `probabilities`: those of scikit-learn are for
+        ``classes_[1]``, which need not be the event.
     protocol : str
         Title of the printout.
     probabilities : array of shape (n_records,), optional
@@ -245,7 +284,8 @@ def score_predictions(
     check_classes("predictions", predicted)
     check_classes("y", checked_column("y", target, len(target)))
     classes = np.unique(np.concatenate([target, predicted])).tolist()
-    pos_label = event_value(classes, pos_label)
+    has_scores = scores is not None or probabilities is not None
+    pos_label = scored_value(classes, pos_label) if has_scores else event_value(classes, pos_label)
     binary = len(np.unique(target)) <= 2
     estimates = of_classes(target, predicted, patients, pos_label, binary)
     positive = target == pos_label

@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn import config_context
 from sklearn.base import clone
@@ -59,13 +60,21 @@ def describe_splits(splitter: Any, splits: Splits, cohort: Cohort) -> str:
     kind = "StratifiedKFold" if isinstance(splitter, _StratifiedInOrder) else type(splitter).__name__
     kind = "Given splits" if kind.startswith("_") else kind
     name = f"{kind}, {len(splits)} fold{'s' * (len(splits) > 1)}"
-    if any(np.isin(cohort.patients[test], cohort.patients[train]).any() for train, test in splits):
-        warn(
-            "cv puts records of one patient on both sides of a split, so the scores are too high; "
-            "give a number of folds, or a splitter of groups such as StratifiedGroupKFold"
-        )
+    if warn_of_shared_patients(splits, cohort.patients):
         return f"{name}, PATIENTS ON BOTH SIDES"
     return name
+
+
+def warn_of_shared_patients(splits: Splits, patients: NDArray[Any]) -> bool:
+    """Warn, and return True, if a split has records of one patient on both sides."""
+    codes = pd.factorize(patients.ravel())[0]
+    if not any(set(codes[test].tolist()) & set(codes[train].tolist()) for train, test in splits):
+        return False
+    warn(
+        "cv puts records of one patient on both sides of a split, so the scores are too high; "
+        "give a splitter of groups, such as StratifiedGroupKFold or LeaveOneGroupOut"
+    )
+    return True
 
 
 def warn_of_blind_steps(estimators: list[Any], cohort: Cohort) -> None:

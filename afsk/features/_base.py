@@ -1,7 +1,7 @@
 """The base of the transformers that turn each record into one row."""
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,20 @@ from afsk._analysis import check_has_signal, resampled_parts
 from afsk._compat import output_of
 from afsk._core import (
     Notice,
+    Outcome,
     ParameterError,
     blame,
     check_choice,
     collect_notices,
     derivable,
+    emit,
     is_named,
     positions,
     read_only,
-    record_label,
-    repeat,
     undefined,
     warn,
 )
-from afsk._engine import Outcome, Step, give_warnings, memo_of, show_watcher, store
+from afsk._engine import Step, memo_of, row_label, show_watcher, store
 from afsk.ecg import Resampled
 from afsk.features._lead_columns import Leads, arrange, common_leads
 from afsk.io import DeferredRecord, as_items
@@ -33,6 +33,13 @@ from afsk.measures import Stretches, sliced_on_demand
 from afsk.record import Record, RecordList
 
 T = TypeVar("T")
+
+
+class _Measured(NamedTuple):
+    """A record's leads, and its features or None if it failed."""
+
+    leads: Leads
+    row: NDArray[np.float64] | None
 
 
 class FeatureExtractor(Step):
@@ -44,8 +51,9 @@ class FeatureExtractor(Step):
       name is appended to each column's.
     - `record_columns` and `measure_record`, for features of the record as a whole.
 
-    A hook depends on the record and the step alone, because its result is cached. It raises ValueError
-    for a record it cannot use. Fitting learns nothing but the names of the columns, unless a subclass defines `fit`.
+    A hook depends on the record and the step alone. It raises ValueError for a record that it cannot use. A
+    subclass is cached only with ``cache=True``, as an argument or a class attribute.
+     Fitting learns nothing but the names of the columns, unless a subclass defines `fit`.
 
     Examples
     --------
@@ -101,7 +109,7 @@ class FeatureExtractor(Step):
             with collect_notices() as notices:
                 kept = (compute(), notices)
                 store.put(slot, kept)
-        repeat(kept[1])
+        emit(kept[1])
         return kept[0]
 
     def _parts(self, record: Record, lead: int | Sequence[int], rate: float | None) -> list[Any]:
@@ -138,43 +146,76 @@ class FeatureExtractor(Step):
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the columns' names. Before `fit`, they are those of one lead."""
         self._validate()
-        leads = getattr(self, "leads_", None) or memo_of(self).get("leads", positions(1))
+        leads = getattr(self, "leads_", None) or memo_of(self).leads or positions(1)
         return np.array(self._columns(leads), dtype=object)
 
     def _learns_nothing(self) -> bool:
         return all(getattr(type(self), name) is getattr(FeatureExtractor, name) for name in self._MAY_LEARN)
 
     def _survey(self, items: RecordList) -> tuple[list[Leads], list[Outcome] | None]:
-        """Each record's leads. Files have to be read for that, so they are measured in the same pass if they can be."""
+        """Return each record's leads, and its outcome if it was measured on the way.
+
+        Files have to be read for their leads, so they are measured in the same pass if they can be.
+        """
         if any(isinstance(item, DeferredRecord) for item in items) and self._learns_nothing():
             outcomes = self._outcomes(items)
-            return [outcome.leads for outcome in outcomes], outcomes
+            return [outcome.value.leads for outcome in outcomes], outcomes
         return [() if item.failure else item.leads for item in items], None
 
     def _table(self, X: Any, fit: bool) -> NDArray[np.float64]:
         self._validate()
         items = as_items(X, self.fs, self.on_error)
         layouts, outcomes = self._survey(items)
+        leads, order = self._leads_of_columns(layouts, fit)
+        width = len(self._columns(leads))
+        misfits = [row for row, own in enumerate(layouts) if own and own != order and len(own) + len(order) > 2]
+        conforming: list[Notice] = []
+        if misfits and self._has_columns_by_lead(leads):
+            with collect_notices() as conforming:
+                conformed = {row: self._conform(items[row], layouts[row], order, row) for row in misfits}
+            changed = [row for row in misfits if conformed[row] is not items[row]]
+            for row in changed:
+                items[row] = conformed[row]
+            if outcomes is not None:
+                for row, again in zip(changed, self._outcomes(items[changed]), strict=True):
+                    outcomes[row] = again._replace(notices=self._of_earlier_steps(outcomes[row]) + again.notices)
+        if outcomes is None:
+            outcomes = self._outcomes(items)
+        self._emit_warnings(items, [*outcomes, Outcome(notices=tuple(conforming))])
+        show_watcher(items)
+        nothing = np.full(width, np.nan)
+        return np.array([nothing if outcome.value.row is None else outcome.value.row for outcome in outcomes])
+
+    def _leads_of_columns(self, layouts: Sequence[Leads], fit: bool) -> tuple[Leads, Leads]:
+        """Return the names for the columns and the leads that belong in them, which `fit` decides if it has run."""
         leads, order = common_leads(layouts)
         if fit:
             self.leads_, self.lead_order_ = leads, order
         elif hasattr(self, "leads_"):
-            leads, fitted = self.leads_, getattr(self, "lead_order_", self.leads_)
-            order = fitted if is_named(fitted) or len(order) != len(leads) else order
+            fitted = getattr(self, "lead_order_", self.leads_)
+            if is_named(fitted) or len(order) != len(self.leads_):
+                order = fitted
+            leads = self.leads_
         elif (output_of(self) or get_config()["transform_output"]) != "default":
-            memo_of(self)["leads"] = leads  # scikit-learn asks for the names next, to put them on its table
-        width = len(self._columns(leads))
-        if self.lead_columns() or width != len(self._columns((*leads, ""))):
-            for row in (row for row, own in enumerate(layouts) if own and own != order):
-                record = self._conform(items[row], layouts[row], order, row)
-                if outcomes is not None and record is not items[row]:
-                    outcomes[row] = self._outcomes(RecordList([record]))[0]._replace(earlier=outcomes[row].earlier)
-                items[row] = record
-        outcomes = self._outcomes(items) if outcomes is None else outcomes
-        give_warnings(self, items, outcomes)
-        show_watcher(items)
-        nothing = np.full(width, np.nan)
-        return np.array([nothing if outcome.value is None else outcome.value for outcome in outcomes])
+            memo_of(self).leads = leads  # scikit-learn asks for the names next, to put them on its table
+        return leads, order
+
+    def _has_columns_by_lead(self, leads: Leads) -> bool:
+        """Return whether it matters which of a record's leads is which."""
+        return bool(self.lead_columns()) or len(self._columns(leads)) != len(self._columns((*leads, "")))
+
+    def _lead_layout(self) -> tuple[Leads, Leads] | None:
+        """Return which lead fills which columns since `fit`, or None if there is no choice."""
+        if len(self.leads_) == 1 or not self._has_columns_by_lead(self.leads_):
+            return None
+        return self.leads_, self.lead_order_
+
+    def _of_earlier_steps(self, outcome: Outcome) -> tuple[Notice, ...]:
+        """Return an outcome's warnings of reading and of earlier steps."""
+        return tuple(notice for notice in outcome.notices if notice.source or not notice.step)
+
+    def _result(self, record: Record, value: Any, failure: str | None) -> "_Measured":
+        return _Measured(() if record.failure else record.leads, value)
 
     def _columns(self, leads: Sequence[str]) -> list[str]:
         suffixes = [f"_{lead}" for lead in leads] if len(leads) > 1 else [""]
@@ -182,28 +223,30 @@ class FeatureExtractor(Step):
         return [name + suffix for suffix in suffixes for name in names] + list(self.record_columns(leads))
 
     def _conform(self, record: Record, leads: Leads, order: Leads, row: int) -> Record:
-        """Make sure that each of the record's `leads` lands in the right columns."""
-        about, name = record_label(record.name, row), type(self).__name__
+        """Return the record with each of its `leads` in the place of the right columns."""
+        about = row_label(record, row)
+        name = type(self).__name__
+        source = record._key.hex() if record._key else about
         if len(leads) + len(derivable(leads, order)[0]) == len(order) > len(leads):
-            with collect_notices():
+            with collect_notices():  # those of a file have been gathered
                 record = record._loaded()._with_limb_leads(order)
-                leads = record.leads
+            leads = record.leads
         if len(leads) != len(order):
             cause = f"it has {len(leads)} leads where the columns have {len(order)}; use LeadSelector first"
             if self.on_error == "raise":
                 raise blame(about, f"{name}: {cause}")
-            warn(f"{name}: {cause}; its features are NaN", about=about)
+            emit([Notice(f"{cause}; its features are NaN", about=about, step=name, source=source)])
             return Record(None, 1, name=record.name, failure=cause)
         rows, stands_in = arrange(leads, order)
         if stands_in and len(leads) > 1:
-            warn(
-                f"{name}: its leads {tuple(leads[row] for row in rows)} fill the columns of {order}, "
-                "by position where the names differ; choose common leads with LeadSelector",
-                about=about,
+            text = (
+                f"its leads {tuple(leads[row] for row in rows)} fill the columns of {order}, "
+                "by position where the names differ; choose common leads with LeadSelector"
             )
+            emit([Notice(text, about=about, step=name, source=source)])
         if rows == sorted(rows):
             return record
-        with collect_notices():  # those of a file have been gathered
+        with collect_notices():
             return record.pick(rows)
 
     def _prepared(self, record: Record) -> Record:

@@ -18,7 +18,7 @@ class FunctionFeatures(FeatureExtractor):
     """Apply a function to each lead.
 
     Results are not cached, because a function can change, or read other state, without a trace.
-    Subclass `FeatureExtractor` for a cached feature.
+    `FeatureSearchCV` and the evaluation functions still call it only once for each record.
 
     Parameters
     ----------

@@ -6,8 +6,8 @@ from afsk.io._deferred import (
     FileState,
     file_identity,
     file_record,
-    keyed,
     last_part,
+    set_cache_key,
     with_defaults,
 )
 from afsk.io._find import find_records

@@ -100,10 +100,10 @@ class FileRecord(DeferredRecord):
             raise blame(record_label(self.name), f"{self.path} changed during the analysis; run it again")
         if self.name != self.path.stem:
             record = record.replace(name=self.name)
-        return keyed(record, vars(self).get("_key"))
+        return set_cache_key(record, vars(self).get("_key"))
 
 
-def keyed(record: Record, key: bytes | None) -> Record:
+def set_cache_key(record: Record, key: bytes | None) -> Record:
     """Let the cache know a record by where it came from, which spares hashing its samples."""
     if key is not None:
         vars(record).setdefault("_key", key)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import auc, roc_curve
 
-from afsk._core import check_same_order, event_value
+from afsk._core import check_same_order, scored_value
 from afsk.evaluation import Scores, roc_band
 from afsk.plotting._style import ABOVE, BLUE, COLOURS, GREY, INK, axes, finish, plain, styles
 
@@ -171,7 +171,7 @@ def _ranked(scores: Scores | ArrayLike, labels: ArrayLike | None, pos_label: Any
     patients = np.arange(len(values)) if groups is None else np.asarray(groups)
     if patients.shape != values.shape or pd.isna(patients).any():
         raise ValueError("groups needs the patient of each record")
-    event = event_value(classes, pos_label)
+    event = scored_value(classes, pos_label)
     # Only the order counts, and ranks also serve for the infinite score of a fold with one class.
     return _Ranked(np.unique(values, return_inverse=True)[1], np.asarray(labels) == event, patients, event)
 

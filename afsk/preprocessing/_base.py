@@ -11,9 +11,8 @@ from sklearn import get_config
 from sklearn.utils import Tags
 
 from afsk._compat import keep_output, output_of
-from afsk._core import collect_notices
-from afsk._engine import Identity, Step, give_warnings, show_watcher
-from afsk.io import DeferredRecord, as_items, keyed
+from afsk._engine import Identity, Step, show_watcher
+from afsk.io import DeferredRecord, as_items, set_cache_key
 from afsk.record import Record, RecordList
 
 _MOST_FILE_BYTES_AT_ONCE = 16e6
@@ -39,7 +38,7 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
     def transform_record(self, record: Record) -> Record:
         """Return the changed record, or raise ValueError.
 
-        The result is cached, so it depends on the record and the step alone.
+        The result depends on the record and the step alone.
         """
         raise NotImplementedError
 
@@ -94,8 +93,15 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
             )
         return changed
 
+    def _result(self, record: Record, value: Any, failure: str | None) -> Record:
+        if failure is None:
+            return value
+        return record if record.failure else record.replace(failure=failure)
+
     def _deferred(self, items: RecordList) -> list[Record]:
-        step, identity = copy(self), self._identity()  # as it is now, whatever is set later
+        """Return records that are changed only when they are used, by the step as it is now."""
+        step = copy(self)
+        identity = self._identity()
         return [
             ChangedRecord(item, step, identity) if isinstance(item, DeferredRecord) else self._changed_one(item)
             for item in items
@@ -106,21 +112,21 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
 
     def _changed(self, items: RecordList) -> list[Record]:
         outcomes = self._outcomes(items)
-        give_warnings(self, items, outcomes)
+        self._emit_warnings(items, outcomes)
         records = [outcome.value for outcome in outcomes]
-        for row in (row for row, record in enumerate(records) if record is None):
-            with collect_notices():  # they have been given
-                record = items[row]._loaded()
-            records[row] = record if record.failure else record.replace(failure=outcomes[row].error)
-        identity = self._identity() if any(isinstance(item, DeferredRecord) for item in items) else None
-        for item, record in zip(items, records, strict=True):
-            if isinstance(item, DeferredRecord):  # the same key as when a larger cohort leaves it deferred
-                keyed(record, _key_after(identity, item))
+        unkeyed = [row for row, item in enumerate(items) if isinstance(item, DeferredRecord)]
+        unkeyed = [row for row in unkeyed if "_key" not in vars(records[row])]
+        identity = self._identity() if unkeyed else None
+        for row in unkeyed:  # the same key as when a larger cohort leaves it deferred
+            set_cache_key(records[row], _key_after(identity, items[row]))
         return records
 
 
 def _key_after(identity: Identity | None, source: Record) -> bytes | None:
-    return hashlib.sha256(identity.text.encode() + source._key).digest() if identity and source._key else None
+    """Return the key of what a step makes of a record, or None if either has none."""
+    if identity is None or source._key is None:
+        return None
+    return hashlib.sha256(identity.text.encode() + source._key).digest()
 
 
 class ChangedRecord(DeferredRecord):
@@ -137,4 +143,4 @@ class ChangedRecord(DeferredRecord):
         return self.source.file_bytes
 
     def _loaded(self) -> Record:
-        return keyed(self.step._changed_one(self.source), self._key)
+        return set_cache_key(self.step._changed_one(self.source), self._key)

@@ -1,194 +1,143 @@
-"""The page about an evaluation."""
+"""The report on a study: as one page, or as files for a paper."""
 
+import io
+import re
 from collections.abc import Iterator
-from functools import partial
-from itertools import combinations
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 
-from afsk import plotting
-from afsk._models.study import Evaluation, effects_text, setting_text
-from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, TITLES, Scores, score_texts
-from afsk.io import claim
-from afsk.report._html import figure, grid, heading, paragraph, table, write_page
+from afsk._core import is_own, warn, write_output
+from afsk._models.study import Evaluation
+from afsk.evaluation import AddedValue, Scores
+from afsk.io import check_not_input, claim, claim_folder
+from afsk.report import _html as html
 from afsk.report._methods import methods_paragraph
+from afsk.report._study_content import Picture, Section, Table, scores_in, sections_of
+from afsk.tables import as_csv
 
-_MOST_FEATURES = 36
-_MOST_MAPS = 6
-_MEANINGS = {
-    "accuracy": "Share of the records that were predicted right",
-    "sensitivity": "The same, among those labelled {}",
-    "specificity": "The same, among the others",
-    "auc": "Chance that a record labelled {} scores above another",
-    "brier": "Mean squared error of the probabilities; 0 is best",
-    "calibration_slope": "Ideally 1; below it, the probabilities are too extreme",
-    "calibration_intercept": "Ideally 0; below it, the probabilities are too high",
-    "concordance": "Chance that of two patients, the one with the higher risk has the event first",
-    "r2": "Share of the outcome's variance that is explained",
-    "mae": "Mean distance of a prediction from the outcome",
-}
-_BETWEEN = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
+Result = Evaluation | AddedValue | Scores
+_EXPORT = "an exported table or figure"
+# Journals ask for fonts that can be edited. With a salt and without dates, the same figure gives the same bytes.
+_FOR_PRINT = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "afsk"}
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def evaluation_report(evaluation: Evaluation, out: str | PathLike[str]) -> Path:
-    """Write a page with the score and what it is of, what the ECG adds to any covariates, the records that were left
-    out or need a look, and a paragraph of methods.
+def evaluation_report(evaluation: Result, out: str | PathLike[str]) -> Path:
+    """Write a page about a study or a score, with its tables, figures and a methods text.
 
-    `evaluation` is from `afsk.tables.batch_evaluate`. Return the page's path.
+    Parameters
+    ----------
+    evaluation : Evaluation, AddedValue or Scores
+        An `Evaluation`, from `afsk.tables.batch_evaluate`, also gives the flow of patients, their characteristics, the
+        effects, and the records that need a look.
+    out : path
+
+    Returns
+    -------
+    Path
+        The page's.
     """
-    page, title, scores = Path(out).expanduser(), f"Evaluation of {evaluation.title}", evaluation.scores
-    confusion = heading("Labels and predictions") + _confusion(scores) if scores.kind == CLASSES else ""
-    parts = [
-        heading(title, 1),
-        paragraph(str(scores).partition("\n")[0], "answer"),
-        *_added_value(evaluation),
-        _scores(scores),
-        confusion,
-        grid(_curves(evaluation), 20),
-        *_effects(evaluation),
-        heading("What was scored"),
-        table((), ((name.capitalize(), text) for name, text in evaluation.about.items())),
-    ]
-    for kind, listed in evaluation.doubts.items():
-        parts += [heading(kind), table(("Record", "Why"), listed)]
-    parts += [*(_features(evaluation.features) if scores.kind != CONTINUOUS else ()), *_search(evaluation)]
-    if scores.kind == CLASSES and len(wrong := scores.table.query("not correct").loc[:, :"score"].dropna(axis=1)):
-        parts += [
-            heading(f"Predicted wrongly: {len(wrong)}"),
-            table([name.capitalize() for name in wrong], wrong.round(2).itertuples(index=False)),
-        ]
-    parts += [heading("Methods"), *map(paragraph, methods_paragraph(evaluation).split("\n\n"))]
-    with claim(page, evaluation.inputs):
-        return write_page(page, title, parts, dict.fromkeys(evaluation.notes))
+    page = Path(out).expanduser()
+    study = evaluation if isinstance(evaluation, Evaluation) else None
+    title = f"Evaluation of {study.title}" if study else "Evaluation"
+    parts = [html.heading(title, 1), html.paragraph(str(scores_in(evaluation)).partition("\n")[0], "answer")]
+    for section in sections_of(evaluation):
+        parts += _as_html(section)
+    with claim(page, study.inputs if study else ()):
+        return html.write_page(page, title, parts, dict.fromkeys(study.notes if study else ()))
 
 
-def _title(name: str) -> str:
-    return TITLES[name][0].upper() + TITLES[name][1:]
+def _as_html(section: Section) -> Iterator[str]:
+    yield html.heading(section.heading)
+    pictures = []
+    for item in section.items:
+        if isinstance(item, Picture):
+            pictures.append(html.figure(item.draw, item.size, item.text, caption=item.has_caption))
+        elif isinstance(item, Table):
+            yield html.table([str(item.shown.index.name), *item.shown], item.shown.itertuples())
+        else:
+            yield html.paragraph(item)
+    if pictures:
+        yield html.grid(pictures, section.least_rem)
 
 
-def _scores(scores: Scores) -> str:
-    rows = []
-    for name, meaning in _MEANINGS.items():
-        if not np.isnan(getattr(scores, name)):
-            value, *ends = score_texts(name, getattr(scores, name), scores.intervals[name])
-            rows.append((_title(name), value, _BETWEEN.join(ends), meaning.format(scores.pos_label)))
-    return table(("Score", "Value", "95% interval", "Meaning"), rows)
+def export_evaluation(evaluation: Result, folder: str | PathLike[str]) -> list[Path]:
+    """Write what `evaluation_report` shows as files for a paper: tables as CSV, figures as SVG and PDF, and methods.
+
+    The folder is made if need be. The unchanged files of an earlier export are replaced or removed, and any other file
+    that is in the way is moved aside, with a warning.
+
+    Parameters
+    ----------
+    evaluation : Evaluation, AddedValue or Scores
+    folder : path
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
+    """
+    folder = Path(folder).expanduser()
+    files = {folder / name: content for name, content in _contents(evaluation).items()}
+    with claim_folder(folder):
+        check_not_input(files, evaluation.inputs if isinstance(evaluation, Evaluation) else ())
+        for stale in folder.iterdir():
+            if stale not in files and stale.is_file() and not stale.is_symlink() and is_own([stale], _EXPORT):
+                stale.unlink()
+        for file, content in files.items():
+            write_output(file, content, _EXPORT)
+    return list(files)
 
 
-def _added_value(evaluation: Evaluation) -> Iterator[str]:
-    added = evaluation.added
-    if added is None:
-        return
-    rows = [
-        (
-            _title(name),
-            *(f"{getattr(scores, name):.3f}" for scores in (added.base, added.full)),
-            f"{difference:+.3f}",
-            _BETWEEN.join(map("{:+.3f}".format, added.intervals[name])),
-        )
-        for name, difference in added.differences.items()
-    ]
-    yield heading("Does the ECG add to the covariates?")
-    yield table(("Score", "Covariates alone", "With the ECG", "Difference", "95% interval"), rows)
-    yield paragraph("Where an interval holds 0, this cohort does not show that the ECG improves predictions.", "small")
-    yield heading("The model with the ECG")
+def _contents(evaluation: Result) -> dict[str, bytes]:
+    """Return the content of each file of an export, by its name."""
+    contents = {"methods.txt": f"{methods_paragraph(evaluation)}\n".encode()}
+    contents["predictions.csv"] = as_csv(scores_in(evaluation).table).encode()
+    if isinstance(evaluation, Evaluation) and evaluation.excluded is not None:
+        contents["left-out.csv"] = _csv(evaluation.excluded)
+    for section in sections_of(evaluation):
+        for item in section.items:
+            if isinstance(item, Table):
+                contents[_free_name(item.name, "csv", contents)] = _csv(
+                    item.shown if item.exact is None else item.exact
+                )
+            elif isinstance(item, Picture):
+                for extension, content in _printed(item).items():
+                    contents[_free_name(item.name, extension, contents)] = content
+    return contents
 
 
-def _curves(evaluation: Evaluation) -> Iterator[str]:
-    scores, added, size = evaluation.scores, evaluation.added, (4.6, 4.2)
-    models = {"": scores} if added is None else {"covariates": added.base, "with the ECG": scores}
-
-    def scatter(ax: Axes) -> None:
-        x, y = pd.Series(scores.predictions, name="Predicted"), pd.Series(scores.target, name="Observed")
-        plotting.plot_scatter(x, y, ["held out"] * len(x), ax=ax).axline(
-            (y.mean(), y.mean()), slope=1, color="grey", linestyle=":"
-        )
-
-    if scores.kind == TIME_TO_EVENT:
-        for name, one in models.items():
-            text = f"Kaplan-Meier curves by held-out predicted risk{f': {name}' * bool(name)}."
-            yield figure(partial(plotting.plot_survival, one), size, text)
-    elif scores.kind == CONTINUOUS:
-        yield figure(scatter, size, "The outcome against its held-out prediction.")
-    elif np.isnan(scores.scores).any():
-        yield paragraph("There is no ROC curve, which needs two classes and a classifier that gives scores.", "small")
-    else:
-        roc = "ROC curve of the held-out scores. They come from different fits, so its area can differ from the AUC."
-        yield figure(partial(plotting.plot_roc, models), size, roc)
-        if scores.probabilities is not None:
-            calibration = "Calibration: on the diagonal, probabilities can be taken as they are."
-            yield figure(partial(plotting.plot_calibration, models), size, calibration)
-            benefit = "Net benefit of treating those above each threshold."
-            yield figure(partial(plotting.plot_net_benefit, models), size, benefit)
+def _csv(table: pd.DataFrame) -> bytes:
+    return as_csv(table.reset_index(allow_duplicates=True)).encode()
 
 
-def _effects(evaluation: Evaluation) -> Iterator[str]:
-    effects = evaluation.effects
-    if effects is not None:
-        shown = effects_text(effects)
-        yield heading(f"Effects, adjusted for {', '.join(effects.attrs['covariates'])}")
-        forest = figure(
-            lambda ax: plotting.plot_effects(effects, ax=ax),
-            (6, 1.2 + 0.35 * len(effects)),
-            "Forest of the effects.",
-            caption=False,
-        )
-        yield table(["Marker", *shown], shown.itertuples())
-        yield grid([forest])
+def _free_name(title: str, extension: str, taken: dict[str, bytes]) -> str:
+    """Return a file name of plain letters for a title, with a number if another file has that name."""
+    stem = "-".join(re.findall(r"[a-z0-9_]+", title.lower()))[:80]
+    name = f"{stem}.{extension}"
+    number = 1
+    while name in taken:
+        number += 1
+        name = f"{stem}-{number}.{extension}"
+    return name
 
 
-def _confusion(scores: Scores) -> str:
-    classes = np.unique(scores.target)
-    counts = pd.crosstab(scores.target, scores.predictions).reindex(index=classes, columns=classes, fill_value=0)
-    return table(["Label", *(f"Predicted {label}" for label in classes)], counts.itertuples())
-
-
-def _features(features: pd.DataFrame) -> Iterator[str]:
-    def draw(values: pd.Series, ax: Axes) -> None:
-        plotting.plot_groups(values.reset_index(drop=True), features.index.to_numpy(), ax=ax).set_xlabel("")
-
-    columns = list(features.items())
-    if columns:
-        yield heading("Features by class")
-        if len(columns) > _MOST_FEATURES:
-            yield paragraph(f"The first {_MOST_FEATURES} of {len(columns)}.", "small")
-        shown = columns[:_MOST_FEATURES]
-        yield grid((figure(partial(draw, values), (3.6, 3.2), name, caption=False) for name, values in shown), 17)
-
-
-def _search(evaluation: Evaluation) -> Iterator[str]:
-    settings, accuracies = zip(*evaluation.search, strict=True)
-    if len(settings) == 1:
-        return
-    by_accuracy = evaluation.scoring == "accuracy" and evaluation.scores.kind == CLASSES
-    merit = "accuracy" if by_accuracy else "merit"
-    usual = {CONTINUOUS: "minus the squared error", TIME_TO_EVENT: "concordance"}.get(evaluation.scores.kind)
-    by = {"accuracy": usual, "log_loss": "minus the log loss"}.get(evaluation.scoring, evaluation.scoring)
-    yield heading("The search")
-    yield paragraph(
-        f"{merit.capitalize()}{f' ({by})' * (not by_accuracy)} of each candidate in a search of the whole cohort, by "
-        "patient. The highest is the best of many "
-        "tries: report the score at the top, for which the search was repeated without the patients that it tested."
-    )
-    names = list(dict.fromkeys(name for setting in settings for name in setting))
-    varied = [name for name in names if len({str(setting.get(name)) for setting in settings}) > 1]
-    results = {"params": [setting | {"": ""} for setting in settings], merit: accuracies}
-    pairs = list(combinations(varied, 2))[:_MOST_MAPS] or [(name, "") for name in varied]
-    text = "Heat map of the search" + (", at the best of the other parameters." if len(varied) > 2 else ".")
-
-    def draw(x: str, y: str, ax: Axes) -> None:
-        plotting.plot_search(results, x, y, score=merit, ax=ax).tick_params(left=bool(y))
-        if np.ptp(accuracies) == 0 and (scale := ax.images[0].colorbar):  # it would run past 100 %
-            scale.remove()
-
-    chosen = list(map(setting_text, evaluation.scores.best_params or ()))
-    rows = [
-        (setting, f"{accuracy:{'.1%' if by_accuracy else '.4g'}}", f"{chosen.count(setting)} of {len(chosen)}")
-        for setting, accuracy in zip(map(setting_text, settings), accuracies, strict=True)
-    ]
-    maps = (figure(partial(draw, x, y), (5.6, 4 if y else 2), text) for x, y in pairs)
-    yield grid([*maps, table(("Candidate", merit.capitalize(), "Folds that chose it"), rows)])
+def _printed(picture: Picture) -> dict[str, bytes]:
+    """Return a figure in each format, or nothing, with a warning, if it cannot be drawn."""
+    canvas = Figure(figsize=picture.size, layout="constrained")
+    try:
+        picture.draw(ax=canvas.subplots())
+    except ValueError as error:
+        warn(f"the figure {picture.name} is not drawn: {error}")
+        return {}
+    contents = {}
+    for extension, metadata in _UNDATED.items():
+        content = io.BytesIO()
+        with rc_context(_FOR_PRINT):  # type: ignore[arg-type]
+            canvas.savefig(content, format=extension, metadata=metadata)
+        contents[extension] = content.getvalue()
+    return contents

@@ -10,13 +10,13 @@ from typing import Any
 import joblib
 import pandas as pd
 
-from afsk._core import ParameterError, warn
-from afsk._engine import Row, RowMaker, in_pieces, joined, stamp
+from afsk._core import Outcome, ParameterError, emit, warn
+from afsk._engine import Row, RowMaker, in_pieces, joined, n_workers, row_of, stamp
 from afsk._models.study import TrainedPrediction, load_model, read_covariates
 from afsk._models.termination import ShippedPrediction
 from afsk.io import FileRecord, Named
 from afsk.tables._features import AllFeatures
-from afsk.tables._runner import Batch, Done, File, Paths, as_path, as_paths, recordings, say_how_far, stream_batch
+from afsk.tables._runner import Batch, File, Paths, as_path, as_paths, recordings, run_batch, say_how_far
 from afsk.tables._sliding import window_rows
 from afsk.tables._write import growing_table
 
@@ -94,14 +94,14 @@ def _table(
     if sliding[0] is None and sliding[1] is not None:
         raise ParameterError("--step needs --window")
     n_jobs = None
-    if sliding[0] and len(files) < _ENOUGH_FILES_PER_JOB * joblib.effective_n_jobs(batch.n_jobs):
+    if sliding[0] and len(files) < _ENOUGH_FILES_PER_JOB * n_workers(batch.n_jobs):
         n_jobs, batch.n_jobs = batch.n_jobs, 1
     work = partial(_rows, maker, batch.reading, sliding, n_jobs)
     span, clock = (["start_s", "end_s"], ["start_time", "marks"]) if sliding[0] else ([], [])
     columns = ["record", "path", *span, "status", *maker.columns, *clock]
     settings = {**maker.settings, **batch.reading, "window": sliding[0], "step": sliding[1]}
     kept = []
-    with stream_batch(work, files, batch, out, (joblib.hash(maker), sliding)) as results, growing_table(out) as write:
+    with run_batch(work, files, batch, out, (joblib.hash(maker), sliding)) as results, growing_table(out) as write:
         for piece in in_pieces(_named_rows(files, results), columns):
             write(stamp(piece, **settings))
             kept.append(_in_brief(piece) if brief else piece)
@@ -112,16 +112,14 @@ def _table(
     return table
 
 
-def _named_rows(files: list[Path], results: Iterable[Done]) -> Iterator[Row]:
-    """The reader's warnings join the notes, where they stay with the numbers that they concern."""
+def _named_rows(files: list[Path], outcomes: Iterable[Outcome]) -> Iterator[Row]:
+    """Yield each file's rows. The reader's warnings join the notes, where they stay with the numbers they concern."""
     n_notes = 0
-    for done, path in zip(results, files, strict=True):
-        for note in done.notes[: max(_MOST_WARNINGS - n_notes, 0)]:
-            warn(note)
-        n_notes += len(done.notes)
-        for row in done.value or [{"status": "failed", "note": done.failure}]:
-            note = "; ".join(filter(None, [row["note"], *done.notes]))
-            yield {"record": path.stem, "path": str(path), **row, "note": note}
+    for outcome, path in zip(outcomes, files, strict=True):
+        emit(outcome.notices[: max(_MOST_WARNINGS - n_notes, 0)])
+        n_notes += len(outcome.notices)
+        for row in outcome.value or [None]:
+            yield {"record": path.stem, "path": str(path), **row_of(outcome._replace(value=row))}
     if n_notes > _MOST_WARNINGS:
         warn(f"and {n_notes - _MOST_WARNINGS} more warnings of reading, which are in the table's notes")
 
@@ -134,7 +132,7 @@ def _in_brief(piece: pd.DataFrame) -> pd.DataFrame:
 
 def _rows(maker: RowMaker, reading: dict[str, Any], sliding: _Sliding, n_jobs: int | None, path: Path) -> list[Row]:
     if sliding[0] is None:
-        return [maker.row(maker.read(FileRecord(path, reading)))]
+        return [maker.row(FileRecord(path, reading))]
     rows = []
     for row in window_rows(maker, path, sliding[0], sliding[1], n_jobs or 1, reading):
         rows.append(row)

@@ -8,11 +8,21 @@ from typing import Any
 
 import pandas as pd
 
-from afsk._core import ParameterError
+from afsk._core import Outcome, ParameterError
 from afsk._engine import Row, as_table, stamp
 from afsk._models.rhythm import EPISODE_COLUMNS, survey
 from afsk.io import claim_folder, review_files, write_rhythms
-from afsk.tables._runner import Batch, Done, File, Paths, as_path, recordings, run_batch, say_how_far, with_failures
+from afsk.tables._runner import (
+    Batch,
+    File,
+    Paths,
+    as_path,
+    recordings,
+    run_batch,
+    say_how_far,
+    with_failures,
+    with_warnings,
+)
 from afsk.tables._write import write_table
 
 _OF_RECORDING = ("af_burden", "unreadable_share")
@@ -32,7 +42,8 @@ def batch_episodes(
         if batch.reading.get("annotations") == "af":
             inputs += [file.with_suffix(".af") for file in files]
         work = partial(_survey, batch.reading)
-        with claim_folder(folder, targets, inputs), run_batch(work, files, batch, out, "episodes", targets) as results:
+        with claim_folder(folder, targets, inputs), run_batch(work, files, batch, out, "episodes", targets) as coming:
+            results = with_warnings(coming)
             rows = [row for file, done in zip(files, results, strict=True) for row in _rows(file, done)]
             table = as_table(rows, ["record", "path", "status", *EPISODE_COLUMNS, *_OF_RECORDING])
             write_table(stamp(table, **batch.reading), out)
@@ -57,7 +68,7 @@ def _survey(reading: dict[str, Any], file: Path, target: Path | None = None) -> 
     return {"episodes": found.episodes.to_dict("records"), **whole}
 
 
-def _rows(file: Path, done: Done) -> list[Row]:
+def _rows(file: Path, done: Outcome) -> list[Row]:
     about = {"record": file.stem, "path": str(file), "note": "; ".join(filter(None, [done.failure, *done.notes]))}
     if done.failure is not None:
         return [about | {"status": "failed"}]

@@ -1,21 +1,18 @@
 """Cross-validation, and a model, on the recordings of a label table."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import joblib
-
-from afsk._core import ParameterError, collect_notices, progress, repeat, warn, write_output
+from afsk._core import ParameterError, collect_notices, emit, one_summary, summary_of, warn, write_output
 from afsk._engine import Row
 from afsk._models.study import (
     Evaluation,
     Study,
+    build_evaluation,
     default_pipeline,
-    effects_of,
-    evaluation_of,
     keeping_beats,
     model_bytes,
     packed,
@@ -23,7 +20,7 @@ from afsk._models.study import (
 )
 from afsk.datasets import cohort_of
 from afsk.io import MODEL_FILE, FileRecord, Patient, claim, read_sheet
-from afsk.tables._runner import Batch, Done, File, as_path, run_batch, with_failures
+from afsk.tables._runner import Batch, File, as_path, run_batch, say_how_far
 from afsk.tables._write import claim_table, write_table
 
 
@@ -56,65 +53,61 @@ def batch_evaluate(
         Where to write the held-out predictions, and a model that is fitted on all the records.
     name : str
         What to call the pipeline in the summary.
+
+    Returns
+    -------
+    Evaluation
     """
-    batch, out, model_out = Batch(**options), as_path(out), as_path(model_out)
+    batch = Batch(**options)
+    out, model_out = as_path(out), as_path(model_out)
     if out is not None and model_out is not None and os.path.realpath(out) == os.path.realpath(model_out):
         raise ParameterError("out and model_out name the same file; give each its own")
-    with collect_notices() as notices:
+    with one_summary() as first_notices:
         cohort = cohort_of(read_sheet(labels), patient, {"annotations": None} | batch.reading, pos_label)
         if pipeline is None:
             default, pipeline = default_pipeline(cohort.target, covariates)
-            name, pipeline = name or default, keeping_beats(pipeline) if batch.reading.get("annotations") else pipeline
+            name = name or default
+            if batch.reading.get("annotations"):
+                keeping_beats(pipeline)
         study = Study(cohort, pipeline, grid, pos_label, covariates, include or ())
-    repeat(notices)
-    places: dict[Path, list[int]] = {}
-    for place in study.wanted:
-        places.setdefault(cohort.paths[place], []).append(place)
-    inputs = [cohort.table_file, *cohort.paths]
-    if isinstance(cv, int) and cv > (n_patients := len(set(cohort.paths if cohort.groups is None else cohort.groups))):
+    n_patients = len(set(cohort.paths if cohort.groups is None else cohort.groups))
+    if isinstance(cv, int) and cv > n_patients:
         raise ParameterError(f"{cv} folds are more than the {n_patients} patients")
     if model_out is not None:
         packed(study.candidates)
     if batch.scheduler is not None and not study.is_measured:
         warn("this pipeline may learn from the signals, so its work is done here")
 
-    parts = {path.absolute(): [cohort.records[place].options for place in own] for path, own in places.items()}
-    work = partial(_measure, study.measurer, parts)
-    settings = [extractor.get_params() for extractor in study.extractors.values()], joblib.hash(parts), study.rules
+    inputs = [cohort.table_file, *cohort.paths]
+    files = [cohort.paths[place] for place in study.wanted]
+    readings = [cohort.records[place].options for place in study.wanted]
+    settings = [extractor.get_params() for extractor in study.extractors.values()], study.rules
+    work = partial(_measure_file, study.measurer)
     with (
         claim_table(out, inputs),
         claim(model_out, inputs, MODEL_FILE),
-        run_batch(work, list(places), batch, out or model_out, settings) as results,
-        progress(batch.verbose) as show,
+        run_batch(work, files, batch, out or model_out, settings, readings) as outcomes,
     ):
-        rows: dict[int, Row] = {}
-        for own, done in zip(places.values(), results, strict=True):
-            rows.update(zip(own, done.value or [{"failure": done.failure}] * len(own), strict=True))
-        study.take(rows)
-        show(f"cross-validating {len(study.kept)} records")
-        with collect_notices() as later:  # so that each is given once, however many folds give it
+        study.take(outcomes)
+        say_how_far(f"cross-validating {len(study.kept)} records")
+        with collect_notices() as notices:
             study.score(cv, scoring, batch.n_jobs)
-            effects = effects_of(study)
-        later = [notice for notice in later if notice not in notices]
-        repeat(later)
-        notes = [*map(str, notices), *(note for done in results for note in done.notes), *map(str, later)]
-        model = trained(study) if model_out else None
-        evaluation = evaluation_of(study, Path(labels).name, name or "the pipeline", effects, notes, model)
+            model = trained(study) if model_out else None
+            evaluation = build_evaluation(study, Path(labels).name, name or "the pipeline", model)
+        notices = [notice for notice in notices if notice not in first_notices]
+        emit(notices, len(study.kept))
+        for text, _ in summary_of([*first_notices, *notices], len(study.kept)):
+            evaluation.notes.extend(text.splitlines())
         write_table(evaluation.table, out)
         if model_out and model:
             write_output(model_out, model_bytes(model), MODEL_FILE)
-    shown = [
-        Path(f"{p}" if own == p.stem else f"{p} ({own})") for p, own in zip(cohort.paths, cohort.names, strict=True)
-    ]
-    failures = study.failures
-    with_failures(evaluation.table, shown, [Done(None, [], failures.get(place)) for place in range(len(shown))])
+    failures = {}
+    for place, cause in study.failures.items():
+        path, record = cohort.paths[place], cohort.names[place]
+        failures[str(path) if record == path.stem else f"{path} ({record})"] = cause
+    evaluation.table.attrs.update(failures=failures, n_files=len(cohort.paths))
     return evaluation
 
 
-def _measure(one: Callable[[FileRecord], Row], parts: Mapping[Path, Sequence[dict[str, Any]]], file: Path) -> list[Row]:
-    rows = [one(FileRecord(file, options)) for options in parts[file.absolute()]]
-    for note in (note for row in rows for note in row.pop("notes")):
-        warn(note)
-    if all("failure" in row and "leads" not in row for row in rows):  # a file that cannot be read is tried again
-        raise ValueError(rows[0]["failure"])
-    return rows
+def _measure_file(measurer: Callable[[FileRecord], Row], file: Path, options: dict[str, Any]) -> Row:
+    return measurer(FileRecord(file, options))

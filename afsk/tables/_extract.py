@@ -15,7 +15,7 @@ import pandas as pd
 from afsk._core import printable, write_derived
 from afsk.io import claim_folder, read_record, record_contents, target_files
 from afsk.preprocessing import QRSTCanceller
-from afsk.tables._runner import Batch, File, Paths, recordings, run_batch, with_failures
+from afsk.tables._runner import Batch, File, Paths, recordings, run_batch, with_failures, with_warnings
 
 
 def batch_extract(paths: Paths, out: File, *, format: str = "wfdb", **options: Any) -> pd.DataFrame:
@@ -28,7 +28,8 @@ def batch_extract(paths: Paths, out: File, *, format: str = "wfdb", **options: A
         targets = [target_files(out / name, format) for name in _names(files)]
         made = [main for main, *_ in targets]
         work = partial(_extract, batch.reading)
-        with claim_folder(out, chain(*targets), files), run_batch(work, files, batch, out, "extract", made) as results:
+        with claim_folder(out, chain(*targets), files), run_batch(work, files, batch, out, "extract", made) as coming:
+            results = with_warnings(coming)
             done = zip(files, made, results, strict=True)
             rows = [(printable(str(file)), printable(str(main))) for file, main, result in done if not result.failure]
     return with_failures(pd.DataFrame(rows, columns=["path", "written"]), files, results)

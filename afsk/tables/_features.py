@@ -9,7 +9,7 @@ import pandas as pd
 from sklearn.pipeline import make_pipeline, make_union
 
 from afsk._analysis import beat_runs, usable_seconds
-from afsk._core import cause_of, check_choice, collect_notices, record_label, repeat, warn
+from afsk._core import cause_of, check_choice, collect_notices, emit, record_label, warn
 from afsk._engine import PARTS, Row, apply_to, by_record, guarded, uncached
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
 from afsk._models.termination import QUALITY_COLUMNS, OfOneLead, ShippedPrediction, note_f_waves, take_lead
@@ -89,7 +89,7 @@ class _Families:
                     failures.append((columns, error))
         if required and len(failures) == len(self._families):
             raise failures[0][1]
-        repeat(notice for notice in notices if notice.category is not UntrustedValueWarning)
+        emit(notice for notice in notices if notice.category is not UntrustedValueWarning)
         for columns, failure in failures:
             span = columns[0] if len(columns) == 1 else f"{columns[0]} to {columns[-1]}"
             warn(f"{span} left empty: {cause_of(failure, record_label(record.name, 0))}")

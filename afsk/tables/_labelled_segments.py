@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from afsk._core import Advice, ParameterError, collect_notices, printable, repeat
+from afsk._core import Advice, ParameterError, collect_notices, emit, printable
 from afsk._models.rhythm import find_episodes
 from afsk.datasets import cut_episodes
 from afsk.io import LABEL_TABLE, MARKS
-from afsk.tables._runner import Batch, File, Paths, as_paths, recordings, run_batch, with_failures
+from afsk.tables._runner import Batch, File, Paths, as_paths, recordings, run_batch, with_failures, with_warnings
 from afsk.tables._write import write_table
 
 _COLUMNS = ("record", "start", "stop", "label", "patient", "model_labelled", "marks", "clock_time")
@@ -31,7 +31,8 @@ def batch_cohort(paths: Paths, out: File, **options: Any) -> pd.DataFrame:
         raise ParameterError("a label table is a .csv or .tsv file; give the output such a name")
     cut_episodes([], **rules)  # type: ignore[arg-type]  # a wrong rule shows now
     work = partial(_segments, rules, batch.reading)
-    with recordings(paths, out, batch, LABEL_TABLE) as files, run_batch(work, files, batch, out, rules) as results:
+    with recordings(paths, out, batch, LABEL_TABLE) as files, run_batch(work, files, batch, out, rules) as coming:
+        results = with_warnings(coming)
         names = Counter(file.stem for file in files)
         rows, removed = [], Counter[str]()
         for file, done in zip(files, results, strict=True):
@@ -52,7 +53,7 @@ def batch_cohort(paths: Paths, out: File, **options: Any) -> pd.DataFrame:
 def _segments(rules: dict[str, Any], reading: dict[str, Any], file: Path) -> tuple[list[Any], dict[str, int]]:
     with collect_notices() as notices:
         found = cut_episodes(file, detector=find_episodes, **rules, **reading)
-    repeat(notice for notice in notices if notice.category is not Advice)  # which is about a cohort, not a file
+    emit(notice for notice in notices if notice.category is not Advice)  # which is about a cohort, not a file
     marks = [
         "model" if by_model else record.metadata.get(MARKS, "annotations")
         for record, by_model in zip(found.records, found.model_labelled, strict=True)

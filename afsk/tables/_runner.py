@@ -1,26 +1,25 @@
-"""The same work on each of many files: here, in processes or on a cluster, and resumed after an interruption."""
+"""What the batches share: their options, their recordings, and a run with progress that can be resumed."""
 
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from functools import partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import joblib
 import pandas as pd
 
-from afsk._core import TOO_LARGE, ParameterError, attempt, progress, say, time_left, warn
-from afsk._engine import Arguments, Journal, in_processes, on_cluster
-from afsk.io import Named, check_marks, find_records, review_files
+from afsk._core import Outcome, ParameterError, emit, progress, say, set_to, time_left
+from afsk._engine import Journal, n_workers, run
+from afsk.io import Named, check_marks, file_identity, find_records, review_files
 from afsk.tables._write import claim_table, is_our_table
 
 File = str | PathLike[str]
 Paths = File | Iterable[File]
-_DIED = f"the process that took it died. Most likely {TOO_LARGE}"
 _show: ContextVar[Callable[[str], None]] = ContextVar("afsk_progress", default=lambda text: None)
 
 
@@ -43,14 +42,6 @@ class Batch:
             raise ParameterError("the scheduler's workers do the files, so leave out the number of jobs")
         self.n_jobs, self.scheduler, self.resume, self.reading = n_jobs, scheduler, resume, reading
         self.verbose, self.say = verbose, say if verbose else str
-
-
-class Done(NamedTuple):
-    """What came of one file: the work's value and its warnings, or else why it failed."""
-
-    value: Any
-    notes: list[str]
-    failure: str | None = None
 
 
 def as_paths(paths: Paths) -> list[Path]:
@@ -78,104 +69,97 @@ def recordings(
         yield files
 
 
-def with_failures(table: pd.DataFrame, files: Sequence[Path], results: Sequence[Done]) -> pd.DataFrame:
-    failures = {str(file): done.failure for file, done in zip(files, results, strict=True) if done.failure}
+def with_failures(table: pd.DataFrame, files: Sequence[Path], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Return the table with the cause for each file that failed in its `attrs`."""
+    failures = {str(file): outcome.failure for file, outcome in zip(files, outcomes, strict=True) if outcome.failure}
     table.attrs.update(failures=failures, n_files=len(files))
     return table
 
 
 @contextmanager
-def stream_batch(
+def run_batch(
     work: Callable[..., Any],
     files: Sequence[Path],
     batch: Batch,
     out: Path | None,
     settings: Any,
-    targets: Sequence[Path] | None = None,
-) -> Iterator[Iterator[Done]]:
-    """Yield an iterator over what comes of each file, in order. Write the output inside the block.
+    extras: Sequence[Any] | None = None,
+) -> Iterator[Iterator[Outcome]]:
+    """Yield an iterator over the outcome of ``work(file)`` for each file. Write the output inside the block.
 
-    `work` can be pickled, returns what JSON can hold, and raises ValueError or OSError for a bad file. Until the block
-    ends, each value is also kept beside `out`. A later run with the same `settings` (all that the values depend on but
-    the files and how they are read, by its repr) takes it from there. Work that writes a file gets its target too.
+    `work` returns what JSON can hold. Until the block ends, each outcome is also kept beside `out`, from where a later
+    run with the same `settings` takes it. Those are all that the values depend on but the files and how they are read.
+    `extras` has a second argument for each file, such as the path that the work writes.
     """
+    tasks = list(zip(files, extras, strict=True)) if extras else [(file,) for file in files]
+    with _journal(tasks, batch, out, settings) as journal, progress(batch.verbose) as show:
+        n_earlier = n_done = len(journal.finished)
+        started = time.monotonic()
 
-    n_done = 0
+        def show_with_count(text: str) -> None:
+            left = time_left(time.monotonic() - started, n_done - n_earlier, len(files) - n_done)
+            show(f"[{n_done}/{len(files)}] {left}{text}")
 
-    def paths(row: int) -> tuple[Path, ...]:
-        return (files[row], targets[row]) if targets else (files[row],)
+        def advance(position: int) -> None:
+            nonlocal n_done
+            n_done += 1
+            show_with_count(str(files[position]))
 
-    def in_order() -> Generator[Done, None, None]:
-        nonlocal n_done
-        ahead, started = dict[int, Done](), time.monotonic()
-        to_do = (row for row in range(len(files)) if row not in earlier)
-        with progress(batch.verbose) as show, closing(_as_completed(work, to_do, paths, batch)) as coming:
-
-            def show_with_count(text: str) -> None:
-                left = time_left(time.monotonic() - started, n_done - len(earlier), len(files) - n_done)
-                show(f"[{n_done}/{len(files)}] {left}{text}")
-
-            _show.set(show_with_count)
-            say_how_far("starting")
-            for wanted in range(len(files)):
-                while wanted not in ahead and wanted not in earlier:
-                    row, done = next(coming)
-                    done = done or Done(None, [], _DIED)
-                    ahead[row], n_done = done, n_done + 1
-                    if done.failure is None:  # a failure may have been a passing one
-                        journal.add(row, done)
-                    say_how_far(str(files[row]))
-                yield Done(*journal.read(earlier[wanted])) if wanted in earlier else ahead.pop(wanted)
-            next(coming, None)  # or the workers would be stopped, as after an error
-
-    marks = [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]
-    tasks, annotations = map(paths, range(len(files))), batch.reading.get("annotations") or "auto"
-    with (
-        Journal(out, (settings, joblib.hash(batch.reading), marks), tasks, annotations) as journal,
-        closing(in_order()) as results,
-    ):
-        earlier = journal.earlier() if batch.resume else {}
-        earlier = {row: place for row, place in earlier.items() if not targets or targets[row].exists()}
-        n_done = len(earlier)
-        if n_done:
-            batch.say(f"Resuming: {n_done} of {len(files)} files are done; --restart redoes them")
+        if n_earlier:
+            batch.say(f"Resuming: {n_earlier} of {len(files)} files are done; --restart redoes them")
+        show_with_count("starting")
+        is_elsewhere = batch.scheduler is not None or n_workers(batch.n_jobs) > 1
+        outcomes = run(
+            partial(_with_arguments, work),
+            tasks,
+            n_jobs=batch.n_jobs,
+            scheduler=batch.scheduler,
+            keep_going=True,
+            prepare=_absolute if is_elsewhere else None,
+            journal=journal,
+            advance=advance,
+        )
         try:
-            yield results
-        except BaseException:
+            with set_to(_show, show_with_count), closing(outcomes):
+                yield outcomes
+        except BaseException as error:
             if n_done and journal.is_kept:
-                batch.say("Run the same command again to go on from here")
+                first = "Once that file is out of the way, run" if isinstance(error, FileExistsError) else "Run"
+                batch.say(f"{first} the same command again to go on from here")
             raise
 
 
-@contextmanager
-def run_batch(*arguments: Any) -> Iterator[list[Done]]:
-    """`stream_batch`, for work that needs all the results at once. Their warnings are given."""
-    with stream_batch(*arguments) as coming:
-        results = list(coming)
-        for note in (note for done in results for note in done.notes):
-            warn(note)
-        yield results
+def with_warnings(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    """Return all the outcomes, and emit their warnings."""
+    outcomes = list(outcomes)
+    emit([notice for outcome in outcomes for notice in outcome.notices], len(outcomes))
+    return outcomes
 
 
 def say_how_far(text: str) -> None:
-    """Show progress within a file. In a worker it does nothing."""
+    """Show progress, as within a file. In a worker it does nothing."""
     _show.get()(text)
 
 
-def _as_completed(
-    work: Callable[..., Any], rows: Iterable[int], paths: Arguments, batch: Batch
-) -> Generator[tuple[int, Done | None], None, None]:
-    def absolute(row: int) -> tuple[Path, ...]:  # a worker has another folder
-        return tuple(map(Path.absolute, paths(row)))
+def _journal(tasks: Sequence[tuple[Any, ...]], batch: Batch, out: Path | None, settings: Any) -> Journal:
+    """Return the journal, in which a task counts as finished while its files are unchanged and its target exists."""
+    marks = [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]
+    annotations = batch.reading.get("annotations") or "auto"
+    # The ECGs of an archive share their file, and differ by name.
+    keys = ((file.name, file_identity(file.absolute(), annotations), extra) for file, *extra in tasks)
+    journal = Journal(out, (settings, joblib.hash(batch.reading), marks), keys)
+    if batch.resume:
+        journal.resume()
+    for position in list(journal.finished):
+        if any(isinstance(extra, Path) and not extra.exists() for extra in tasks[position][1:]):
+            del journal.finished[position]
+    return journal
 
-    if batch.scheduler is not None:
-        yield from on_cluster(batch.scheduler, partial(_attempt, work), rows, absolute)
-    elif (n_jobs := joblib.effective_n_jobs(batch.n_jobs)) > 1:
-        yield from in_processes(n_jobs, partial(_attempt, work), rows, absolute)
-    else:
-        yield from ((row, _attempt(work, *paths(row))) for row in rows)
+
+def _absolute(task: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return a task with absolute paths, since a worker has another current folder."""
+    return tuple(argument.absolute() if isinstance(argument, Path) else argument for argument in task)
 
 
-def _attempt(work: Callable[..., Any], *paths: Path) -> Done:
-    value, notices, failure = attempt(work, *paths)
-    return Done(value, list(map(str, notices)), failure)
+def _with_arguments(work: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    return work(*task)

@@ -1,6 +1,6 @@
 """A user's own model: training, the model file, and prediction. The public names are in `afsk.prediction`."""
 
-from afsk._models.study._evaluation import Evaluation, effects_of, effects_text, evaluation_of, setting_text
+from afsk._models.study._evaluation import Evaluation, build_evaluation, effects_text
 from afsk._models.study._model_file import load_model, model_bytes, needs_trust, packed
 from afsk._models.study._outcome import default_pipeline, keeping_beats
 from afsk._models.study._prediction import TrainedPrediction, predict_with_model, read_covariates

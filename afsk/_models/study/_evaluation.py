@@ -1,7 +1,7 @@
 """What a study scored, and how well."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import indent
@@ -12,10 +12,24 @@ import pandas as pd
 
 from afsk._core import printable
 from afsk._engine import stamp
+from afsk._models.study._description import characteristics_of, flow_of
 from afsk._models.study._outcome import redetects
 from afsk._models.study._study import Study
 from afsk._models.study._trained import TrainedModel, lengths
-from afsk.evaluation import CLASSES, CONTINUOUS, TIME_TO_EVENT, AddedValue, Scores, adjusted_effects, difference_of
+from afsk.evaluation import (
+    CLASSES,
+    CONTINUOUS,
+    TIME_TO_EVENT,
+    AddedValue,
+    LikelihoodRatioTest,
+    Scores,
+    adjusted_effects,
+    difference_of,
+    likelihood_ratio_test,
+    setting_text,
+    tied_with_best,
+)
+from afsk.exceptions import UntrustedValueWarning
 
 _MOST_LISTED = 12
 
@@ -49,6 +63,16 @@ class Evaluation:
         With covariates: each feature's effect, from `afsk.evaluation.adjusted_effects`.
     inputs : tuple of Path
         The label table and the recordings, which no report may replace.
+    flow : DataFrame
+        The records and patients that were listed, left out for each reason in turn, and scored.
+    characteristics : DataFrame
+        The covariates and measures of those that were used, by outcome, as text.
+    excluded : DataFrame
+        The reason for each record that was left out.
+    joint_test : LikelihoodRatioTest or None
+        With covariates, or for a time to an event: the test of adding all the features, and of proportional hazards.
+    was_cropped : bool
+        Whether the pipeline may have taken only a part of some record.
     """
 
     title: str
@@ -64,6 +88,11 @@ class Evaluation:
     added: AddedValue | None = None
     effects: pd.DataFrame | None = None
     inputs: tuple[Path, ...] = ()
+    flow: pd.DataFrame | None = None
+    characteristics: pd.DataFrame | None = None
+    excluded: pd.DataFrame | None = None
+    joint_test: LikelihoodRatioTest | None = None
+    was_cropped: bool = True
 
     def __repr__(self) -> str:
         lines = [str(self.scores)]
@@ -71,67 +100,95 @@ class Evaluation:
             lines += ["From the covariates alone to the covariates with the ECG", str(self.added)]
         if self.effects is not None:
             lines += ["Effects, adjusted for the covariates", indent(effects_text(self.effects).to_string(), "  ")]
+        if self.joint_test is not None:
+            lines += ["Adding all the measures", indent(str(self.joint_test), "  ")]
+        if self.flow is not None and len(self.flow) > 2:
+            lines += ["Flow of patients", indent(self.flow.rename_axis(None).to_string(), "  ")]
         lines += ["What was scored", *(f"  {name:<14}{text}" for name, text in self.about.items())]
         for heading, listed in self.doubts.items():
             lines += [heading, *(f"  {name}: {cause}" for name, cause in listed[:_MOST_LISTED])]
-            lines += [f"  and {len(listed) - _MOST_LISTED} more"] * (len(listed) > _MOST_LISTED)
+            if len(listed) > _MOST_LISTED:
+                lines.append(f"  and {len(listed) - _MOST_LISTED} more")
         return "\n".join(lines)
 
 
 def effects_text(effects: pd.DataFrame) -> pd.DataFrame:
-    """The effects per SD, as they are shown."""
+    """Return the effects per SD, as they are shown."""
     name = "ratio_per_sd" if "ratio" in effects else "slope_per_sd"
-    shown = {f"{effects.attrs['effect']} per SD": name, "95% CI from": "ci_low_per_sd", "to": "ci_high_per_sd"}
-    shown |= {"p": "p_value", "p, corrected": "p_adjusted"}
-    return pd.DataFrame({title: effects[column].map("{:.3g}".format) for title, column in shown.items()}).rename_axis(
-        None
-    )
+    titles = {
+        name: f"{effects.attrs['effect']} per SD",
+        "ci_low_per_sd": "95% CI from",
+        "ci_high_per_sd": "to",
+        "p_value": "p",
+        "p_adjusted": "p, corrected",
+        "ph_p_value": "p, prop. hazards",
+    }
+    shown = effects.filter(list(titles)).rename(columns=titles).rename_axis(None)
+    return shown.map("{:.3g}".format)
 
 
-def effects_of(study: Study) -> pd.DataFrame | None:
-    """Of a scored study with added covariates, unless it has more than two classes."""
-    features, target = study.features(), study.target[study.kept]
-    if not study.added or features.columns.empty or (study.kind == CLASSES and len(np.unique(target)) != 2):
-        return None
-    outcome = study.outcome.loc[study.kept].add_prefix("the outcome ")  # no covariate has such a name
+def _regressions(study: Study) -> tuple[pd.DataFrame | None, LikelihoodRatioTest | None]:
+    """Return each feature's effect beside the added covariates, and the test of all features together.
+
+    Without covariates, only a time to an event gets the test, for its check of proportional hazards.
+    """
+    features = study.features()
     features = features.loc[:, ~features.columns.duplicated()].drop(columns=study.added, errors="ignore")
-    return adjusted_effects(
-        pd.concat([features, study.frame.loc[study.kept, study.added], outcome], axis=1),
-        tuple(outcome),  # type: ignore[arg-type]
-        markers=list(features),
-        covariates=study.added,
-        groups=None if study.groups is None else study.groups[study.kept],
-        pos_label=study.scores.pos_label,
-    )
+    has_many_classes = study.kind == CLASSES and len(np.unique(study.target[study.kept])) != 2
+    if features.columns.empty or has_many_classes or not (study.added or study.kind == TIME_TO_EVENT):
+        return None, None
+    outcome = study.outcome.loc[study.kept].add_prefix("the outcome ")  # no covariate has such a name
+    arguments: dict[str, Any] = {
+        "table": pd.concat([features, study.frame.loc[study.kept, study.added], outcome], axis=1),
+        "outcome": tuple(outcome),
+        "markers": list(features),
+        "covariates": study.added,
+        "groups": None if study.groups is None else study.groups[study.kept],
+        "pos_label": study.scores.pos_label,
+    }
+    return adjusted_effects(**arguments) if study.added else None, likelihood_ratio_test(**arguments)
 
 
-def evaluation_of(
-    study: Study, title: str, name: str, effects: pd.DataFrame | None, notes: list[str], model: TrainedModel | None
-) -> Evaluation:
-    """Of a study on a label table, once it is scored. `name` is its pipeline's."""
+def build_evaluation(study: Study, title: str, name: str, model: TrainedModel | None) -> Evaluation:
+    """Summarise a scored study of a label table. `name` is its pipeline's. The caller adds the notes."""
     rows, kept = study.scores.rows, study.kept
     table = study.scores.table.assign(rhythm=np.array([row["rhythm"] for row in study.rows])[rows])
     table.insert(1, "path", [printable(str(study.cohort.paths[place])) for place in np.array(kept)[rows]])
-    covariates = study.frame.loc[kept, study.covariates or []].select_dtypes("number")
-    features = pd.concat([study.features(), covariates], axis=1).set_axis(_labels(study))
     stamp(table, steps=study.scores.settings, protocol=study.scores.protocol)
-    search, about = list(zip(study.settings, study.merits, strict=True)), _about(study, name)
-    added = None if study.base is None else difference_of(study.base, study.scores)
+    covariates = study.frame.loc[kept, study.covariates or []].select_dtypes("number")
+    effects, joint_test = _regressions(study)
     return Evaluation(
-        title,
-        study.scores,
-        table,
-        about,
-        _doubts(study),
-        features,
-        search,
-        notes,
-        model,
-        str(study.scoring),
-        added,
-        effects,
-        (study.cohort.table_file.absolute(), *(path.absolute() for path in study.cohort.paths)),
+        title=title,
+        scores=study.scores,
+        table=table,
+        about=_about(study, name),
+        doubts=_doubts(study),
+        features=pd.concat([study.features(), covariates], axis=1).set_axis(_labels(study)),
+        search=list(zip(study.settings, study.merits, strict=True)),
+        notes=[],
+        model=model,
+        scoring=str(study.scoring),
+        added=None if study.base is None else difference_of(study.base, study.scores),
+        effects=effects,
+        inputs=(study.cohort.table_file.absolute(), *(path.absolute() for path in study.cohort.paths)),
+        flow=flow_of(study),
+        characteristics=characteristics_of(study),
+        excluded=_excluded(study),
+        joint_test=joint_test,
+        was_cropped=_was_cropped(study),
     )
+
+
+def _excluded(study: Study) -> pd.DataFrame:
+    lines = [(study.cohort.names[place], one.failure or one.reason) for place, one in sorted(study.left_out.items())]
+    return pd.DataFrame(lines, columns=["record", "reason"]).set_index("record")
+
+
+def _was_cropped(study: Study) -> bool:
+    """Return whether the pipeline may have taken only a part of some record."""
+    shortest = study.spans()["shortest_s"]
+    is_whole = [row["given_s"] is None and row["seconds"] == own for row, own in zip(study.rows, shortest, strict=True)]
+    return not (study.is_measured and all(is_whole))
 
 
 def _labels(study: Study) -> Any:
@@ -151,6 +208,8 @@ def _about(study: Study, name: str) -> dict[str, str]:
         "pipeline": f"{name}, ending in {type(last).__name__}",
         "labels": labels + f"; {by_model} are model-labelled" * bool(by_model),
         "event": _event(study),
+        "events": _events_per_parameter(study),
+        "included": "; ".join(map(str, study.rules)),
         "patients": _patients(study),
         "span": _span(study),
         "leads": _counted("+".join(row["leads"]) or "beats alone" for row in study.rows),
@@ -165,9 +224,10 @@ def _about(study: Study, name: str) -> dict[str, str]:
 
 def _doubts(study: Study) -> dict[str, list[tuple[str, str]]]:
     names, (untrusted, unusable, not_af) = study.cohort.names, (list[tuple[str, str]]() for _ in range(3))
-    for name, row in zip(names[study.kept], study.rows, strict=True):
-        if row["untrusted"]:
-            untrusted.append((name, row["untrusted"]))
+    for place, name, row in zip(study.kept, names[study.kept], study.rows, strict=True):
+        doubts = [notice.message for notice in study.notices_of(place) if notice.category is UntrustedValueWarning]
+        if doubts:
+            untrusted.append((name, "; ".join(doubts)))
         if row["doubt"]:
             (unusable if row["rhythm"] in ("AF", "noise", "unknown") else not_af).append((name, row["doubt"]))
     kinds = {
@@ -177,10 +237,6 @@ def _doubts(study: Study) -> dict[str, list[tuple[str, str]]]:
         "Not AF, but scored": not_af,
     }
     return {f"{heading}: {len(listed)}": listed for heading, listed in kinds.items() if listed}
-
-
-def setting_text(setting: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={value}" for name, value in setting.items()) or "the defaults"
 
 
 def _counted(values: Iterable[Any]) -> str:
@@ -196,6 +252,27 @@ def _event(study: Study) -> str:
     if study.kind == TIME_TO_EVENT:
         return f"{event}; censored: {', '.join(others) or 'none'}"
     return f"{event}, against {others[0]}" if len(others) == 1 else ""
+
+
+def _events_per_parameter(study: Study) -> str:
+    """Return how many patients had the event, or the rarer outcome, for each number that the model was given."""
+    target = study.target[study.kept]
+    if study.kind == CONTINUOUS or not study.is_measured or (study.kind == CLASSES and len(np.unique(target)) != 2):
+        return ""
+    happened = target["event"] if study.kind == TIME_TO_EVENT else target == study.scores.pos_label
+    patients = np.array(study.kept) if study.groups is None else study.groups[study.kept]
+    n_with, n_without = len(set(patients[happened])), len(set(patients[~happened]))
+    n_parameters = study.features().shape[1]
+    for _, column in study.frame.loc[study.kept, study.covariates or []].items():
+        n_parameters += 1 if pd.api.types.is_numeric_dtype(column) else column.nunique() - 1
+    if not n_parameters:
+        return ""
+    each = f"for each of {n_parameters} parameters" if n_parameters > 1 else "for the one parameter"
+    if study.kind == CLASSES and n_without < n_with:
+        return (
+            f"{n_with} patients with the event and {n_without} without; {n_without / n_parameters:.1f} of those {each}"
+        )
+    return f"{n_with} patients with the event; {n_with / n_parameters:.1f} {each}"
 
 
 def _patients(study: Study) -> str:
@@ -220,8 +297,13 @@ def _search(study: Study) -> str:
     best = setting_text(study.settings[study.best])
     if len(study.settings) == 1:
         return f"none; {best}" if study.settings[0] else ""
-    folds = list(map(setting_text, study.scores.best_params or ()))
-    return (
-        f"{len(study.settings)} candidates; on the whole cohort it chooses {best}, "
-        f"as in {folds.count(best)} of {len(folds)} folds"
+    chosen = list(map(setting_text, study.scores.best_params or ()))
+    n_tied = study.scores.n_tied or [1] * len(chosen)
+    n_alone = sum(setting == best and count == 1 for setting, count in zip(chosen, n_tied, strict=True))
+    n_undecided = sum(count > 1 for count in n_tied)
+    n_best = len(tied_with_best(np.array(study.merits)))
+    whole = f"it chooses {best}" if n_best == 1 else f"{n_best} tie, and the first is taken: {best}"
+    text = (
+        f"{len(study.settings)} candidates; on the whole cohort {whole}. That wins in {n_alone} of {len(chosen)} folds"
     )
+    return f"{text}; in {n_undecided} the best tie" if n_undecided else text

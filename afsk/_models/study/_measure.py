@@ -11,11 +11,11 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from afsk._analysis import f_waves
-from afsk._core import attempt, collect_notices, one_blas_thread, record_label
+from afsk._core import collect_notices, one_blas_thread
 from afsk._engine import Row, apply_to, watching
 from afsk._models.rhythm import SHORTEST_S, fill_rhythm
+from afsk._models.study._inclusion import Rule
 from afsk._models.study._spans import seconds_to_give, use_of
-from afsk.exceptions import UntrustedValueWarning
 from afsk.io import last_part
 from afsk.preprocessing import QRSTCanceller
 from afsk.record import Record
@@ -26,34 +26,43 @@ _PIECES = 48
 _ALIKE = 0.02  # between sketches of length 1. Rounding to a file's steps moves them by less
 
 
-def measure(extractors: Extractors, may_cut: bool, with_quality: bool, item: Record) -> Row:
-    """`may_cut` says that no other step takes the record. The row of one that cannot be used has a "failure"."""
-    row: Row = {}
-    with one_blas_thread:
-        _, notices, failure = attempt(_fill, extractors, may_cut, with_quality, item, row)
-    if failure is not None:
-        row["failure"] = failure
-    label = record_label(item.name)
-    texts = {n: str(n) if n.about or label in n.text or not item.name else f"{label}: {n}" for n in notices}
-    doubts = [texts.pop(notice) for notice in notices if notice.category is UntrustedValueWarning]
-    return row | {"notes": list(texts.values()), "untrusted": "; ".join(doubts)}
+def measure(extractors: Extractors, may_cut: bool, rules: Sequence[Rule], item: Record) -> Row:
+    """Return a record's facts, and what each extractor `made` of it. This is a study's work for the runner.
 
+    `may_cut` says that no other step takes the record. `rules` are those on what afsk finds in the ECG.
+    """
 
-def _fill(extractors: Extractors, may_cut: bool, with_quality: bool, item: Record, row: Row) -> None:
-    def run(record: Record) -> list[Any]:
+    def extract_all(record: Record) -> list[Any]:
         return [clone(extractor).fit_transform([record]) for extractor in extractors.values()]
 
-    seconds = seconds_to_give(run, item) if may_cut else math.inf
-    record, longest = last_part(item, seconds)._loaded(), None
-    row.update(seconds=record.duration, fs=record.fs, leads=list(record.leads), beats=record.beat_times is not None)
-    row.update(given_s=None if seconds == math.inf else seconds, made={}, sketch=sketch(record))
-    try:
-        longest = _extract(extractors, record, row)
-    finally:  # a rule of inclusion may be the true reason to leave out a record that fails
-        part = longest if may_cut else None
-        row["rhythm"], row["doubt"] = rhythm_of(record, part)
-        if with_quality:
-            row["f_wave_quality"] = _best_quality(part or record)
+    with one_blas_thread:
+        seconds = seconds_to_give(extract_all, item) if may_cut else math.inf
+        record = last_part(item, seconds)._loaded()
+        row: Row = {
+            "seconds": record.duration,
+            "fs": record.fs,
+            "leads": list(record.leads),
+            "beats": record.beat_times is not None,
+            "given_s": None if seconds == math.inf else seconds,
+            "sketch": sketch(record),
+            "made": {},
+        }
+        try:
+            longest = _extract(extractors, record, row)
+        except ValueError:
+            _add_findings(record, None, rules, row)
+            if not any(rule.why_not(row[rule.name]) for rule in rules):  # or else it was not wanted anyway
+                raise
+        else:
+            _add_findings(record, longest if may_cut else None, rules, row)
+    return row
+
+
+def _add_findings(record: Record, part: Record | None, rules: Sequence[Rule], row: Row) -> None:
+    """Put the rhythm of the analysed part in the row, and its f-wave quality if a rule needs that."""
+    row["rhythm"], row["doubt"] = rhythm_of(record, part)
+    if any(rule.name == "f_wave_quality" for rule in rules):
+        row["f_wave_quality"] = _best_quality(part or record)
 
 
 def _best_quality(record: Record) -> float | None:
@@ -85,14 +94,14 @@ def _extract(extractors: Extractors, record: Record, row: Row) -> Record | None:
 
 
 def rhythm_of(record: Record, part: Record | None) -> tuple[str, str | None]:
-    """The rhythm of the part that is analysed, if that is long enough to have one, and why it is not usable AF."""
+    """Return the rhythm of the analysed part, if that is long enough to have one, and why it is not usable AF."""
     verdict: Row = {}
     doubt = fill_rhythm(part if part and part.duration >= SHORTEST_S else record, None, verdict)
     return verdict.get("rhythm", "unknown"), doubt
 
 
 def sketch(record: Record) -> list[float] | None:
-    """The first lead's course in a few numbers, which its gain and format do not change."""
+    """Return the first lead's course in a few numbers, which its gain and format do not change."""
     if record.n_times < _PIECES:
         return None
     x = np.nan_to_num(record.signal[0, : record.n_times // _PIECES * _PIECES]).reshape(_PIECES, -1)
@@ -102,7 +111,7 @@ def sketch(record: Record) -> list[float] | None:
 
 
 def copies(sketches: Sequence[list[float] | None], patients: Sequence[Any]) -> list[tuple[int, int]]:
-    """Each record that repeats an earlier one of another patient, after the first such."""
+    """Return each record that repeats an earlier one of another patient, after the first such."""
     rows = [row for row, own in enumerate(sketches) if own]
     pairs = KDTree([sketches[row] for row in rows]).query_pairs(_ALIKE) if rows else set()
     first = {rows[b]: rows[a] for a, b in sorted(pairs, reverse=True) if patients[rows[a]] != patients[rows[b]]}

@@ -43,6 +43,7 @@ _PROBE_S = 60.0
 _SAME_ANSWER = 0.01  # in probability; rounding on another machine stays far below it
 # Beyond what skops accepts. They hold data or compute on it, and reach nothing else.
 _HARMLESS = {
+    "afsk.evaluation._feature_search.FeatureSearchCV",
     "builtins.slice",
     "numpy.dtype",
     "sklearn.calibration._CalibratedClassifier",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afsk._core import ParameterError, collect_notices, folded, is_named, repeat, warn
+from afsk._core import ParameterError, collect_notices, emit, folded, is_named, warn
 from afsk._engine import Row, RowMaker, by_record, parts, watching
 from afsk._models.study._covariates import as_trained
 from afsk._models.study._measure import rhythm_of
@@ -140,7 +140,7 @@ class TrainedPrediction(RowMaker):
         at_own_rate = any(getattr(step, "analysis_fs", 1) is None for step in parts(self.model.pipeline))
         if at_own_rate and record.fs not in (rates := self.model.rates):
             warn(f"it has {record.fs:g} Hz and the model learnt at {rates[0]:g} Hz, on which a feature may depend")
-        repeat(notices)
+        emit(notices)
         if refusal is None:
             return row.update(answer)
         if not isinstance(refusal, RecordError):  # it is of a step that knows no records, and may be about NaN

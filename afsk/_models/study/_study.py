@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
@@ -18,24 +19,28 @@ from sklearn.utils import Bunch
 
 from afsk._compat import check_sklearn_parameters
 from afsk._core import (
+    Advice,
+    Notice,
+    Outcome,
     ParameterError,
     as_survival,
     check_covariate,
     check_same_order,
     collect_notices,
+    emit,
     event_value,
     printable,
+    record_label,
     warn,
 )
-from afsk._engine import Row, Step, parts, watching
+from afsk._engine import Step, parts, watching
 from afsk._models.study._covariates import add_from_files
 from afsk._models.study._inclusion import OF_THE_ECG, check_rule, parse_rules
 from afsk._models.study._measure import copies, measure
-from afsk._models.study._outcome import suited, with_covariates
+from afsk._models.study._outcome import adapt_to_outcome, with_covariates
 from afsk._models.study._spans import as_input, covariates_taken, use_of
 from afsk.datasets import copy_warning
-from afsk.evaluation import CLASSES, TIME_TO_EVENT, Experiment, Plan, Scores, Search, StandIn, fit_by_patient, scorer_of
-from afsk.exceptions import UntrustedValueWarning
+from afsk.evaluation import CLASSES, TIME_TO_EVENT, Experiment, Plan, Scores, Search, StandIn, fit_by_patient
 from afsk.io import last_part
 
 
@@ -48,7 +53,7 @@ class Exclusion(NamedTuple):
 
 
 class Study:
-    """Give `take` the row that `measurer` makes of each of the `wanted` records; then `score`, and `fit`."""
+    """A study, in three stages: `take` the outcome of `measurer` for each `wanted` record, `score`, and `fit`."""
 
     def __init__(
         self,
@@ -62,7 +67,7 @@ class Study:
         """The covariates `added` join each candidate's features, and `include` holds the rules of inclusion."""
         self.cohort, self.added = cohort, [added] if isinstance(added, str) else list(added)
         self.rules = parse_rules(include)
-        pipeline, self.target, self.kind = suited(pipeline, np.asarray(cohort.target))
+        pipeline, self.target, self.kind = adapt_to_outcome(pipeline, np.asarray(cohort.target))
         self.settings, self._alone = _candidates(pipeline, grid)
         self.groups = None if cohort.get("groups") is None else np.asarray(cohort.groups)
         if {len(self.target), len(self.target if self.groups is None else self.groups)} != {len(cohort.records)}:
@@ -90,8 +95,8 @@ class Study:
         self._uses = [list(map(plan.stand_ins.index, _stand_ins(model))) for model, _ in plan.models]
         # Otherwise a step that learns takes the records as they are.
         self.is_measured = all(places and set(places) <= set(self.extractors) for places in self._uses)
-        with_quality = any(rule.name == "f_wave_quality" for rule in self.rules)
-        self.measurer = partial(measure, self.extractors, self.is_measured, with_quality)
+        self._ecg_rules = [rule for rule in self.rules if rule.name in OF_THE_ECG]
+        self.measurer = partial(measure, self.extractors, self.is_measured, self._ecg_rules)
 
     def _choose_event(self, pos_label: Any) -> None:
         """Set `pos_label`, and `outcome`, which is the target with the event in the user's own words."""
@@ -132,17 +137,16 @@ class Study:
             self.left_out.setdefault(place, Exclusion(stage, reason, failure))
         self.kept = self._remaining()
 
-    def take(self, rows: Mapping[int, Row]) -> None:
-        """Take the row of each wanted record. Set `kept`, the positions of those that can be used, and their `rows`."""
-        self._rows = rows
-        unread = {place: row["failure"] for place, row in rows.items() if "leads" not in row}
-        self._leave_out("the file cannot be read", unread)
-        for rule in (rule for rule in self.rules if rule.name in OF_THE_ECG):
-            reasons = {place: rule.why_not(rows[place].get(rule.name)) for place in self.kept}
+    def take(self, outcomes: Iterable[Outcome]) -> None:
+        """Take the wanted records' outcomes. Set `kept`, the positions of those that can be used, and their `rows`."""
+        self._outcomes = dict(zip(self.wanted, outcomes, strict=True))
+        self._rows = rows = {place: outcome.value for place, outcome in self._outcomes.items()}
+        failed = {place: outcome.failure for place, outcome in self._outcomes.items() if outcome.failure}
+        self._leave_out("it cannot be read or analysed", failed)
+        for rule in self._ecg_rules:
+            reasons = {place: rule.why_not(rows[place][rule.name]) for place in self.kept}
             for reason in sorted(set(filter(None, reasons.values()))):
                 self._leave_out(reason, {place: None for place, own in reasons.items() if own == reason})
-        failed = {place: row["failure"] for place, row in rows.items() if "failure" in row}
-        self._leave_out("the signal cannot be analysed", failed)
         for name in self.added:
             reason = f"the covariate {name} is blank"
             self._leave_out(reason, dict.fromkeys(np.flatnonzero(self.frame[name].isna()).tolist(), reason))
@@ -236,7 +240,7 @@ class Study:
         if self.groups is None:
             warn("there is no patient column; if a patient has several records, the score is too high")
         self._warn_of_records()
-        plan, X = self._plan({None: self.frame, **self._tables})
+        plan, X = self._scored_plan = self._plan({None: self.frame, **self._tables})
         groups = None if self.groups is None else self.groups[self.kept]
         y = (
             self.outcome.iloc[self.kept].to_records(index=False)
@@ -251,12 +255,9 @@ class Study:
             scores = experiment.score(learners[0])
             self.merits = [scores.accuracy]
         else:
-            search = Search(
-                learners,
-                self.settings,
-                scorer_of(self.candidates[0], self.scoring, experiment.cohort, experiment.pos_label),
-            )
-            scores, self.merits = experiment.score(search), search.means(experiment.cohort, np.arange(len(X))).tolist()
+            search = Search.of(learners, self.settings, self.candidates[0], self.scoring, experiment)
+            scores = experiment.score(search)
+            self.merits = search.means(experiment.cohort, np.arange(len(X))).tolist()
         self.scores = replace(scores, names=np.array([self._name(place) for place in self.kept])[scores.rows])
         self.best = int(np.nan_to_num(self.merits, nan=-np.inf).argmax())
         self.base: Scores | None = None
@@ -267,13 +268,16 @@ class Study:
     def _name(self, place: int) -> str:
         return printable(self.cohort.records[place].name) or str(place)
 
+    def notices_of(self, place: int) -> list[Notice]:
+        """Return the warnings that measuring a record gave, each with the record's name."""
+        label = record_label(self.cohort.records[place].name, place)
+        return [
+            notice if notice.category is Advice or label in notice.text else notice._replace(about=label)
+            for notice in self._outcomes[place].notices
+        ]
+
     def _warn_of_records(self) -> None:
-        doubted = [row["untrusted"] for row in self.rows if row["untrusted"]]
-        if doubted:
-            warn(
-                f"{len(doubted)} of {len(self.rows)} records give doubtful values, such as {doubted[0]}",
-                UntrustedValueWarning,
-            )
+        emit([notice for place in self.kept for notice in self.notices_of(place)], len(self.kept))
         for pair in copies([row["sketch"] for row in self.rows], self._patients()):
             places = [self.kept[row] for row in pair]
             warn(copy_warning(*(self.cohort.paths[p] if "paths" in self.cohort else self._name(p) for p in places)))
@@ -292,15 +296,23 @@ class Study:
         return pd.concat(each).groupby(level=0).agg({"seconds": "max", "shortest_s": "min", "at_the_end": "all"})
 
     def fit(self) -> tuple[Any, list[float]]:
-        """The best candidate, fitted on all the usable records, and the seconds that it takes of each."""
-        X, seconds = self._input(self.frame), self.spans()["seconds"].tolist()
+        """Return the best candidate, fitted on all the usable records, and the seconds that it takes of each.
+
+        The steps that learn get the features that were measured. The others only need one record, to name their leads.
+        """
+        plan, X = self._scored_plan
+        seconds = self.spans()["seconds"].tolist()
         with collect_notices():  # measuring has given them
-            model = fit_by_patient(self.candidates[self.best], X, self.target[self.kept], self._patients())
+            for key in self._uses[self.best]:
+                if key in self._tables:
+                    plan.stand_ins[key].fit_steps(X[:1])
+            model, table = plan.models[self.best]
+            model = plan.restore(self.best, fit_by_patient(model, table, self.target[self.kept], self._patients()))
             for row, place in enumerate([] if self.is_measured else self.kept):
                 with watching() as seen:
                     model.predict(X[row : row + 1])
                 seconds[row] = use_of(self.cohort.records[place]._loaded(), seen).part.duration
-        return model, seconds
+        return deepcopy(model), seconds
 
 
 def _stand_ins(model: Any) -> list[StandIn]:

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from sklearn.utils import Bunch
-from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import own_jobs, warn, write_output
+from afsk._core import one_summary, warn, write_output
+from afsk._engine import run
 from afsk._models.study._model_file import model_bytes, packed
 from afsk._models.study._outcome import default_pipeline
 from afsk._models.study._study import Study
@@ -73,13 +73,12 @@ def train_model(
     with claim(file, inputs, MODEL_FILE):
         if file is not None:
             packed(study.candidates)
-        rows = Parallel(own_jobs(n_jobs))(delayed(study.measurer)(cohort.records[place]) for place in study.wanted)
-        study.take(dict(zip(study.wanted, rows, strict=True)))
-        for note in dict.fromkeys(note for row in study.rows for note in row["notes"]):
-            warn(note)
+        records = [cohort.records[place] for place in study.wanted]
+        study.take(run(study.measurer, records, n_jobs=n_jobs, keep_going=True))
         for place, cause in study.failures.items():
             warn(f"{cohort.records[place].name or f'record {place}'} is left out: {cause}")
-        study.score(cv, scoring, n_jobs)
+        with one_summary(len(study.kept)):
+            study.score(cv, scoring, n_jobs)
         model = trained(study)
         if file is not None:
             write_output(file, model_bytes(model), MODEL_FILE)
