@@ -7,6 +7,8 @@ import numpy as np
 
 from afsk._core import Floats, kernel
 
+_RECORDS_PER_STEP = 16  # of a vectorised loop. Records without weight fill the last step, which would be slow.
+
 
 class Network(NamedTuple):
     """Weights of shape (n_hidden, n_features + 1) and (n_outputs, n_hidden + 1), with the biases last."""
@@ -26,7 +28,6 @@ def random_network(n_inputs: int, n_hidden: int, n_outputs: int, rng: np.random.
     return Network(*(rng.uniform(-1, 1, shape) / math.sqrt(shape[1]) for shape in shapes))
 
 
-@kernel(reorder_sums=True)
 def train(
     hidden: Floats,
     output: Floats,
@@ -44,6 +45,25 @@ def train(
     (n_outputs, n_records). Records run along the rows so that the inner loops vectorise.
     The loss is the mean over records of the summed squared errors, halved, each times its entry in `shares`.
     """
+    rate = learning_rate / len(shares)
+    least_squares = tol * targets.size
+    padding = -len(shares) % _RECORDS_PER_STEP
+    inputs, targets, weights = (np.pad(np.atleast_2d(x), ((0, 0), (0, padding))) for x in (inputs, targets, shares))
+    return _train(hidden, output, inputs, targets, rate, momentum, max_iter, least_squares, weights[0])
+
+
+@kernel(reorder_sums=True)
+def _train(
+    hidden: Floats,
+    output: Floats,
+    inputs: Floats,
+    targets: Floats,
+    rate: float,
+    momentum: float,
+    max_iter: int,
+    least_squares: float,
+    shares: Floats,
+) -> int:
     (n_inputs, n), n_hidden, n_outputs = inputs.shape, hidden.shape[0], output.shape[0]
     units = np.ones((n_hidden + 1, n))
     output_error, hidden_error = np.zeros((n_outputs, n)), np.zeros((n_hidden, n))
@@ -52,26 +72,43 @@ def train(
         _weigh(hidden, inputs, units)
         for j in range(n_hidden):
             for s in range(n):
-                units[j, s] = 1 - 2 / (math.exp(2 * units[j, s]) + 1)  # tanh, at a fraction of its cost
+                units[j, s] = 1 - 2 / (_expm1(2 * units[j, s]) + 2)  # tanh
         _weigh(output, units, output_error)
         squares = 0.0
         for k in range(n_outputs):
             for s in range(n):
-                value = 1 / (1 + math.exp(-output_error[k, s]))
+                value = 1 / (2 + _expm1(-output_error[k, s]))
                 miss = value - targets[k, s]
                 squares += shares[s] * miss * miss
                 output_error[k, s] = shares[s] * miss * value * (1 - value)
-        if squares < tol * targets.size:
+        if squares < least_squares:
             return iteration
         for j in range(n_hidden):
             for s in range(n):
-                back = 0.0
-                for k in range(n_outputs):
-                    back += output[k, j] * output_error[k, s]
-                hidden_error[j, s] = back * (1 - units[j, s] * units[j, s])
-        _descend(output, output_step, output_error, units, learning_rate / n, momentum)
-        _descend(hidden, hidden_step, hidden_error, inputs, learning_rate / n, momentum)
+                hidden_error[j, s] = 0.0
+            for k in range(n_outputs):
+                weight = output[k, j]
+                for s in range(n):
+                    hidden_error[j, s] += weight * output_error[k, s] * (1 - units[j, s] * units[j, s])
+        _descend(output, output_step, output_error, units, rate, momentum)
+        _descend(hidden, hidden_step, hidden_error, inputs, rate, momentum)
     return max_iter
+
+
+@kernel(fuse=True)
+def _expm1(x: float) -> float:
+    """Return exp(x) - 1 to about 14 digits, for x within 40 of 0, beyond which a sigmoid is flat.
+
+    A call of the C library's exp keeps a loop from vectorising, and took two thirds of a fit. This is Taylor's series
+    for x / 256, and then eight doublings by exp(2r) - 1 = u (u + 2).
+    """
+    r = min(max(x, -40.0), 40.0) / 256
+    u = 1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))
+    u = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * u))
+    u = r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * u))))
+    for _ in range(8):
+        u *= u + 2
+    return u
 
 
 @kernel(reorder_sums=True)

@@ -54,10 +54,7 @@ class Plan:
 
     def restorer(self, index: int) -> Callable[[Any], Any]:
         """Return a function that turns one of the models, once it is fitted, into the fitted estimator itself."""
-        fitted_steps: list[tuple[Any, Any]] = []
-        for stand_in, own in self._used[index]:
-            fitted_steps += zip(own, stand_in.fitted, strict=True)
-        return partial(_restore, self._estimators[index], fitted_steps)
+        return partial(_restore, self._estimators[index], self._used[index])
 
     def restore(self, index: int, fitted: Any) -> Any:
         """Return the estimator that a fitted model stands for. It shares its steps with the model and the plan."""
@@ -112,8 +109,11 @@ def _replaced(part: Any, before: list[Any], stand_in: Callable[[list[Any]], Stan
     return type(part)([(f"before {name}", stand_in(before)), *steps])
 
 
-def _restore(estimator: Any, fitted_steps: Sequence[tuple[Any, Any]], fitted: Any) -> Any:
-    return _restored(estimator, fitted, {id(step): twin for step, twin in fitted_steps})
+def _restore(estimator: Any, used: Sequence[tuple[StandIn, list[Any]]], fitted: Any) -> Any:
+    fixed = {}
+    for stand_in, own in used:
+        fixed.update(zip(map(id, own), stand_in.fitted, strict=True))
+    return _restored(estimator, fitted, fixed)
 
 
 def _restored(part: Any, fitted: Any, fixed: Mapping[int, Any]) -> Any:

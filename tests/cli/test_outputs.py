@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pandas as pd
 import psutil
@@ -28,6 +29,7 @@ WRITERS = {
     "cohort ecgs/r0 --task rhythm --duration 10 --out t.csv": "t.csv",
     "evaluate labels.csv --folds 2 --out t.csv": "t.csv",
     "evaluate labels.csv --folds 2 --html t.html": "t.html",
+    "evaluate labels.csv --folds 2 --export out": "out/scores.csv",
     "train labels.csv --folds 2 --out t.afsk": "t.afsk",
     "report rr.txt": "rr.html",
     "report rr.txt --out t.html": "t.html",
@@ -54,6 +56,29 @@ def on_disk():
     return {path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
+@pytest.fixture
+def computed_once(monkeypatch):
+    """What is tested here is the writing, so the slow work before it is done once for all the runs of a command."""
+
+    def once(name, convert=lambda result: result):
+        function, results = resolve_name(name), []
+
+        def remembered(*arguments, **keywords):
+            if not results:
+                results.append(convert(function(*arguments, **keywords)))
+            return results[0]
+
+        monkeypatch.setattr(name, remembered)
+
+    once("afsk.cli._external.external_tests", list)
+    once("afsk.cli._studies.reproduce")
+    once("afsk.cli._studies.make_af_cohort")
+    once("afsk.cli._studies.leave_one_out")
+    once("afsk.report._evaluation._contents")
+    once("afsk.report._html.figure")
+
+
+@pytest.mark.usefixtures("computed_once")
 @pytest.mark.parametrize("line", WRITERS)
 def test_a_foreign_or_edited_file_survives_every_command(afsk, line, request, tmp_path_factory):
     output = Path(WRITERS[line])

@@ -159,8 +159,10 @@ class TestSubclasses:
             setattr(Constant if name == "gain" else step, name, value)
             assert step.transform([Record(RAMP, 10)]).item() == length
 
-    def test_one_is_cached_until_its_code_changes_or_it_holds_more_than_data(self):
+    def test_one_that_asks_is_cached_until_its_code_changes_or_it_holds_more_than_data(self):
         class Shifted(RecordTransformer):
+            cache = True
+
             def transform_record(self, record):
                 return record.replace(signal=record.signal + 1)
 

@@ -65,6 +65,8 @@ def paths(request):
 
 
 class Counted(DFAFeatures):
+    cache = True
+
     def measure_lead(self, record, lead):
         MEASURED.append(record.name)
         return super().measure_lead(record, lead)

@@ -108,7 +108,7 @@ def test_nested_search_keeps_patients_whole_inside_too():
         return model.score(unseen, labels)
 
     nested_search(KNeighborsClassifier(), {"n_neighbors": [1]}, TWINS, TWIN_Y, PATIENTS, inner_splits=3, scoring=spy)
-    assert len(nearest) == 3 * (30 + 49)
+    assert len(nearest) == 3 * (1 + 30 + 49)
     assert min(nearest) > 0.1  # a twin in the training set would lie within 0.05
 
 

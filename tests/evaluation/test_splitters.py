@@ -115,7 +115,8 @@ def test_nested_search_is_a_grid_search_with_each_candidates_features_computed_o
     expected = cross_validate_pooled(plain, waves, Y, PATIENTS, cv=3)
     calls, measure = [], SpectralFeatures.measure_lead
     monkeypatch.setattr(SpectralFeatures, "measure_lead", lambda *args: calls.append(1) or measure(*args))
-    result = nested_search(model, grid, waves, Y, PATIENTS, cv=3, inner_splits=2)
+    with pytest.warns(AfskWarning, match="tie|changes no score"):
+        result = nested_search(model, grid, waves, Y, PATIENTS, cv=3, inner_splits=2)
     assert len(calls) == 2 * 24
     assert (result.best_params, result.auc) == (expected.best_params, expected.auc)
     np.testing.assert_array_equal(result.scores, expected.scores)

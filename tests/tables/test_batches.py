@@ -40,7 +40,8 @@ def test_parquet_holds_the_table_and_replaces_only_our_own(afsk, monkeypatch):
     written = pd.read_parquet("t.parquet").drop(columns=["afsk_version", "settings"])
     pd.testing.assert_frame_equal(written, table)
     pd.DataFrame({"record": ["r0"], "label": [1]}).to_parquet("mine.parquet")
-    assert "never replaces" in afsk("features", "ecgs", "--out", "mine.parquet").err
+    assert "is kept as mine.kept-1.parquet" in afsk("features", "ecgs/r0", "--out", "mine.parquet").err
+    assert pd.read_parquet("mine.kept-1.parquet")["label"].tolist() == [1]
 
 
 def test_workers_write_the_atrial_signals(afsk, cluster):
