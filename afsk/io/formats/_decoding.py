@@ -1,35 +1,30 @@
 """Opening text files in the encodings that people and spreadsheets save them in."""
 
-import codecs
 import re
 from pathlib import Path
 
 HEAD_BYTES = 2**18
 LEGACY_ENCODING = "cp1252"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", LEGACY_ENCODING)
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 def is_text(head: bytes) -> bool:
-    text = head.decode(_guess(head), errors="replace").rstrip("\0")
-    return bool(text) and not _CONTROL.search(text)
+    """Return whether a file that begins with `head` holds text."""
+    return bool(head.strip(b"\0")) and _encoding(head) is not None
 
 
 def detect_encoding(head: bytes) -> str:
-    """The encoding of a file that begins with `head`. Refuses binary files."""
-    if head and not is_text(head):
+    """Return the encoding of a file that begins with `head`, and refuse a binary file."""
+    encoding = _encoding(head)
+    if encoding is None:
         raise ValueError("it is not a text file; save a spreadsheet as CSV, or unpack an archive")
-    return _guess(head)
+    return "utf-8" if encoding == "ascii" else encoding  # The rest of the file may go beyond ASCII.
 
 
 def side_files(file: Path) -> list[Path]:
-    """Where a text file may keep its header, as Prucka's exports do."""
+    """Return the files in which a text file may keep its header, as Prucka's exports do."""
     return [file.with_suffix(suffix) for suffix in (".inf", ".INF")]
 
 
@@ -38,18 +33,14 @@ def read_head(path: Path, size: int = HEAD_BYTES) -> bytes:
         return stream.read(size)
 
 
-def _guess(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > 0.8 * len(high_bytes):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # One stray byte does not make a file that is otherwise UTF-8 a legacy one.
-        beyond_ascii = re.sub(r"[\x00-\x7f]", "", head.decode(errors="replace"))
-        if 2 * beyond_ascii.count("\N{REPLACEMENT CHARACTER}") > len(beyond_ascii):
-            return LEGACY_ENCODING
-    return "utf-8-sig"
+def _encoding(head: bytes) -> str | None:
+    """Return the encoding, or None for a binary file. Binary samples can pass for UTF-16, but not for its text."""
+    import chardet  # here, so that binary formats do not wait for it
+
+    # Some programs end a text with Ctrl-Z or zeros. A character's own zeros stay, in whole units of four bytes.
+    length = len(head.rstrip(b"\0"))
+    text = head[: length + -length % 4].rstrip(b"\x1a")
+    found = chardet.detect(text, max_bytes=len(text) + 1, include_encodings=_ENCODINGS, compat_names=False)["encoding"]
+    if found is None or _CONTROL.search(head.decode(found, errors="replace").rstrip("\0")):
+        return None
+    return found
