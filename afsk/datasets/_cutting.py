@@ -2,13 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils import Bunch
 
 from afsk._core import (
@@ -28,6 +29,7 @@ from afsk.io import (
     MARKS,
     UNMARKED,
     FileRecord,
+    Join,
     Named,
     Opened,
     amid_sinus,
@@ -61,7 +63,7 @@ def cut_episodes(
     classes: str | Iterable[str] = _CLASSES,
     max_per_class: int | None = 10,
     min_sinus: float = 10.0,
-    groups: Sequence[str] | None = None,
+    groups: Sequence[str] | Mapping[str, str] | pd.Series | None = None,
     min_sustained: float = 3600.0,
     task: str = "termination",
     detector: Callable[..., Any] | None = None,
@@ -89,8 +91,9 @@ def cut_episodes(
         The most segments of each class from one recording, spread evenly over the candidates.
     min_sinus : float
         Seconds that the recording must go on after a termination, free of AF and flutter.
-    groups : sequence of str, optional
-        The patient of each entry of `recordings`. By default, each recording's name.
+    groups : sequence of str, dict or Series, optional
+        A list gives the patient of each entry of `recordings`. A dict or a Series gives the patient of each
+        recording by its name or path. By default, each recording is a patient.
     min_sustained : float
         Seconds that AF must go on after an N segment; more than 60 if S is cut too.
     task : {"termination", "rhythm"}
@@ -126,20 +129,19 @@ def cut_episodes(
     if detector is not None and not callable(detector):
         raise TypeError(f"detector must be a function such as afsk.prediction.find_episodes, not {detector!r}")
     entries = [recordings] if isinstance(recordings, Record | str | os.PathLike) else list(recordings)
-    if groups is not None and (isinstance(groups, str) or len(groups) != len(entries)):
-        raise ValueError(f"groups must be a list with one patient for each of the {len(entries)} recordings")
-
-    patients = [None] * len(entries) if groups is None else list(groups)
     sources = [(row, *found) for row, entry in enumerate(entries) for found in _sources(entry, read_options)]
-    check_marks(read_options.get("rhythms"), [Named.of(source) for _, source, _ in sources])
+    named = [Named.of(source) for _, source, _ in sources]
+    index = recordings.index if isinstance(recordings, pd.Series) else pd.RangeIndex(len(entries))
+    patients = _patients(groups, index, named, [row for row, _, _ in sources])
+    check_marks(read_options.get("rhythms"), named)
 
     records, rows = RecordList(), []
     tally: Tally = Counter()
-    for row, source, options in sources:
+    for (row, source, options), patient in zip(sources, patients, strict=True):
         holter = open_source(source, **options)
         holter = holter._replace(name=holter.name or f"recording{row}")
         by_model = not holter.annotations.rhythms
-        group = holter.name if patients[row] is None else patients[row]
+        group = holter.name if patient is None else patient
         rhythms = _rhythms(holter, partial(detector, source, **options) if detector else None, rules)
         for start, label in _segments_of(holter, rhythms, rules, tally, _endings(source, holter)):
             record = holter.cut(start, start + duration).replace(name=f"{holter.name}@{start:.0f}s")
@@ -183,8 +185,45 @@ def _sources(entry: _Holter, read_options: dict[str, Any]) -> list[tuple[Path | 
     return [(path, read_options) for path in find_records(entry)]
 
 
+def _patients(groups: Any, index: pd.Index, recordings: Sequence[Named], entries: Sequence[int]) -> list[Any]:
+    """Return each recording's patient, or None. `entries` holds the position of each one's entry in `index`."""
+    if groups is None:
+        return [None] * len(recordings)
+    if isinstance(groups, Mapping):
+        return _patients_by_name(groups, recordings)
+    if isinstance(groups, pd.Series) and not groups.index.equals(index):
+        join = Join(list(map(str, groups.index)), Path())
+        if any(map(join.rows_of, recordings)):
+            return _patients_by_name(groups, recordings)
+        warn("the index of groups names no recording, so they are matched by position; give list(groups) to say so")
+    if isinstance(groups, str | set | frozenset | pd.DataFrame) or len(groups) != len(index):
+        raise ValueError(f"groups must be a list with one patient for each of the {len(index)} recordings, or a dict")
+    patients = list(groups)
+    for entry, patient in enumerate(patients):
+        if patient is not None and pd.isna(patient):
+            raise ValueError(f"groups gives no patient at position {entry}; fill it in")
+    return [patients[entry] for entry in entries]
+
+
+def _patients_by_name(groups: Any, recordings: Sequence[Named]) -> list[Any]:
+    """Return each recording's patient, from a dict or a Series."""
+    pairs = [(str(name), patient) for name, patient in groups.items() if not pd.isna(patient)]
+    join = Join([name for name, _ in pairs], Path())
+    patients = []
+    for recording in recordings:
+        found = {pairs[row][1] for row in join.rows_of(recording)}
+        if len(found) != 1:
+            raise ValueError(
+                f"{record_label(recording.name)}: groups gives {len(found) or 'no'} patients under its name; "
+                "give one for each recording, or a list in the order of the recordings"
+            )
+        patients.append(found.pop())
+    join.check(recordings, "groups", Advice)
+    return patients
+
+
 def _endings(source: Any, holter: Opened) -> list[float]:
-    """The manual marks beside a WFDB record, unless a reviewer's have replaced its own."""
+    """Return the manual marks beside a WFDB record, unless a reviewer's have replaced its own."""
     if (
         isinstance(source, Path)
         and source.suffix == ".hea"

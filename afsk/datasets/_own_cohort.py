@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -44,11 +43,6 @@ from afsk.io import (
 from afsk.record import RecordList
 
 _Span = tuple[float | None, float | None]
-_LIKE_A_TIME = re.compile(
-    r"(t[\W_]*)?(start|stop|end|onset|offset)[\W_]*(time|s|ms|min|minutes|samples?|index)?\W*"
-    r"|(duration|length)[\W_]*(s|sec|ms|samples)\W*",
-    re.IGNORECASE,
-)
 _COMPARED_BYTES = 2**16
 _ROUNDING_S = 1.0  # by which a stop may pass the end of its recording
 
@@ -133,7 +127,7 @@ def load_cohort(
 
 
 def _doubt_copies(sheet: Sheet, paths: Sequence[Path], groups: NDArray[np.str_] | None) -> None:
-    """Files of two patients whose samples begin and end alike. A study also compares the signals that it reads."""
+    """Warn of files of two patients whose samples begin and end alike. A study also compares their signals."""
     first: dict[bytes, int] = {}
     for row, path in (pair for pair in enumerate(paths) if pair[1].is_file()):
         files = [Path(state[0]) for state in file_identity(path, None)]
@@ -149,12 +143,12 @@ def _doubt_copies(sheet: Sheet, paths: Sequence[Path], groups: NDArray[np.str_] 
 
 
 def copy_warning(first: object, second: object) -> str:
-    """What is said of one signal under two patients."""
+    """Return the warning about one signal under two patients."""
     return f"{first} and {second} hold the same signal and count as two patients, so the score is too high; keep one"
 
 
 def cohort_of(sheet: Sheet, patient: Patient, reading: Mapping[str, Any], pos_label: Any = None) -> Bunch:
-    """`load_cohort`, in which a missing file fails only when it is read."""
+    """Return what `load_cohort` does, except that a missing file fails only when it is read."""
     starts, stops, lengths = (_times(sheet, column) for column in sheet.span_columns())
     spans = [(start, _stop(start, stop, length)) for start, stop, length in zip(starts, stops, lengths, strict=True)]
     (paths, labels, groups), patient_column = labels_of(sheet, patient, spans, reading.get("axes"))
@@ -246,7 +240,7 @@ def _times(sheet: Sheet, column: int | None) -> list[float | None]:
 
 
 def _numbers(sheet: Sheet, name: str, cells: Sequence[str], remedy: str, least: float = -np.inf) -> list[float | None]:
-    """A column that has to hold numbers, with None for a blank."""
+    """Return a column that has to hold numbers, with None for a blank."""
     for place, cell in zip(sheet.places, cells, strict=True):
         if not is_blank(cell) and ((number := as_number(cell)) is None or number < least):
             raise sheet.error(f"{place}: {name} is {cell!r}; {remedy}")
@@ -293,8 +287,6 @@ def _covariates(sheet: Sheet, used: set[int | None]) -> dict[str, Any]:
 
 def _values(sheet: Sheet, name: str, column: int) -> Any:
     cells = [row[column] for row in sheet.rows]
-    if _LIKE_A_TIME.fullmatch(name):
-        warn(f"{sheet.title}: {name!r} is a covariate; only columns called start and stop, in seconds, cut a record")
     warn_of_missing_codes(name, cells)
     is_empty = blanks(cells)
     given = [row for row in range(len(cells)) if not is_empty[row]]

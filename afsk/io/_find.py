@@ -39,6 +39,11 @@ def find_records(paths: PathArgument | Iterable[PathArgument], *, axes: Axes = N
     axes : str, optional
         As for `read_records`.
 
+    Returns
+    -------
+    list of Path
+        One path for each recording, ready for `read_record`.
+
     Examples
     --------
     >>> from pathlib import Path
@@ -102,7 +107,7 @@ def _search(top: Path, others: list[Path]) -> Iterator[Path]:
 
 
 def _parts(file: Path) -> list[Path]:
-    """The files that belong to a recording, and so are none themselves."""
+    """Return the files that belong to a recording, and so are none themselves."""
     if file.suffix.lower() == ".hea":
         return named_files(file)
     return side_files(file) if file.suffix.lower() in TEXT.suffixes else []

@@ -16,6 +16,7 @@ from afsk.io.formats._time_axis import split_unit
 from afsk.record import Gap, Record, Rhythm, with_nan_in_gaps
 
 _BAD = "BAD_gap"
+_COMPARED_SAMPLES = 32  # They tell a record's beginning from a later part that was shifted to 0 s.
 _JOINS = ("bad boundary", "edge boundary", "boundary")  # as MNE and EEGLAB mark where recordings were joined
 
 
@@ -27,6 +28,7 @@ def to_frame(record: Record) -> Any:
     frame = pd.DataFrame(_samples(record).T, index=times, columns=list(record.leads))
     frame.attrs = {"name": record.name, "fs": record.fs, "units": "mV", "leads": list(record.leads)}
     frame.attrs["n_times"] = record.n_times
+    frame.attrs["first_samples"] = frame.iloc[:_COMPARED_SAMPLES].T.to_numpy().tolist()
     frame.attrs |= {"rhythms": list(map(tuple, record.rhythms)), "metadata": dict(record.metadata)}
     for name in ("beat_times", "beat_labels"):
         values = getattr(record, name)
@@ -68,7 +70,10 @@ def from_frame(frame: Any, fs: float | None, leads: Leads, units: str | None, na
     if begin is None:
         metadata.pop("start_time", None)
         if beats or rhythms:
-            source.notes.append("it is a part of a record without time_s, so its beats and rhythms are left out")
+            source.notes.append(
+                "it is a part of a record without time_s, or whose time_s may be shifted, so its beats and rhythms "
+                "are left out; cut it with Record.crop"
+            )
     else:
         labels = about.get("beat_labels") or ["N"] * len(beats)
         source.annotations = with_beats(beats, labels, rhythms).between(begin, np.inf)
@@ -82,10 +87,29 @@ def _first_second(frame: Any, about: dict[str, Any]) -> float | None:
         return 0.0
     times = frame["time_s"] if "time_s" in frame else frame.index.to_series()
     if times.dtype.kind == "m":
-        return float(times.iloc[0].total_seconds())
-    if times.name == "time_s" and times.dtype.kind == "f":
-        return float(times.iloc[0])
-    return 0.0 if len(frame) == about.get("n_times", len(frame)) else None
+        times = times.dt.total_seconds()
+    elif times.name != "time_s" or times.dtype.kind != "f":
+        return 0.0 if len(frame) == about.get("n_times", len(frame)) else None
+    first, last = float(times.iloc[0]), float(times.iloc[-1])
+    if "first_samples" not in about:  # An earlier release made it.
+        return first
+    step, duration = (last - first) / max(len(times) - 1, 1), about["n_times"] / about["fs"]
+    if abs(last - first + step - duration) <= step:
+        return 0.0
+    if first < 0 or last > duration or (first == 0 and not _is_beginning(frame, about)):
+        return None
+    return first
+
+
+def _is_beginning(frame: Any, about: dict[str, Any]) -> bool:
+    """Return whether a frame begins with the first samples of the record that `to_frame` made it of."""
+    originals = dict(zip(about["leads"], about["first_samples"], strict=True))
+    matches = [
+        np.allclose(column, originals[lead][: len(column)], equal_nan=True)
+        for lead, column in frame.iloc[: len(about["first_samples"][0])].items()
+        if lead in originals
+    ]
+    return bool(matches) and all(matches)
 
 
 def to_mne(record: Record) -> Any:

@@ -140,6 +140,11 @@ def read_records(
         The order of the array's axes, such as "records,times,leads", or "records,times" for one lead. By default the
         records come first, and the leads are the axis of 16 or fewer.
 
+    Returns
+    -------
+    list of Record
+        The ECGs in their stored order.
+
     Examples
     --------
     >>> import pathlib, tempfile
@@ -175,6 +180,11 @@ def record_info(
     ----------
     path, fs, leads, units, annotations, lead_names, axes, true_fs, stop
         As for `read_record`.
+
+    Returns
+    -------
+    RecordInfo
+        The name, rate, chosen leads, duration, channels and format.
 
     Examples
     --------

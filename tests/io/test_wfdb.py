@@ -180,7 +180,7 @@ def test_repeated_and_unknown_notes_on_top(tmp_path):
 def test_written_rhythms_read_back(tmp_path):
     (tmp_path / "rec.hea").write_text("rec 0 128 12800000\n")
     rhythms = (Rhythm(0, 200, "AFIB"), Rhythm(200, 300.5, "N"), Rhythm(80000, 90000, "AFIB"))
-    write_rhythms(tmp_path / "rec.af", rhythms, 128)
+    write_rhythms(tmp_path / "rec.af", rhythms, 128, source="rec")
     assert read_record(tmp_path / "rec", annotations="af").rhythms == rhythms
     marks = wfdb.rdann(str(tmp_path / "rec"), "af")
     assert (marks.sample / marks.fs).tolist() == [0, 200, 300.5, 80000, 90000]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -26,7 +26,7 @@ class Annotations(NamedTuple):
     beat_labels: NDArray[np.str_] | None = None
 
     def between(self, begin: float, end: float) -> Annotations:
-        """The part from `begin` up to `end`, with times counted from `begin`."""
+        """Return the part from `begin` up to `end`, with times counted from `begin`."""
         beats, labels = self.beat_times, self.beat_labels
         if beats is not None:
             inside = slice(*np.searchsorted(beats, [begin, end]))
@@ -41,14 +41,14 @@ class Annotations(NamedTuple):
 
 
 def with_beats(times: ArrayLike, labels: ArrayLike, rhythms: tuple[Rhythm, ...]) -> Annotations:
-    """Annotations from beats in any order, of which some may be marked twice."""
+    """Return annotations from beats in any order, of which some may be marked twice."""
     beats, first = np.unique(np.asarray(times, dtype=np.float64), return_index=True)
     names, beats.flags.writeable = np.asarray(labels, dtype=str)[first], False
     return Annotations(beats if len(beats) else None, rhythms, names if (names != "N").any() else None)
 
 
 def labelled_beats(record: Record, last: float) -> list[tuple[float, str]]:
-    """Each beat's time, which is at most `last`, and its label."""
+    """Return each beat's time, which is at most `last`, and its label."""
     times = [] if record.beat_times is None else np.minimum(record.beat_times, last).tolist()
     return list(
         zip(times, ["N"] * len(times) if record.beat_labels is None else record.beat_labels.tolist(), strict=True)
@@ -56,35 +56,48 @@ def labelled_beats(record: Record, last: float) -> list[tuple[float, str]]:
 
 
 def beat_events(record: Record, last: float) -> list[Mark]:
-    """The beats as EDF+ and MNE hold them: "QRS", or with a label "QRS V"."""
+    """Return the beats as EDF+ and MNE hold them: "QRS", or with a label "QRS V"."""
     return [(time, "QRS" if label == "N" else f"QRS {label}") for time, label in labelled_beats(record, last)]
 
 
 def beats_among(events: Iterable[tuple[float, float, str]], end: float) -> tuple[list[float], list[str]]:
-    """The times and the labels of those of (time, duration, text) that are beats before `end`."""
+    """Return the times and the labels of those of (time, duration, text) that are beats before `end`."""
     beats = [
         (time, text[4:] or "N") for time, _, text in events if re.fullmatch(r"QRS( \S)?", text) and 0 <= time < end
     ]
     return [time for time, _ in beats], [label for _, label in beats]
 
 
-def timed_rhythms(events: Iterable[tuple[float, float, str]], finish: float, bare: bool = False) -> tuple[Rhythm, ...]:
-    """From (time, duration, text). After one with a duration, the rhythm before it goes on.
+def timed_rhythms(events: Iterable[tuple[float, float, str]], finish: float) -> tuple[Rhythm, ...]:
+    """Return the rhythms among events of (time, duration, text). After one with a duration, the one before goes on.
 
-    Unlike a rhythm's mark, a remark in brackets closes them. With `bare`, "AF" and the like count without a bracket.
+    A remark in brackets is no rhythm: unlike a rhythm's mark, it closes them.
     """
-    named = (
-        (time, length, f"({text.upper()}" if bare and text.upper() in (*AF_NAMES, "AFL", "N") else text)
-        for time, length, text in events
-    )
-    marks: list[Mark] = []
-    for time, length, text in sorted(named, key=lambda event: event[0]):
+    marks = []
+    for time, length, text in events:
         if RHYTHM_MARK.fullmatch(text):
-            resumed = marks[-1][1] if marks else ")"
-            while marks and marks[-1][0] > max(time, 0):  # the end of one that this cuts short
-                marks.pop()
-            marks += [(max(time, 0.0), text), *[(max(time + length, 0.0), resumed)] * (length > 0)]
-    return rhythms_between(marks, finish)
+            end = time + length if length > 0 else np.inf
+            marks.append(Rhythm(time, end, text[1:].strip()))
+    marks.sort(key=lambda mark: (mark.start, -mark.end))
+    return overlaid([Rhythm(max(start, 0.0), min(end, finish), name) for start, end, name in marks])
+
+
+def overlaid(marks: Sequence[Rhythm]) -> tuple[Rhythm, ...]:
+    """Return what shows when each mark is laid over those before it. One without a name leaves its time unlabelled."""
+    marks = [mark for mark in marks if mark.start < mark.end]
+    edges = np.unique([(mark.start, mark.end) for mark in marks])
+    on_top = np.full(max(len(edges) - 1, 0), -1)
+    for index, (start, end, _) in enumerate(marks):
+        on_top[edges.searchsorted(start) : edges.searchsorted(end)] = index
+    rhythms: list[Rhythm] = []
+    for (start, end), index in zip(pairwise(edges.tolist()), on_top.tolist(), strict=True):
+        if index < 0 or not marks[index].name:
+            continue
+        name = marks[index].name
+        if rhythms and (rhythms[-1].end, rhythms[-1].name) == (start, name):
+            start = rhythms.pop().start
+        rhythms.append(Rhythm(start, end, name))
+    return tuple(rhythms)
 
 
 def rhythms_between(marks: Iterable[Mark], finish: float) -> tuple[Rhythm, ...]:
@@ -101,7 +114,7 @@ def rhythms_between(marks: Iterable[Mark], finish: float) -> tuple[Rhythm, ...]:
 
 
 def rhythm_marks(rhythms: Iterable[Rhythm]) -> list[Mark]:
-    """The marks from which `rhythms_between` gives these rhythms back."""
+    """Return the marks from which `rhythms_between` gives these rhythms back."""
     marks: list[Mark] = []
     for start, end, name in sorted(rhythms):
         reached = marks[-1][0] if marks else 0.0

@@ -25,7 +25,15 @@ SCALE = r"scal(e|ing)_?factor"
 OFFSET = r"add_offset"
 GAIN = r"gain|adc_?gain"
 ZERO = r"adc_?zero"
+FILL = r"_?fill_?value|missing_?value"
+LEADS = r"leads|(lead|channel|ch|sig)_?names?|labels|channels|desc"
 _CALIBRATION = rf"({RATE}|{SCALE}|{OFFSET}|{GAIN}|{ZERO})s?"
+# These have no agreed meaning: a scale may multiply or divide, and a resolution may be in bits.
+_UNAPPLIED = (
+    rf"(?!{SCALE})(adc|amp|amplitude|channel|data|signal|voltage|y)?_?"
+    r"(scal(e|ing)|lsb|resolution|sensitivity|calibration|conversion|multiplier|slope|intercept|baseline|offset|"
+    r"[mun]?v_?per_?(bit|count|lsb|unit)|no_?data|valid_(min|max|range))s?(_?factor|_[mun]?v)?"
+)
 _IDS = r"((exam|ecg|record|study)_?)?ids?|(record|file)_?names?|records"
 
 _AXES = {"r": 0, "n": 0, "l": 1, "c": 1, "t": 2, "s": 2}  # records or n; leads or channels; times or samples
@@ -88,6 +96,22 @@ def is_called(pattern: str, path: str) -> bool:
     return re.fullmatch(pattern, path.rpartition(".")[2], re.IGNORECASE) is not None
 
 
+def unapplied_notes(variables: Variables) -> list[str]:
+    """Return a warning if any of these unused variables seems to change what the samples mean."""
+    names = [
+        name
+        for name, values in variables.items()
+        if is_called(f"{_UNAPPLIED}|{SCALE}|{OFFSET}|{GAIN}", name)
+        and (values.dtype.kind not in "iuf" or not np.isin(values, (0, 1)).all())
+    ]
+    if not names:
+        return []
+    return [
+        f"the samples are read as stored, without its {names}; store numbers called scale_factor (mV per count), "
+        "add_offset and _FillValue in their place"
+    ]
+
+
 def as_id(text: str) -> str:
     """Return an id in the form in which it can end a path."""
     return re.sub(r"[./\\]", "_", text.strip().removesuffix(".0"))
@@ -118,12 +142,34 @@ def _archive(path: Path, modified: int, size: int, axes: tuple[int, ...] | None)
             if math.prod(one.shape) == count
         }
         n_leads = array.shape[order[1]] if len(order) == 3 else 1
-        beside, each = _variables({name: arrays[name] for name in arrays if name not in lists}, count, n_leads)
+        others = {name: one for name, one in arrays.items() if name not in lists}
+        unapplied = {name: others.pop(name).read(()) for name in list(others) if is_called(_UNAPPLIED, name)}
+        notes += unapplied_notes(unapplied)
+        beside, each = _variables(others, count, n_leads)
+        unused = [] if ids else [name for name, one in others.items() if _may_be_ids(name, one, count)]
+    if unused:
+        notes.append(
+            f"the ECGs are named by their position from 0, and not by {' or '.join(map(repr, unused))}; "
+            "if that list holds their ids, store it under the name ids"
+        )
     return Archive(array, order, _rows(ids, count, notes), ids, beside, each, notes)
 
 
 def _is_list(shape: tuple[int, ...]) -> bool:
     return len(shape) > 0 and max(shape) == math.prod(shape)
+
+
+def _may_be_ids(name: str, array: Stored, count: int) -> bool:
+    """Return whether it has a whole number or a text for each ECG, mostly different, and other than its position."""
+    if not _is_list(array.shape) or math.prod(array.shape) != count or array.kind.kind not in "iufSOU":
+        return False
+    if is_called(f"{_CALIBRATION}|{LEADS}", name):
+        return False
+    values = array.read(()).ravel()
+    if array.kind.kind == "f" and not np.array_equal(values, np.round(values)):
+        return False
+    ids = [as_id(text) for text in as_text(values).tolist()]
+    return 2 * len(set(ids)) > count and ids != list(map(str, range(count)))
 
 
 def _array_of_ecgs(arrays: dict[str, Stored], axes: tuple[int, ...] | None, notes: list[str]) -> str | None:

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from afsk._core import MOST_ECG_LEADS, Content, clock_after, standard_name
 from afsk.io.formats._annotations import Annotations, rhythm_marks, rhythms_between, with_beats
 from afsk.io.formats._archives import (
+    FILL,
     GAIN,
+    LEADS,
     OFFSET,
     RATE,
     RATES,
@@ -23,6 +25,7 @@ from afsk.io.formats._archives import (
     archive_of,
     is_called,
     parse_axes,
+    unapplied_notes,
 )
 from afsk.io.formats._beat_lists import Beats, as_beats, hold_beats, names_beats, paces_beats, with_choice
 from afsk.io.formats._channels import ONE_ECG_A_FILE, is_ecg_name
@@ -52,7 +55,6 @@ from afsk.record import Record
 
 _Series = list[tuple[Channel, NDArray[Any]]]
 
-_LEADS = r"leads|(lead|channel|ch|sig)_?names?|labels|channels|desc"
 _SIGNAL = re.compile(r"val|data|signals?|sig|x|arr_0")
 _FEWEST_SAMPLES = 3
 _IF_RECORDS = "if those are records, give axes='records,times', which takes a NumPy or HDF5 file"
@@ -64,7 +66,7 @@ class _ArraySource(LoadedSource):
         self._variables, self._notes = variables, list(notes)
         fs = agreed_rate(options, self._stated_rates(options))
         age, sex, units = self._take("age", "iuf", 1), self._take("sex|gender", "U", 1), self._take("units?", "U")
-        names, metadata = self._take(_LEADS, "U"), describe(next(iter(age), None), next(iter(sex), None))
+        names, metadata = self._take(LEADS, "U"), describe(next(iter(age), None), next(iter(sex), None))
         with suppress(ValueError, IndexError):
             metadata["start_time"] = clock_after(self._take("start_time", "U", 1)[0], 0)
         annotations = self._annotations()
@@ -72,7 +74,11 @@ class _ArraySource(LoadedSource):
         self._apply_attributes()
         gains, zeros, scales, offsets = (self._take(f"({name})s?", "iuf") for name in (GAIN, ZERO, SCALE, OFFSET))
         self._variables = {path: array for path, array in self._variables.items() if not path.startswith("ann.")}
+        self._notes += unapplied_notes(self._variables)
+        fills = self._take(FILL, "iuf") + self._take(FILL, "iuf")  # It may have both names.
         series = self._series(names)
+        if fills:
+            series = [(channel, _without_fill(values, fills)) for channel, values in series]
         if len(gains) == len(names) == len(series) and all(gains):  # as in a WFDB header
             counts = zip(series, gains, _for_each(zeros or [0], series, "adc_zero"), strict=True)
             series = [(channel, (values * 1.0 - zero) / gain) for (channel, values), gain, zero in counts]
@@ -129,12 +135,14 @@ class _ArraySource(LoadedSource):
         return chosen + [1 / (step * SECONDS_PER[unit]) for step, unit in intervals if step > 0 and unit in SECONDS_PER]
 
     def _apply_attributes(self) -> None:
-        """Scale each HDF5 array by its own scale_factor and add_offset, where those are single numbers."""
-        for pattern, operation in ((SCALE, np.multiply), (OFFSET, np.add)):
+        """Apply each HDF5 array's own _FillValue, scale_factor and add_offset, where those are single numbers."""
+        for pattern, operation in ((FILL, _without_fill), (SCALE, np.multiply), (OFFSET, np.add)):
             for path, value in list(self._variables.items()):
                 owner = path.rpartition(".")[0]
-                if is_called(pattern, path) and owner in self._variables and value.size == 1:
-                    self._variables[owner] = operation(self._variables[owner], value.item(), dtype=np.float64)
+                if not is_called(pattern, path) or owner not in self._variables or value.size != 1:
+                    continue
+                if {value.dtype.kind, self._variables[owner].dtype.kind} <= set("iuf"):
+                    self._variables[owner] = operation(self._variables[owner].astype(np.float64), value.item())
                     del self._variables[path]
 
     def _take(self, pattern: str, kinds: str, size: int | None = None) -> list[Any]:
@@ -146,7 +154,7 @@ class _ArraySource(LoadedSource):
         return []
 
     def _series(self, names: list[str]) -> _Series:
-        """Every vector, and every row of a matrix along its longer side."""
+        """Return every vector, and every row of a matrix along its longer side."""
         arrays = {
             path: array.squeeze()
             for path, array in self._variables.items()
@@ -180,6 +188,11 @@ class _ArraySource(LoadedSource):
                 is_ecg = is_signal or len(arrays) == 1 or None
                 series += [(channel._replace(name=f"{stem}{n}", is_ecg=is_ecg), row) for n, row in enumerate(rows)]
         return series
+
+
+def _without_fill(values: NDArray[Any], fill: Any) -> NDArray[Any]:
+    """Return the values with NaN in place of those that stand for a missing sample."""
+    return np.where(np.isin(values, fill), np.nan, values)
 
 
 def _agree(rate: float, fs: float | None) -> bool:

@@ -11,14 +11,17 @@ import warnings
 from binascii import crc_hqx
 from contextlib import suppress
 from datetime import datetime
-from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-from ecgdatakit import ChecksumWarning, CorruptedFileError, UnsupportedFormatError
+from ecgdatakit import ChecksumWarning, CorruptedFileError, Parser, UnsupportedFormatError
 from ecgdatakit.parsing.helpers.xml import parse_xml_root
+from ecgdatakit.parsing.parsers.ge_muse_xml import GEMuseXMLParser
+from ecgdatakit.parsing.parsers.hl7_aecg import HL7aECGParser
+from ecgdatakit.parsing.parsers.scp_ecg import SCPECGParser
+from ecgdatakit.parsing.parsers.sierra_xml import SierraXMLParser
 from numpy.typing import NDArray
 
 from afsk.io.formats._metadata import describe
@@ -47,7 +50,7 @@ _NOT_READ = {"median beats": ".//MedianSamples", "full disclosure": "FullDisclos
 
 class _CartSource(LoadedSource):
     title: str
-    parser: str
+    parser: type[Parser]
     without_rhythm = b""  # matches a whole document that has no rhythm strip
 
     def __init__(self, path: Path, options: Options) -> None:
@@ -66,8 +69,7 @@ class _CartSource(LoadedSource):
         self.left_out += ["median beats"] * bool(ecg.median_beats)
 
     def _parse(self, path: Path) -> tuple[Any, list[str]]:
-        module, _, name = self.parser.partition(".")
-        parser = getattr(import_module(f"ecgdatakit.parsing.parsers.{module}"), name)()
+        parser = self.parser()
         with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             warnings.filterwarnings("ignore", _NOT_OUR_CONCERN)
@@ -91,7 +93,7 @@ class _CartSource(LoadedSource):
         ]
 
     def _rate(self, ecg: Any) -> float | None:
-        """The exact rate, in formats that state the interval between samples."""
+        """Return the exact rate, in formats that state the interval between samples."""
         return None
 
     def _signal(self, lead: Any, fs: float) -> tuple[Channel, NDArray[np.float64]]:
@@ -116,16 +118,16 @@ def _without_pulse(signals: list[tuple[Channel, NDArray[np.float64]]]) -> list[t
 
 
 class MuseSource(_CartSource):
-    title, parser = "GE MUSE XML", "ge_muse_xml.GEMuseXMLParser"
+    title, parser = "GE MUSE XML", GEMuseXMLParser
     without_rhythm = rb"(?!.*<WaveformType>\s*Rhythm).*</RestingECG>\s*"
 
 
 class PhilipsSource(_CartSource):
-    title, parser = "Philips XML", "sierra_xml.SierraXMLParser"
+    title, parser = "Philips XML", SierraXMLParser
 
 
 class AecgSource(_CartSource):
-    title, parser = "HL7 aECG", "hl7_aecg.HL7aECGParser"
+    title, parser = "HL7 aECG", HL7aECGParser
     without_rhythm = rb"(?!.*code=.RHYTHM).*AnnotatedECG>\s*"
 
     def _rate(self, ecg: Any) -> float:
@@ -133,7 +135,7 @@ class AecgSource(_CartSource):
 
 
 class ScpSource(_CartSource):
-    title, parser = "SCP-ECG", "scp_ecg.SCPECGParser"
+    title, parser = "SCP-ECG", SCPECGParser
 
     def _parse(self, path: Path) -> tuple[Any, list[str]]:
         """Some carts number their samples from 0, up to their count or to one less, where the standard begins at 1."""
@@ -154,7 +156,7 @@ class ScpSource(_CartSource):
 
 
 def _numbered_from_one(original: bytes, longer: int) -> bytes:
-    """An SCP-ECG file whose leads, in section 3, start at 1 and not at 0. A checksum that was wrong stays so."""
+    """Return an SCP-ECG file whose leads, in section 3, start at 1 and not at 0. A wrong checksum stays wrong."""
     content = bytearray(original)
     length, start = (field - shift for field, shift in zip(struct.unpack_from("<II", content, 54), (0, 1), strict=True))
     for place in range(start + 18, start + 18 + 9 * content[start + 16], 9):

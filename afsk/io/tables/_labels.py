@@ -16,7 +16,7 @@ from afsk.io.formats._archives import Archive, Axes, archive_of, as_id
 from afsk.io.formats._registry import ARCHIVE_SUFFIXES, SUFFIXES, main_file
 from afsk.io.formats._source import PathArgument, with_flags
 from afsk.io.tables._joins import path_in
-from afsk.io.tables._sheet import Sheet, has_columns, read_sheet
+from afsk.io.tables._sheet import Sheet, has_columns, plain_heading, read_sheet
 
 Patient = str | Literal[False] | None
 _ARM = re.compile(r"placebo|controls?|sham|treat(ed|ment)|intervention|active|verum|cases?|arm\W?\w")
@@ -61,6 +61,11 @@ def read_labels(path: PathArgument, *, patient: Patient = None, axes: Axes = Non
     axes : str, optional
         As for `read_records`.
 
+    Returns
+    -------
+    LabelTable
+        The paths, labels and patients, in the order of the lines.
+
     Raises
     ------
     RecordError
@@ -87,7 +92,8 @@ def read_labels(path: PathArgument, *, patient: Patient = None, axes: Axes = Non
 def labels_of(
     sheet: Sheet, patient: Patient, spans: Sequence[Hashable] | None = None, axes: Axes = None
 ) -> tuple[LabelTable, int | None]:
-    """The labels, and the position of the patients' column. A recording may come once for each of its `spans`."""
+    """Return the labels, and the position of the patients' column. A recording may come once for each span."""
+    sheet.warn_of_unused_times()
     records, column = sheet.filled("record"), _patient_column(sheet, patient)
     labels = sheet.filled("event" if sheet.column("label") is None else "label")
     cells = {"label": labels} | ({} if column is None else {"patient": sheet.filled("patient", column)})
@@ -143,7 +149,7 @@ def _members(sheet: Sheet, paths: list[Path], axes: Axes) -> list[Path]:
 
 def _names_by_cell(archive: Archive, heading: str, title: str) -> dict[str, list[str]]:
     """Return the names of the ECGs that each value of a column with this heading means."""
-    key = _plain(heading)
+    key = plain_heading(heading)
     if key == "row" or (key in ("index", "item") and not archive.ids):
         return {str(row): [name] for name, row in archive.rows.items()}
     if not archive.ids:
@@ -151,7 +157,9 @@ def _names_by_cell(archive: Archive, heading: str, title: str) -> dict[str, list
             f"it stores no ids to match the column {heading!r} with; save them beside the ECGs in a .npz or HDF5 "
             "file, or give each ECG's position, from 0, in a column called row in its place"
         )
-    lists = [ids for name, ids in archive.ids.items() if _plain(name.rpartition(".")[2]).removesuffix("s") == key]
+    lists = [
+        ids for name, ids in archive.ids.items() if plain_heading(name.rpartition(".")[2]).removesuffix("s") == key
+    ]
     lists = lists or list(archive.ids.values())
     if any(ids != lists[0] for ids in lists):
         raise ValueError(f"any of its lists {list(archive.ids)} may hold the {heading}; call the right one {heading}")
@@ -161,10 +169,6 @@ def _names_by_cell(archive: Archive, heading: str, title: str) -> dict[str, list
     for name, stored in zip(archive.rows, lists[0], strict=True):
         names[stored].append(name)
     return names
-
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _patient_column(sheet: Sheet, patient: Patient) -> int | None:
@@ -202,7 +206,7 @@ def _path(sheet: Sheet, cell: str, place: str) -> Path:
 
 
 def _look_alikes(values: Sequence[str]) -> list[str]:
-    """Spellings such as "p1" and "P1", or "7" and "07", that would split one class or patient in two."""
+    """Return spellings such as "p1" and "P1", or "7" and "07", that would split one class or patient in two."""
     spellings: dict[str, set[str]] = {}
     for value in values:
         key = re.sub(r"(?<!\d)0+(?=\d)|\.0+$|\s", "", unicodedata.normalize("NFKC", value).casefold())

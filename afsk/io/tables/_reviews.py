@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from afsk._core import Advice, as_number, blaming, is_blank, printable, record_label, warn
+from afsk._core import Advice, as_number, blaming, is_blank, is_missing_code, printable, record_label, warn
+from afsk.io.formats._registry import main_file
 from afsk.io.formats._source import parsing
 from afsk.io.formats._wfdb import read_annotations
 from afsk.io.tables._joins import Join, Named, path_in
@@ -16,7 +17,11 @@ MARKS = "rhythm_marks"  # the key of the metadata that says whose marks a record
 # The key that says that a table left some time unmarked. Its value is the share that the table calls unreadable.
 UNMARKED = "rhythm_marks_unreadable_share"
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+_EDF = (".edf", ".bdf")
 _NO_MARKS = (".hea", ".dat", ".qrs")
+# What the table of `afsk episodes` has beside its recordings and times.
+_OWN_COLUMNS = {"status", "duration_s", "af_probability", "heart_rate", "atrial_frequency", "start_time", "marks"}
+_OWN_COLUMNS |= {"af_burden", "unreadable_share", "note", "afsk_version", "settings"}
 
 Review = tuple[tuple[Rhythm, ...], dict[str, Any]]
 
@@ -37,6 +42,7 @@ def reviewed(marks: Any, name: str, fs: float, duration: float, path: Path | Non
         return None
     if file.suffix.lower() in _TABLES:
         return _of_table(_sheet(file), printable(file.name), recording, duration)
+    _check_file_name(file, recording)
     with blaming(file.name):
         rhythms = _of_annotations(file, fs, duration)
     if not rhythms:
@@ -90,8 +96,27 @@ def _file_for(marks: Any, recording: Named) -> Path | None:
     return found[0] if found else None
 
 
+def _check_file_name(file: Path, recording: Named) -> None:
+    """Warn if a file whose marks name no recording is named after another one.
+
+    WFDB's annotations always bear their recording's name. A table or an EDF+ file may have any.
+    """
+    if not recording.name or Join([file.stem], Path()).rows_of(recording):
+        return
+    is_of_another = file.suffix.lower() not in (*_TABLES, *_EDF)
+    if recording.path is not None:
+        neighbour = recording.path.with_stem(file.stem)
+        is_of_another |= neighbour.is_file() and not neighbour.samefile(file)
+    if is_of_another:
+        warn(
+            f"the marks in {printable(file.name)} are applied to it, though that file is named after another "
+            f"recording; if they are its own, call the file {recording.name}{file.suffix}",
+            about=record_label(recording.name),
+        )
+
+
 def _of_annotations(file: Path, fs: float, duration: float) -> tuple[Rhythm, ...]:
-    if file.suffix.lower() in (".edf", ".bdf"):
+    if file.suffix.lower() in _EDF:
         return _of_edf(file, duration)
     rhythms = read_annotations([file], fs, duration).rhythms
     return innermost([rhythm._replace(name=known_rhythm(rhythm.name)) for rhythm in rhythms])
@@ -120,6 +145,14 @@ def _of_edf(file: Path, duration: float) -> tuple[Rhythm, ...]:
 
 
 def _sheet(table: Any) -> Sheet:
+    if hasattr(table, "columns"):
+        # An index counts as a column, unless it only numbers the rows or repeats a column.
+        levels = [
+            level
+            for level, name in enumerate(table.index.names)
+            if name not in table.columns and (name or table.index.get_level_values(level).dtype.kind != "i")
+        ]
+        table = table.reset_index(levels)
     sheet = read_sheet(table, ("start", "stop"), "episode table", empty=True)
     if sheet.column("model_labelled") is not None:
         raise sheet.error("it is a label table of segments; give the table of afsk episodes")
@@ -150,9 +183,20 @@ def _name_or_path(sheet: Sheet, name: str, path: str, paths: set[str]) -> str:
     if len(paths) > 1 and not path:
         raise sheet.error(f"it lists several recordings called {name}; give each line of theirs its path")
     path = path or next(iter(paths), "")
-    is_its_path = path_in(path).stem == path_in(name).name
-    is_there = any((folder / path_in(path)).is_file() for folder in (sheet.folder, Path()))
-    return path if is_its_path and (is_there or len(paths) > 1) else name
+    if not path:
+        return name
+    is_there = any(main_file(folder / path_in(path)).is_file() for folder in (sheet.folder, Path()))
+    if not is_there and len(paths) == 1:
+        return name
+    if not _agree(name, path):
+        raise sheet.error(f"a line has the record {name} and the path {path}; correct one, or remove its column")
+    return path
+
+
+def _agree(name: str, path: str) -> bool:
+    """Return whether two cells, each with or without its folder and extension, give one name."""
+    first, second = (path_in(cell.casefold()) for cell in (name, path))
+    return first.name in (second.name, second.stem) or second.name == first.stem
 
 
 def _of_table(sheet: Sheet, whose: str, recording: Named, duration: float) -> Review | None:
@@ -170,8 +214,11 @@ def _of_table(sheet: Sheet, whose: str, recording: Named, duration: float) -> Re
         )
         return None
 
+    if not cells and sheet.file is not None:
+        _check_file_name(sheet.file, recording)
+    _check_other_columns(sheet, rows, recording, is_named=bool(cells))
     words = _rhythm_words(sheet)
-    clocks = sheet.cells("start_time")
+    clocks, names, paths = (sheet.cells(heading) for heading in ("start_time", "record", "path"))
     marks = []
     for row in rows:
         span = _span(sheet, row, clocks[row], duration)
@@ -182,8 +229,16 @@ def _of_table(sheet: Sheet, whose: str, recording: Named, duration: float) -> Re
                 raise ValueError(f"it says {words[row]}, and gives no times; give its start and end in seconds")
             elif statuses[row] == "unreadable":
                 marks.append(Rhythm(0.0, duration, "NOISE"))
+        place = f"{sheet.places[row]} of {whose}"
         if span and any(words) and not words[row]:
-            warn(f"{sheet.places[row]} of {whose} names no rhythm, and is taken for AF; fill it in", about=about)
+            warn(f"{place} names no rhythm, and is taken for AF; fill it in", about=about)
+        if statuses[row] not in ("", "ok", "no af found") and (span or statuses[row] != "unreadable"):
+            warn(
+                f"{place} counts as a mark, though its status is {statuses[row]!r}; remove the line, or write ok",
+                about=about,
+            )
+        if names[row] and paths[row] and not _agree(names[row], paths[row]):
+            warn(f"{place} is matched by its record, though its path is {paths[row]}; correct the path", about=about)
     with blaming(sheet.title):
         rhythms = innermost(marks)
     metadata: dict[str, Any] = {MARKS: whose}
@@ -193,30 +248,61 @@ def _of_table(sheet: Sheet, whose: str, recording: Named, duration: float) -> Re
     return amid_sinus(rhythms, duration), metadata
 
 
-def _rhythm_words(sheet: Sheet) -> list[str]:
-    """Return each line's word for its rhythm, or "". Rhythms under another heading would all count as AF."""
+def _rhythm_column(sheet: Sheet) -> int | None:
     column = sheet.column("rhythm")
+    return sheet.column("label") if column is None else column
+
+
+def _rhythm_words(sheet: Sheet) -> list[str]:
+    """Return each line's word for its rhythm, or ""."""
+    column = _rhythm_column(sheet)
     if column is None:
-        column = sheet.column("label")
-    if column is not None:
-        return ["" if is_blank(row[column]) else row[column] for row in sheet.rows]
-    for column, name in enumerate(sheet.header):
-        if name.casefold() in ("status", "marks") or has_columns([name], "record"):
+        return [""] * len(sheet.rows)
+    return ["" if _is_empty(row[column]) else row[column] for row in sheet.rows]
+
+
+def _check_other_columns(sheet: Sheet, rows: list[int], recording: Named, is_named: bool) -> None:
+    """Warn of each column that is not read, since it may change what these rows mean. Refuse one that plainly does."""
+    rhythm = _rhythm_column(sheet)
+    used = (rhythm, sheet.column("start"), sheet.column("stop"))
+    ignored = []
+    for column, heading in enumerate(sheet.header):
+        cells = sorted({sheet.rows[row][column] for row in rows} - {""})
+        if not cells or column in used or heading.casefold() in _OWN_COLUMNS or has_columns([heading], "record"):
             continue
-        for row in sheet.rows:
-            if rhythm_code(row[column]) in ("N", "AFL", "NOISE", "OTHER"):
+        own = Join(cells, sheet.folder).rows_of(recording)
+        if not is_named and len(own) < len(cells) and (own or (len(cells) > 1 and has_columns([heading], "patient"))):
+            raise sheet.error(
+                f"the column {heading!r} holds {cells[:3]}, and every line would count for this recording; "
+                "name each line's recording in a column called record"
+            )
+        for cell in cells:
+            if rhythm is None and rhythm_code(cell) in ("N", "AFL", "NOISE", "OTHER"):
                 raise sheet.error(
-                    f"the column {name!r} holds {row[column]!r}, and every line would count as AF; "
+                    f"the column {heading!r} holds {cell!r}, and every line would count as AF; "
                     "call that column rhythm, or remove it"
                 )
-    return [""] * len(sheet.rows)
+        ignored.append(heading)
+    if ignored:
+        lines = "each of its lines counts" if is_named else "every line counts for it"
+        meaning = "AF" if rhythm is None else f"its {sheet.header[rhythm]!r} says"
+        warn(
+            f"{sheet.title}: the columns {ignored} are ignored, so {lines} as {meaning}; give rhythms in a column "
+            "called rhythm, recordings in one called record, and remarks in one called note",
+            about=record_label(recording.name),
+        )
+
+
+def _is_empty(cell: str) -> bool:
+    """Return whether a cell says that there is no value. A formula's error or a "?" says that it is unknown."""
+    return is_blank(cell) and not is_missing_code(cell) and cell != "?"
 
 
 def _span(sheet: Sheet, row: int, clock: str, duration: float) -> tuple[float, float] | None:
     """Return a line's start and end, or None if it gives no time at all."""
     place = sheet.places[row]
     cells = [sheet.rows[row][column] for column in (sheet.column("start"), sheet.column("stop")) if column is not None]
-    if all(map(is_blank, cells)) and is_blank(clock):
+    if all(map(_is_empty, cells)) and is_blank(clock):
         return None
     for cell in filter(sheet.may_be_thousands, cells):
         raise sheet.error(f"{place}: {cell!r} may have decimals or thousands; write thousands without a separator")

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
+from afsk.io.formats._annotations import overlaid
 from afsk.record import Rhythm
 
 ROUNDING_S = 1.0  # by which typed times may pass each other, or the end of their recording
@@ -41,17 +41,7 @@ def known_rhythm(word: str) -> str:
 def innermost(marks: Sequence[Rhythm]) -> tuple[Rhythm, ...]:
     """Return rhythms that do not overlap. An inner mark wins, and the outer one goes on after it."""
     _check_nested(marks)
-    edges = np.unique([(mark.start, mark.end) for mark in marks])
-    names = np.full(max(len(edges) - 1, 0), "", dtype=object)
-    for start, end, name in sorted(marks, key=lambda mark: (mark.start - mark.end, mark)):
-        names[edges.searchsorted(start) : edges.searchsorted(end)] = name
-    rhythms: list[Rhythm] = []
-    for (start, end), name in zip(pairwise(edges.tolist()), names, strict=True):
-        if rhythms and (rhythms[-1].end, rhythms[-1].name) == (start, name):
-            start = rhythms.pop().start
-        if name:
-            rhythms.append(Rhythm(start, end, name))
-    return tuple(rhythms)
+    return overlaid(sorted(marks, key=lambda mark: (mark.start - mark.end, mark)))
 
 
 def _check_nested(marks: Sequence[Rhythm]) -> None:

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from afsk._core import blame, blanks, warn
+from afsk._core import blame, blanks, is_missing_code, warn
 from afsk.exceptions import RecordError
 from afsk.io.formats._decoding import LEGACY_ENCODING, detect_encoding
 from afsk.io.formats._source import parsing
@@ -39,6 +39,12 @@ _HEADINGS = {
     "start": "a start_s column",
     "stop": "an end_s column",
 }
+_PART = r"time|samp|samples?|seg|segment|win|window|epoch|episode|frame|idx|index|pos|position"
+_UNIT = r"s|secs?|seconds|ms|msec|mins?|minutes|hours"
+_LIKE_A_TIME = re.compile(
+    rf"(t|i|n|{_PART})*(start|stop|end|onset|offset|begin|finish|from|to|first|last)(in|{_PART}|{_UNIT})*"
+    r"|(duration|length)(s|sec|ms|samples)"
+)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMALS = re.compile(r"[-+]?\d*([.,])\d+")
 
@@ -60,14 +66,14 @@ class Sheet:
 
     @property
     def folder(self) -> Path:
-        """The folder from which its paths count."""
+        """Return the folder from which its paths count."""
         return Path() if self.file is None else self.file.parent
 
     def error(self, message: str) -> RecordError:
         return blame(self.title, message)
 
     def column(self, role: str, remedy: str = "rename all but one") -> int | None:
-        """The position of the column whose name gives it this role."""
+        """Return the position of the column whose name gives it this role."""
         found = _named(self.header, role)
         if len(found) > 1:
             raise self.error(f"any of the columns {[self.header[i] for i in found]} may be the {role}; {remedy}")
@@ -88,12 +94,12 @@ class Sheet:
 
     @cached_property
     def _decimal_separators(self) -> set[str]:
-        """Those of the numbers that leave no doubt. Without any, semicolons go with decimal commas."""
+        """Return the separators of the numbers that leave no doubt. Without any, semicolons mean decimal commas."""
         numbers = (_DECIMALS.fullmatch(cell) for row in self.rows for cell in row if not _THOUSANDS.fullmatch(cell))
         return {number[1] for number in numbers if number} or {"," if self.delimiter == ";" else "."}
 
     def span_columns(self) -> tuple[int | None, int | None, int | None]:
-        """Those of the start, the stop and the duration of a part of each recording."""
+        """Return the columns of the start, the stop and the duration of a part of each recording."""
         if has_columns(self.header, "start", "stop") or not any(
             has_columns(self.header, "onset", end) for end in ("offset", "duration")
         ):
@@ -102,8 +108,18 @@ class Sheet:
         stop = self.column("offset")
         return start, stop, self.column("duration") if stop is None else None
 
+    def warn_of_unused_times(self) -> None:
+        """Warn of the columns that seem to give a part of each recording, and are not among `span_columns`."""
+        used = self.span_columns()
+        for column, name in enumerate(self.header):
+            if column not in used and _LIKE_A_TIME.fullmatch(plain_heading(name)):
+                warn(
+                    f"{self.title}: {name!r} is a covariate; only columns called start and stop, in seconds, "
+                    "cut a record"
+                )
+
     def filled(self, role: str, column: int | None = None) -> list[str]:
-        """The cells of a column that may have no blanks."""
+        """Return the cells of a column that may have no blanks."""
         column = self.column(role) if column is None else column
         assert column is not None, "read_sheet was not asked for this role"
         cells = [row[column] for row in self.rows]
@@ -123,7 +139,7 @@ def read_sheet(
     file = Path("table") if is_frame else Path(source).expanduser()
     title = kind if is_frame else f"{kind} {file.name!r}"
     try:
-        delimiter, header, lines = _find_header(source.to_csv(index=False) if is_frame else _decode(file, title), roles)
+        delimiter, header, lines = _find_header(_frame_as_csv(source) if is_frame else _decode(file, title), roles)
         rows = dict(_body(header, lines))
     except (ValueError, csv.Error) as error:
         raise blame(title, str(error)) from error
@@ -132,6 +148,16 @@ def read_sheet(
     places = [f"row {line - 2}" if is_frame else f"line {line}" for line in rows]
     categories = [str(name).strip() for name in source.select_dtypes("category")] if is_frame else []
     return Sheet(title, None if is_frame else file, header, list(rows.values()), places, delimiter, categories)
+
+
+def _frame_as_csv(frame: Any) -> str:
+    """Return a frame's columns, and the levels of its index that name recordings or patients if no column does."""
+    if frame.ndim != 2:
+        raise ValueError("it has one column only; give a DataFrame")
+    for role in ("record", "patient"):
+        if not has_columns(list(map(str, frame.columns)), role):
+            frame = frame.reset_index(_named(list(map(str, frame.index.names)), role))
+    return frame.to_csv(index=False)
 
 
 def _decode(file: Path, title: str) -> str:
@@ -159,7 +185,8 @@ def _workbook_as_csv(raw: bytes, title: str) -> str:
     filled = [name for name, sheet in sheets.items() if not sheet.empty]
     if len(filled) > 1:
         warn(f"{title}: of its sheets {filled}, only the first is read; save any other as a file of its own")
-    return sheets[filled[0]].to_csv(index=False, header=False) if filled else ""
+    # pandas reads a formula's error as NaN, and an empty cell as "".
+    return sheets[filled[0]].to_csv(index=False, header=False, na_rep="#N/A") if filled else ""
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -171,11 +198,16 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _named(header: Sequence[str], role: str) -> list[int]:
-    return [i for i, name in enumerate(header) if _ROLES[role].fullmatch(re.sub(r"[\W_]", "", name.casefold()))]
+    return [i for i, name in enumerate(header) if _ROLES[role].fullmatch(plain_heading(name))]
+
+
+def plain_heading(name: str) -> str:
+    """Return a heading's letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def has_columns(header: Sequence[str], *roles: str) -> bool:
-    """Whether these names give a column to each role. A time and an event serve as a label."""
+    """Return whether these names give a column to each role. A time and an event serve as a label."""
     return all(_named(header, role) or (role == "label" and has_columns(header, "time", "event")) for role in roles)
 
 
@@ -193,10 +225,14 @@ def _find_header(text: str, roles: Sequence[str]) -> tuple[str, list[str], Itera
     )
 
 
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not is_missing_code(cells[0]) and not any(cells[1:])
+
+
 def _body(header: list[str], rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
-    """Each line of data by its number, with one cell for each column."""
+    """Yield each line of data by its number, with one cell for each column."""
     for line, cells in rows:
-        if cells == header or (cells[0].startswith("#") and not any(cells[1:])):
+        if cells == header or _is_comment(cells):
             continue
         if any(cells[len(header) :]):
             raise ValueError(f"line {line} has more cells than the header; put quotes round a cell with a delimiter")
