@@ -1,7 +1,7 @@
 """Zero-phase filters, and the removal of baseline wander.
 
-They agree with `scipy.signal.sosfiltfilt`, which takes five to seven times as long (benchmarks/libraries.py); each
-record passes several.
+SciPy designs the filters. Our loop that applies them agrees with `scipy.signal.sosfilt`, with which a 12-lead row of
+features takes 18 % longer, and a minute's prediction 12 % (``python -m benchmarks.libraries``).
 
 A Butterworth filter at 0.5 Hz leaves a sixth of breathing at 0.33 Hz, and a steeper one rings at the ends for much
 of 10 s. Slow waves fitted by least squares do neither.
@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.signal import butter, cheby1, fftconvolve, firwin
 
-from afsk._core import check_count, kernel
+from afsk._core import check_choice, check_count, kernel
 from afsk.ecg._segments import blocks
 
 _CHEBYSHEV_RIPPLE_DB = 0.05
@@ -61,7 +62,23 @@ def band_pass(signal: ArrayLike, fs: float, band: Band, out: NDArray[np.float64]
 
 
 def highpass(signal: ArrayLike, fs: float, cutoff: float = 0.5, order: int = 2) -> NDArray[np.float64]:
-    """Remove what lies below `cutoff` Hz, along the last axis, with a Butterworth filter run both ways."""
+    """Remove what lies below `cutoff` Hz, along the last axis, with a Butterworth filter run both ways.
+
+    Parameters
+    ----------
+    signal : array of shape (..., n_times)
+    fs : float
+        Sampling rate in Hz.
+    cutoff : float
+        In Hz.
+    order : int
+        The order of the filter in one direction.
+
+    Returns
+    -------
+    array of shape (..., n_times)
+        The filtered signal, which has no delay.
+    """
     return band_pass(signal, fs, Band(low=float(cutoff), low_order=order))
 
 
@@ -70,14 +87,32 @@ def lowpass(
 ) -> NDArray[np.float64]:
     """Remove what lies above `cutoff` Hz, along the last axis, with a filter run both ways.
 
-    `design` is "butterworth" or "chebyshev". A cut-off at or above half the rate leaves the signal as it is.
+    A cut-off at or above half the rate leaves the signal as it is.
+
+    Parameters
+    ----------
+    signal : array of shape (..., n_times)
+    fs : float
+        Sampling rate in Hz.
+    cutoff : float
+        In Hz.
+    order : int
+        The order of the filter in one direction.
+    design : {"butterworth", "chebyshev"}
+        Chebyshev's is of type I, with 0.05 dB of ripple.
+
+    Returns
+    -------
+    array of shape (..., n_times)
+        The filtered signal, which has no delay.
     """
+    check_choice("design", design, ("butterworth", "chebyshev"))
     return band_pass(signal, fs, Band(high=float(cutoff), high_order=order, high_design=design))
 
 
 @lru_cache(maxsize=128)
 def _design(band: Band, fs: float) -> tuple[NDArray[np.float64], int]:
-    """The second-order sections, two to a row, and the samples that they take to settle."""
+    """Return the second-order sections, two to a row, and the samples that they take to settle."""
     sections, settling = [], 0.0
     if band.low is not None:
         sections += _sections("highpass", band.low, fs, band.low_order, "butterworth")
@@ -92,26 +127,15 @@ def _design(band: Band, fs: float) -> tuple[NDArray[np.float64], int]:
 def _sections(kind: str, cutoff: float, fs: float, order: int, design: str) -> list[tuple[float, ...]]:
     if not 0 < cutoff < fs / 2:
         raise ValueError(f"a cut-off of {cutoff:g} Hz needs a sampling rate above {2 * cutoff:g} Hz, not {fs:g}")
+    order = check_count("order", order, 1)
     if design == "chebyshev":
-        from scipy.signal import cheby1
-
         return list(cheby1(order, _CHEBYSHEV_RIPPLE_DB, cutoff, kind, fs=fs, output="sos"))
-    return _butterworth(kind, np.tan(np.pi * cutoff / fs), check_count("order", order, 1))
-
-
-def _butterworth(kind: str, warped: float, order: int) -> list[tuple[float, ...]]:
-    """The bilinear transform of each pair of poles. It is written out, as scipy.signal is slow to import."""
-    size, sign = (warped, 1) if kind == "lowpass" else (1.0, -1)
-    sections = [(size, sign * size, 0.0, warped + 1, warped - 1, 0.0)] * (order % 2)
-    for damping in 2 * warped * np.sin(np.pi * (np.arange(order // 2) + 0.5) / order):
-        poles = (1 + damping + warped**2, 2 * warped**2 - 2, 1 - damping + warped**2)
-        sections.append((size**2, 2 * sign * size**2, size**2, *poles))
-    return [tuple(value / section[3] for value in section) for section in sections]
+    return list(butter(order, cutoff, kind, fs=fs, output="sos"))
 
 
 @lru_cache(maxsize=16)
 def _mirrored_ends(n_times: int, length: int) -> NDArray[np.int64]:
-    """The indices of the `length` samples that mirroring puts before a signal (row 0) and after it (row 1)."""
+    """Return the indices of the `length` samples that mirroring puts before a signal (row 0) and after it (row 1)."""
     period = max(2 * n_times - 2, 1)
     beyond = (np.arange(length) + np.array([[-length], [n_times]])) % period
     return np.minimum(beyond, period - beyond)
@@ -140,16 +164,26 @@ def _both_ways(leads: NDArray[np.float64], ends: NDArray[np.float64], pairs: NDA
 
 @lru_cache(maxsize=8)
 def _prototype(fs: float, width: float) -> NDArray[np.float64]:
-    """A low-pass of half the width."""
-    from scipy.signal.windows import chebwin
-
+    """Return a low-pass of half the width."""
     half = round(_HALF_LENGTH * fs / width)
-    taps = np.sinc(np.arange(-half, half + 1) * width / fs) * chebwin(2 * half + 1, _SIDELOBE_DB)
-    return taps / taps.sum()
+    return firwin(2 * half + 1, width / 2, window=("chebwin", _SIDELOBE_DB), fs=fs)
 
 
 def main_atrial_wave(x: ArrayLike, fs: float, frequency: float, width: float = 3.0) -> NDArray[np.float64]:
     """Keep the band of `width` Hz around `frequency`, with a linear-phase FIR filter and no delay.
+
+    Parameters
+    ----------
+    x : array of shape (n_times,)
+    fs : float
+        Sampling rate in Hz.
+    frequency, width : float
+        The middle and the width of the band in Hz.
+
+    Returns
+    -------
+    array of shape (n_times,)
+        The wave, in the units of `x`.
 
     Examples
     --------
@@ -158,8 +192,6 @@ def main_atrial_wave(x: ArrayLike, fs: float, frequency: float, width: float = 3
     >>> bool(np.allclose(wave[300:-300], np.sin(2 * np.pi * 6 * t)[300:-300], atol=0.01))
     True
     """
-    from scipy.signal import fftconvolve
-
     if not width / 2 < frequency < (fs - width) / 2:
         raise ValueError(f"a band of {width:g} Hz around {frequency:g} Hz must lie between 0 and {fs / 2:g} Hz")
     samples = np.asarray(x, dtype=np.float64)
@@ -193,7 +225,7 @@ def remove_wander(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float, 
 
 
 def _fit(x: NDArray[np.float64], usable: NDArray[np.bool_], waves: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Each lead's weights on the waves."""
+    """Return each lead's weights on the waves."""
     if usable.all():
         return x @ waves.T
     normal = np.array([np.eye(len(waves)) - waves[:, ~seen] @ waves[:, ~seen].T for seen in usable])
@@ -202,7 +234,7 @@ def _fit(x: NDArray[np.float64], usable: NDArray[np.bool_], waves: NDArray[np.fl
 
 @lru_cache(maxsize=16)
 def _slow_waves(n_times: int, period: float) -> NDArray[np.float64]:
-    """Rows that span the slow waves, scaled so that their ridge regression is a product with them."""
+    """Return rows that span the slow waves, scaled so that their ridge regression is a product with them."""
     count = int(2 * n_times / period) + 2
     angles = np.outer((np.arange(count) + 0.5) / count, 2 * np.pi * _HIGHEST / period * np.arange(n_times))
     waves = np.concatenate([np.cos(angles), np.sin(angles)]) / np.sqrt(count * period / 2)

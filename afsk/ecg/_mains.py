@@ -54,6 +54,11 @@ def remove_mains(signal: ArrayLike, fs: float, frequency: float | None = None) -
     frequency : float, optional
         Nominal mains frequency in Hz. By default, 50 and 60 Hz are each removed from the leads whose
         spectrum shows them. The second and third harmonics are removed where they show.
+
+    Returns
+    -------
+    array of the shape of `signal`
+        A copy of the signal, without the interference.
     """
     x = as_signal(signal)
     cleaned = x.copy()
@@ -64,7 +69,7 @@ def remove_mains(signal: ArrayLike, fs: float, frequency: float | None = None) -
 
 
 def find_lines(signal: NDArray[np.float64], fs: float, frequency: float | None) -> list[Line]:
-    """The lines that stand clear of the spectrum around them, and in every lead that of a given `frequency`."""
+    """Return the lines that stand clear of the spectrum around them, and in every lead that of a given `frequency`."""
     if signal.shape[1] < fs or fs <= 2 * (_LOWEST_LINE_HZ + _DRIFT_HZ):
         return []
     size = min(round(_PIECE_S * fs), signal.shape[1])
@@ -92,7 +97,7 @@ def subtract_lines(
 
 @lru_cache(maxsize=16)
 def _places(fs: float, size: int, frequency: float | None) -> list[tuple[int, float, slice, slice]]:
-    """Each harmonic that can be told from the ECG, its alias in Hz, and the bins of its peak and of its floor."""
+    """Return each harmonic that can be told from the ECG, its alias in Hz, and the bins of its peak and floor."""
     frequencies, places = np.fft.rfftfreq(2 * size, 1 / fs), []
     for mains in _MAINS_HZ if frequency is None else (frequency,):
         for harmonic in _HARMONICS:
@@ -105,7 +110,7 @@ def _places(fs: float, size: int, frequency: float | None) -> list[tuple[int, fl
 
 
 def _spectrum(x: NDArray[np.float64], size: int) -> NDArray[np.float64]:
-    """The summed periodogram of pieces of `size` samples, with bins fine enough to start the tracking."""
+    """Return the summed periodogram of pieces of `size` samples, with bins fine enough to start the tracking."""
     pieces = x[:, : x.shape[1] // size * size].reshape(len(x), -1, size)
     pieces = pieces[:, :: pieces.shape[1] // _MOST_PIECES + 1]
     parts = rfft((pieces - pieces.sum(axis=2, keepdims=True) / size) * _taper(size), 2 * size).view(np.float64)
@@ -141,12 +146,12 @@ def _track(
 
 
 def _dot(real: NDArray[np.float64], wave: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    """`real @ wave`, without a complex copy of `real`."""
+    """Return `real @ wave`, without a complex copy of `real`."""
     return (real @ wave.view(np.float64).reshape(-1, 2)).view(np.complex128)[:, 0]
 
 
 def _phasor(sums: NDArray[np.complex128], carrier: NDArray[np.complex128], width: float) -> NDArray[np.complex128]:
-    """The local weighted least-squares z in x = Re(z carrier). The image term matters near half the rate."""
+    """Return the local weighted least-squares z in x = Re(z carrier). The image term matters near half the rate."""
     back = carrier.conj()
     total, direct, image = _smooth(np.array([sums[0], sums[1] * back, sums[2] * back * back]), width)
     image *= 1 - 1e-6  # at half the rate exactly, the fit would be singular
@@ -154,7 +159,7 @@ def _phasor(sums: NDArray[np.complex128], carrier: NDArray[np.complex128], width
 
 
 def _smooth(values: NDArray[np.complex128], width: float) -> NDArray[np.complex128]:
-    """Three moving means along the last axis, which make a bell."""
+    """Apply three moving means along the last axis, which make a bell."""
     for _ in range(3):
         values = uniform_filter1d(values, 2 * int(width / 2) + 1, mode="constant")
     return values

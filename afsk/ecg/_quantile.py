@@ -1,4 +1,7 @@
-"""A quantile for short rows, on which `numpy.quantile` spends ten times as long checking as computing."""
+"""A quantile for short rows, on which `numpy.quantile` spends most of its time checking its arguments.
+
+With NumPy's, a 12-lead row of features and a minute's prediction take 8 % longer (``python -m benchmarks.libraries``).
+"""
 
 from typing import Any
 
@@ -7,7 +10,7 @@ from numpy.typing import NDArray
 
 
 def quantile(values: NDArray[np.float64], share: float) -> Any:
-    """The quantile along the last axis, linear between ranks. There must be a value, and no NaN."""
+    """Return the quantile along the last axis, linear between ranks. There must be a value, and no NaN."""
     rank = share * (values.shape[-1] - 1)
     below = int(rank)
     ordered = values.copy()
@@ -19,7 +22,7 @@ def quantile(values: NDArray[np.float64], share: float) -> Any:
 
 
 def usable_medians(values: NDArray[np.float64], usable: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """The median of each row's usable values, or 0 without any, as a column."""
+    """Return the median of each row's usable values, or 0 without any, as a column."""
     if (usable == usable[0]).all() and usable[0].any():
         return quantile(values[:, usable[0]], 0.5)[:, None]
     return np.array([[quantile(row[own], 0.5) if own.any() else 0.0] for row, own in zip(values, usable, strict=True)])

@@ -1,7 +1,7 @@
 """Change a signal's sampling rate.
 
-`scipy.signal.resample_poly` takes three to seven times as long with a filter of this length (benchmarks/libraries.py),
-and cannot compute a slice alone, by which a day at 1 kHz needs no memory.
+SciPy designs the filter. With `scipy.signal.resample_poly` to apply it, a 12-lead row of features takes 20 % longer
+(``python -m benchmarks.libraries``). Nor can that compute a slice alone, by which a day at 1 kHz needs no memory.
 """
 
 import math
@@ -11,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.interpolate import CubicSpline
+from scipy.signal import firwin
 
-from afsk._core import Floats, one_blas_thread
+from afsk._core import Floats, check_choice, one_blas_thread
 
 _HALF_LENGTH = 12  # zero crossings of the kernel on each side
 _KAISER_BETA = 8.0
@@ -32,11 +34,17 @@ def resample(signal: ArrayLike, fs: float, target_fs: float, method: str = "poly
     method : {"polyphase", "spline"}
         A windowed-sinc filter, or a cubic spline. Going down always filters first, against aliasing.
 
+    Returns
+    -------
+    array of shape (..., n_resampled)
+        The signal at the new rate, with ``round(n_times * target_fs / fs)`` samples.
+
     Examples
     --------
     >>> resample(np.ones(128), 128, 1000).shape
     (1000,)
     """
+    check_choice("method", method, ("polyphase", "spline"))
     x = np.asarray(signal, dtype=np.float64)
     return x if fs == target_fs else Resampled(x, fs, target_fs, method)[:]
 
@@ -72,8 +80,6 @@ class Resampled:
         return _filter(self._x, _polyphase(self._up, self._down), start, stop)
 
     def _interpolated(self, start: int, stop: int) -> Floats:
-        from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
-
         times = np.arange(start, stop) * self._spline_step
         n_knots = -(-self._x.shape[-1] * self._up // self._down)
         first, last = max(int(times[0]) - _SPLINE_REACH, 0), min(int(times[-1]) + _SPLINE_REACH, n_knots)
@@ -100,7 +106,7 @@ class _Polyphase(NamedTuple):
 @lru_cache(maxsize=32)
 def _polyphase(up: int, down: int) -> _Polyphase:
     half = _HALF_LENGTH * max(up, down)
-    taps = np.sinc(np.arange(-half, half + 1) / max(up, down)) * np.kaiser(2 * half + 1, _KAISER_BETA)
+    taps = firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", _KAISER_BETA))
     # With equal gain in every phase an offset leaves no ripple, which measures at short lags would see.
     for phase in range(up):
         taps[phase::up] /= taps[phase::up].sum()
@@ -115,7 +121,7 @@ def _polyphase(up: int, down: int) -> _Polyphase:
 
 
 def _filter(x: Floats, matrix: _Polyphase, start: int, stop: int) -> Floats:
-    """The filter's output from `start` up to `stop`."""
+    """Return the filter's output from `start` up to `stop`."""
     n_in, n_out, margin, bands = matrix
     first, last = start // n_out, -(-stop // n_out)
     source = _extended(x, first * n_in - margin, last * n_in + margin + 1)
@@ -136,7 +142,7 @@ def _product_with_gaps(frames: Floats, weights: Floats, out: Floats) -> None:
 
 
 def _extended(x: Floats, start: int, stop: int) -> Floats:
-    """A C-ordered copy of a span, continued past the ends by point reflection, which keeps value and slope."""
+    """Return a C-ordered copy of a span, continued past the ends by point reflection, which keeps value and slope."""
     n = x.shape[-1]
     before, after = max(-start, 0), max(stop - n, 0)
     if max(before, after) >= n:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from importlib import import_module
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +26,11 @@ def multiscale_entropy(x: ArrayLike | Stretches, scales: int | Iterable[int], m:
     r : float
         Tolerance in population SDs of `x` itself, at every scale.
 
+    Returns
+    -------
+    array of shape (n_scales,)
+        The entropy in nats at each scale. One that is undefined is NaN, with a warning.
+
     Examples
     --------
     >>> multiscale_entropy(np.random.default_rng(0).normal(size=20_000), [1, 4, 16]).round(1)
@@ -41,7 +45,7 @@ def multiscale_entropy(x: ArrayLike | Stretches, scales: int | Iterable[int], m:
 
 
 def check_scales(scales: int | Iterable[int]) -> list[int]:
-    """The scales that a parameter stands for."""
+    """Return the scales that a parameter stands for."""
     sizes = scales if isinstance(scales, Iterable) else range(1, check_count("scales", scales, 1) + 1)
     checked = [check_count("each of scales", size, 1) for size in sizes]
     if not checked:
@@ -62,6 +66,11 @@ def wavelet_entropy(x: ArrayLike | Stretches, levels: int = 7, wavelet: str = "d
     wavelet : str
         A discrete wavelet of PyWavelets.
 
+    Returns
+    -------
+    float
+        The entropy in nats. It is NaN, with a warning, if the series is constant or too short for the last level.
+
     Examples
     --------
     >>> round(wavelet_entropy(np.random.default_rng(0).normal(size=100_000)), 1)
@@ -79,8 +88,12 @@ def wavelet_entropy(x: ArrayLike | Stretches, levels: int = 7, wavelet: str = "d
 
 
 def check_wavelet(wavelet: str) -> None:
-    """It has to be one of PyWavelets' discrete ones."""
-    if wavelet != "db6" and wavelet not in import_module("pywt").wavelist(kind="discrete"):
+    """Refuse a wavelet that is not among PyWavelets' discrete ones."""
+    if wavelet == "db6":  # The default needs no import.
+        return
+    import pywt
+
+    if wavelet not in pywt.wavelist(kind="discrete"):
         raise ParameterError(f"wavelet must be a discrete wavelet of PyWavelets, such as 'db6', not {wavelet!r}")
 
 
@@ -94,6 +107,11 @@ def lempel_ziv(x: ArrayLike | Stretches) -> float:
     ----------
     x : array of shape (n_times,), or Stretches
         A phrase may repeat an earlier stretch, and ends at a break.
+
+    Returns
+    -------
+    float
+        The normalised complexity. It is NaN, with a warning, if the series is constant.
 
     Examples
     --------

@@ -30,6 +30,11 @@ def regularity(x: ArrayLike | Stretches, levels: int = PORTA_LEVELS, max_length:
     max_length : int
         The largest L.
 
+    Returns
+    -------
+    float
+        The index. It is NaN, with a warning, if the series is constant or too short.
+
     Examples
     --------
     >>> noise = np.random.default_rng(0).uniform(size=5000)
@@ -68,6 +73,11 @@ def synchronization(
     levels, max_length : int
         As for `regularity`.
 
+    Returns
+    -------
+    float
+        The index. It is NaN, with a warning, if either series is constant or too short.
+
     Examples
     --------
     >>> x, y = np.random.default_rng(0).uniform(size=(2, 5000))
@@ -93,7 +103,7 @@ def _obstacle(stretches: Stretches) -> str | None:
 
 
 def _quantise(stretches: Stretches, levels: int) -> _Labels:
-    """Each sample's level, with -1 between stretches."""
+    """Return each sample's level, with -1 between stretches."""
     series = stretches.joined(math.nan)
     low, high = np.fmin.reduce(series), np.fmax.reduce(series)
     # Digitised values often lie on a boundary; the nudge keeps rounding from choosing their side.
@@ -102,7 +112,7 @@ def _quantise(stretches: Stretches, levels: int) -> _Labels:
 
 
 def _explained(target: _Labels, source: _Labels, levels: int, max_length: int) -> float:
-    """1 - min MCCE(L) / E(1), for samples of `target` given patterns of `source`."""
+    """Return 1 - min MCCE(L) / E(1), for samples of `target` given patterns of `source`."""
     patterns = np.zeros(source.size, np.int32)
     least = alone = _extend(patterns, target, 0, levels)[1]
     for lag in range(max_length - 1):

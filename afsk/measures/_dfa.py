@@ -75,6 +75,11 @@ def dfa_curve(x: ArrayLike | Stretches, largest: int | None = None) -> DFACurve:
     largest : int, optional
         The largest box in samples. The curve also ends where a box no longer fits.
 
+    Returns
+    -------
+    DFACurve
+        The box sizes in samples, and the fluctuation at each, in the units of `x`.
+
     Examples
     --------
     >>> curve = dfa_curve(np.random.default_rng(0).normal(size=50_000), largest=600)
@@ -99,6 +104,11 @@ def dfa_exponent(x: ArrayLike | Stretches | DFACurve, window: tuple[int, int] = 
     x : array of shape (n_times,), Stretches, or DFACurve
     window : (int, int)
         The fit takes the sizes of ``dfa_scales(4, ...)`` between these two, ends included.
+
+    Returns
+    -------
+    float
+        The exponent. It is NaN, with a warning, if the series is constant or too short for the window.
 
     Examples
     --------
@@ -184,7 +194,7 @@ def dfa_best_crossover(
 
 
 def _splits(log_n: Floats, center: float | None) -> NDArray[np.intp]:
-    """For each break to try, the number of points on its left."""
+    """Return the number of points on the left of each break to try."""
     span = log_n[-1] - log_n[0]
     if center is None:
         middle, reach = log_n[0], span
@@ -199,7 +209,7 @@ def _splits(log_n: Floats, center: float | None) -> NDArray[np.intp]:
 def _log_points(
     x: ArrayLike | Stretches | DFACurve, name: str, window: tuple[int, int]
 ) -> tuple[Floats, Floats] | None:
-    """log10 n and log10 F within a window; None, after a warning, if some are missing."""
+    """Return log10 n and log10 F within a window; None, after a warning, if some are missing."""
     scales = scales_within(name, window)
     if isinstance(x, DFACurve):
         inside = (x.scales >= window[0]) & (x.scales <= window[1])

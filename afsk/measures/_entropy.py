@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from afsk._core import Floats, check_count, check_positive, kernel, undefined
 from afsk.measures._matches import Counts, count_matches
-from afsk.measures._ranks import FIRST, RANK, STOP, Ranks, rank_templates, sort_order
+from afsk.measures._ranks import FIRST, RANK, STOP, Ranks, rank_templates
 from afsk.measures._scaling import block_mean
 from afsk.measures._series import Stretches, as_stretches
 
@@ -69,6 +69,11 @@ def approximate_entropy(x: ArrayLike | Stretches, m: int = 2, r: float = 0.2, to
     x, m, r, tolerance
         As for `sample_entropy`.
 
+    Returns
+    -------
+    float
+        The entropy in nats. It is NaN, with a warning, if the series is constant or too short.
+
     Examples
     --------
     >>> noise = np.random.default_rng(0).normal(size=1000)
@@ -91,6 +96,11 @@ def entropy_grid(
         Template lengths in samples.
     r : sequence of float
         Tolerances in SDs.
+
+    Returns
+    -------
+    EntropyGrid
+        Sample and approximate entropy in nats, each of shape (n_m, n_r).
 
     Examples
     --------
@@ -117,7 +127,7 @@ class Templates:
         self.longest = stretches.longest
         self.series = stretches.joined(math.nan)
         self.samples = stretches.joined()
-        self.order = sort_order(self.series, self.samples)
+        self.order = self.series.argsort()[: self.samples.size]  # The NaN at breaks come last.
 
     def match(self, max_m: int, r: float, tolerance: float | None, *, once: bool = False) -> _Matches:
         if tolerance is None:
@@ -132,7 +142,7 @@ class Templates:
 
 @kernel(reorder_sums=True)
 def _sd(x: Floats) -> float:
-    """The population SD; NaN for a constant series."""
+    """Return the population SD; NaN for a constant series."""
     mean, squares = block_mean(x), 0.0
     for t in range(x.size):
         departure = x[t] - mean
@@ -186,7 +196,7 @@ def _phi(counts: Counts) -> float:
 
 @kernel()
 def _count_pairs(ranks: Ranks, counts: Counts, m: int, once: bool) -> tuple[int, int]:
-    """B and A."""
+    """Return the counts B and A of matching pairs of templates."""
     shorter = longer = unextended = 0
     for p in range(counts.shape[1]):
         if counts[m, p] > 0:

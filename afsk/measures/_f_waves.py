@@ -32,6 +32,11 @@ def peak_to_peak(x: ArrayLike | Stretches, fs: float, frequency: float) -> float
     frequency : float
         The waves' rate in Hz.
 
+    Returns
+    -------
+    float
+        The height in the units of `x`. It is NaN, with a warning, if no whole cycle fits.
+
     Examples
     --------
     >>> round(peak_to_peak(0.06 * np.sin(2 * np.pi * 6 * np.arange(5000) / 500), fs=500, frequency=6), 3)
@@ -60,6 +65,11 @@ def organization_index(spectrum: Spectrum, frequency: float, band: tuple[float, 
     band : (float, float)
         The power that counts, in Hz.
 
+    Returns
+    -------
+    float
+        The share, from 0 to 1. It is NaN, with a warning, if the band has no power.
+
     Examples
     --------
     >>> from afsk.measures import welch_spectrum
@@ -82,6 +92,11 @@ def spectral_entropy(spectrum: Spectrum, band: tuple[float, float] = ORGANIZATIO
     spectrum, band
         As for `organization_index`.
 
+    Returns
+    -------
+    float
+        The normalised entropy, from 0 to 1. It is NaN, with a warning, if the band has no power.
+
     Examples
     --------
     >>> spectral_entropy(Spectrum(np.array([4.0, 5.0, 6.0, 7.0]), np.array([0.0, 1.0, 1.0, 0.0])))
@@ -101,6 +116,12 @@ def harmonic_decay(x: ArrayLike | Stretches, fs: float, frequency: float) -> flo
     ----------
     x, fs, frequency
         As for `peak_to_peak`.
+
+    Returns
+    -------
+    float
+        The fall in the natural log of the amplitude from one harmonic to the next. It is NaN, with a warning, if the
+        series is constant or has no 2 s in a row.
 
     Examples
     --------
@@ -126,7 +147,7 @@ def harmonic_decay(x: ArrayLike | Stretches, fs: float, frequency: float) -> flo
 
 
 def _shares(spectrum: Spectrum, band: tuple[float, float]) -> tuple[Floats, Floats]:
-    """The band's frequencies, and their shares of its power. One NaN of each if it has none."""
+    """Return the band's frequencies and their shares of its power, or one NaN of each if it has none."""
     low, high = check_range("band", band, 0)
     inside = (spectrum.frequencies >= low) & (spectrum.frequencies <= high)
     total = spectrum.density[inside].sum()

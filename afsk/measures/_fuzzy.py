@@ -32,6 +32,12 @@ def fuzzy_entropy(x: ArrayLike | Stretches, m: int = 2, r: float = 0.2, power: f
     power : float
         How sharply the weight falls: 2 as in EntropyHub, or 1 as in NeuroKit2.
 
+    Returns
+    -------
+    float
+        The entropy in nats. It is NaN, with a warning, if the series is constant or too short, or if no two templates
+        are near each other.
+
     Examples
     --------
     >>> noise = np.random.default_rng(0).normal(size=1000)
@@ -52,7 +58,7 @@ def fuzzy_entropy(x: ArrayLike | Stretches, m: int = 2, r: float = 0.2, power: f
 
 
 def _weight(templates: Floats, power: float) -> float:
-    """The sum over all pairs. Templates are sorted by their first sample, so each meets only those within reach."""
+    """Return the sum over all pairs. Templates are sorted by their first sample, so each meets only those in reach."""
     shapes = templates - templates.mean(axis=1, keepdims=True)
     shapes = shapes[shapes[:, 0].argsort(), : 1 if shapes.shape[1] == 2 else None]  # two samples mirror each other
     if power == 2 and shapes.shape[1] == 1 and _SAMPLES_PER_TERM * (np.ptp(shapes) + _REACH) < len(shapes):
@@ -64,7 +70,7 @@ def _weight(templates: Floats, power: float) -> float:
 
 
 def _sum_on_a_line(x: Floats) -> float:
-    """The sum of exp(-d ** 2) over pairs, exact to rounding and in linear time, by that bell's Fourier series."""
+    """Return the sum of exp(-d ** 2) over pairs, exact to rounding and in linear time, by its Fourier series."""
     period = np.ptp(x) + _REACH
     turn, wave, total = np.exp(2j * np.pi / period * x), np.ones(len(x), complex), float(len(x)) ** 2
     for k in range(1, math.ceil(period * _REACH / np.pi)):
@@ -98,7 +104,7 @@ def _sum_pairs(shapes: Floats, stops: np.ndarray, power: float, tile: Floats) ->
 
 @kernel(reorder_sums=True)
 def _sum_squares_of_three(a: Floats, b: Floats, c: Floats, stops: np.ndarray) -> float:
-    """The same for the usual m and power. One pass makes it twice as fast."""
+    """Return the sum over pairs for the usual m and power. One pass makes it twice as fast."""
     total = 0.0
     for i in range(len(stops)):
         for j in range(np.uint64(i + 1), np.uint64(stops[i])):
@@ -110,7 +116,7 @@ def _sum_squares_of_three(a: Floats, b: Floats, c: Floats, stops: np.ndarray) ->
 
 @kernel(fuse=True)
 def _decay(y: float) -> float:
-    """exp(-y) within 1e-11, by Taylor's series for its 32nd root. Unlike `math.exp`, this is vectorised."""
+    """Return exp(-y) within 1e-11, by Taylor's series for its 32nd root. Unlike `math.exp`, this is vectorised."""
     t = y * (-1 / 32)
     square = t * t
     root = 1 + t + square * (1 / 2 + t * (1 / 6))

@@ -32,6 +32,11 @@ def generalized_hurst(
         A line is fitted over lags 1 to L for each L in this range of samples, and the slopes are averaged
         (Di Matteo's convention). One number gives one fit.
 
+    Returns
+    -------
+    float
+        The exponent. It is NaN, with a warning, if the series is constant or too short for the lags.
+
     Examples
     --------
     >>> round(generalized_hurst(np.sin(2 * np.pi * 6 * np.arange(15_000) / 1000)), 3)
@@ -121,7 +126,7 @@ def rescaled_range(x: ArrayLike | Stretches, scales: ArrayLike) -> Floats:
 
 
 def _anis_lloyd(n: int) -> float:
-    """The expected R/S of n samples of Gaussian white noise."""
+    """Return the expected R/S of n samples of Gaussian white noise."""
     i = np.arange(1, n)
     factor = math.exp(math.lgamma((n - 1) / 2) - math.lgamma(n / 2)) / math.sqrt(math.pi)
     return factor * float(np.sqrt((n - i) / i).sum())
@@ -143,6 +148,11 @@ def rescaled_range_hurst(
     anis_lloyd : bool
         Remove the bias of short blocks: H is then 0.5 plus the slope of R/S over its expected value for
         white noise.
+
+    Returns
+    -------
+    float
+        The exponent. It is NaN, with a warning, if the series is constant or too short for the window.
 
     Examples
     --------
@@ -171,6 +181,11 @@ def fractal_dimension(hurst: float) -> float:
     hurst : float
         From `rescaled_range_hurst`, as in Ghosh, Chakraborty and Das.
 
+    Returns
+    -------
+    float
+        The dimension, or NaN if `hurst` is NaN.
+
     Examples
     --------
     >>> fractal_dimension(0.25)
@@ -186,6 +201,11 @@ def increment_correlation(hurst: float) -> float:
     ----------
     hurst : float
         From `rescaled_range_hurst`, as in Ghosh, Chakraborty and Das.
+
+    Returns
+    -------
+    float
+        The correlation, which is 0 at H = 0.5, or NaN if `hurst` is NaN.
 
     Examples
     --------

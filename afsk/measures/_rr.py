@@ -49,6 +49,11 @@ def rr_mean(rr: ArrayLike | Stretches) -> float:
     ----------
     rr : array of shape (n_intervals,), or Stretches
 
+    Returns
+    -------
+    float
+        The mean. It is NaN, with a warning, if there is no interval.
+
     Examples
     --------
     >>> rr_mean([600, 800, 1000])
@@ -65,6 +70,11 @@ def rr_sd(rr: ArrayLike | Stretches) -> float:
     ----------
     rr : array of shape (n_intervals,), or Stretches
 
+    Returns
+    -------
+    float
+        The SD. It is NaN, with a warning, if there are fewer than two intervals.
+
     Examples
     --------
     >>> rr_sd([600, 800, 1000])
@@ -80,6 +90,11 @@ def rmssd(rr: ArrayLike | Stretches) -> float:
     Parameters
     ----------
     rr : array of shape (n_intervals,), or Stretches
+
+    Returns
+    -------
+    float
+        The RMSSD. It is NaN, with a warning, if there are no two intervals in a row.
 
     Examples
     --------
@@ -102,6 +117,11 @@ def predictability(rr: ArrayLike | Stretches, order: int = DEFAULT_AR_ORDER) -> 
         Autocovariances are pooled over stretches.
     order : int
         Number of past intervals in the model. The paper does not state it.
+
+    Returns
+    -------
+    float
+        The level, from 0 to 100. It is NaN, with a warning, if the intervals are constant or too few.
 
     Examples
     --------

@@ -22,6 +22,11 @@ def dfa_scales(smallest: int = 4, largest: int = 600) -> NDArray[np.int64]:
     smallest, largest : int
         In samples. The series starts at `smallest` and does not pass `largest`.
 
+    Returns
+    -------
+    int array of shape (n_scales,)
+        The sizes in samples, in rising order.
+
     Examples
     --------
     >>> dfa_scales(4, 20).tolist()
@@ -63,7 +68,7 @@ def _grid(low: float, high: float) -> NDArray[np.int64]:
 
 @kernel(reorder_sums=True)
 def block_mean(block: Floats) -> float:
-    """The mean, measured from the first sample so that it is exact for a flat block."""
+    """Return the mean, measured from the first sample so that it is exact for a flat block."""
     total = 0.0
     for t in range(block.size):
         total += block[t] - block[0]

@@ -35,7 +35,7 @@ class Stretches(tuple[Floats, ...]):
 
     @property
     def longest(self) -> int:
-        """Number of samples in the longest part."""
+        """Return the number of samples in the longest part."""
         return max(map(len, self)) if self else 0
 
     def joined(self, separator: float | None = None) -> Floats:
@@ -47,7 +47,7 @@ class Stretches(tuple[Floats, ...]):
         return np.concatenate([piece for part in self for piece in (part, np.array([separator]))][:-1])
 
     def is_constant(self) -> bool:
-        """Whether no part varies. The SD cannot tell, as rounding leaves it above zero."""
+        """Return whether no part varies. The SD cannot tell, as rounding leaves it above zero."""
         return all(part[0] == part[-1] and part.min() == part.max() for part in self)
 
 
@@ -60,6 +60,11 @@ def split_at_gaps(x: ArrayLike, usable: ArrayLike | None = None) -> Stretches:
         With NaN for missing samples.
     usable : bool array of shape (n_times,), optional
         False marks further samples to leave out.
+
+    Returns
+    -------
+    Stretches
+        The unbroken runs of samples that are left, in order.
 
     Examples
     --------
@@ -104,7 +109,7 @@ def as_stretches(x: ArrayLike | Stretches) -> Stretches:
 
 
 def sliced_on_demand(parts: Iterable[Any]) -> Stretches:
-    """Stretches whose parts are not in memory, for the spectrum, DFA and the Hurst exponents.
+    """Return stretches whose parts are not in memory, for the spectrum, DFA and the Hurst exponents.
 
     A part has a length and a `size`, and a slice of it is a finite, contiguous and writable float64 array.
     For the spectrum, that may have a row for each of several leads.

@@ -33,6 +33,11 @@ def components_95(x: Leads, fs: float, frame: float = 1.0) -> float:
     frame : float
         In seconds. Frames do not overlap, and each lead loses its mean in each.
 
+    Returns
+    -------
+    float
+        The mean count, from 1 to the number of leads. It is NaN, with a warning, if no frame fits.
+
     Examples
     --------
     >>> sources = np.sin(2 * np.pi * np.outer([5, 7], np.arange(1000) / 100))
@@ -50,6 +55,11 @@ def nondipolar_index(x: Leads, fs: float, frame: float = 0.5) -> float:
     ----------
     x, fs, frame
         As for `components_95`.
+
+    Returns
+    -------
+    float
+        The share, from 0 to 1. It is NaN, with a warning, if no frame fits.
 
     Examples
     --------
@@ -70,6 +80,11 @@ def spatial_nmse(x: Leads, fs: float, frame: float = 1.0) -> float:
     ----------
     x, fs, frame
         As for `components_95`.
+
+    Returns
+    -------
+    float
+        The share, from 0 to 1. It is NaN, with a warning, if fewer than two frames fit.
 
     Examples
     --------
@@ -96,6 +111,11 @@ def multilead_spectrum(x: Leads, fs: float) -> Spectrum:
     ----------
     x, fs
         As for `components_95`.
+
+    Returns
+    -------
+    Spectrum
+        Its density is the eigenvalue at each frequency. It is NaN, with a warning, if no segment fits.
 
     Examples
     --------
@@ -130,7 +150,7 @@ def _parts(x: Leads) -> list[Floats]:
 
 
 def _covariances(x: Leads, fs: float, frame: float, fewest: int) -> Floats:
-    """The leads' covariance in each frame that is not flat, scaled to a trace of 1. None, if there are too few."""
+    """Return the leads' covariance, scaled to a trace of 1, in each frame that is not flat; in none if too few are."""
     parts, length = _parts(x), max(round(check_positive("frame", frame) * check_positive("fs", fs)), 2)
     if len(parts[0]) <= DIPOLE:
         raise ValueError(f"counting sources needs {DIPOLE + 1} leads or more, and there are {len(parts[0])}")

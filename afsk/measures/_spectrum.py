@@ -28,6 +28,11 @@ def dominant_frequency(
     band : (float, float)
         In Hz, ends included: 3-9 in Julián et al. 2013, and 3.8-8 in Mainardi et al. 2004.
 
+    Returns
+    -------
+    float
+        The frequency in Hz. It is NaN, with a warning, if the band has no peak.
+
     Examples
     --------
     >>> dominant_frequency(np.sin(2 * np.pi * 6.25 * np.arange(1280) / 128), fs=128)
@@ -48,6 +53,11 @@ def cycle_length_ms(
     x, fs, band
         As for `dominant_frequency`.
 
+    Returns
+    -------
+    float
+        The cycle length in ms. It is NaN, with a warning, if the band has no peak.
+
     Examples
     --------
     >>> cycle_length_ms(np.sin(2 * np.pi * 6.25 * np.arange(1280) / 128), fs=128)
@@ -66,6 +76,11 @@ def peak_amplitude(
     ----------
     x, fs, band
         As for `dominant_frequency`.
+
+    Returns
+    -------
+    float
+        The density in squared units per Hz. It is NaN, with a warning, if the band has no peak.
 
     Examples
     --------
@@ -92,6 +107,11 @@ def peak_width(
     level : float
         Share of the peak's height at which to measure: 0.75 in Mainardi et al. 2004. The nearest crossing
         on each side is interpolated linearly.
+
+    Returns
+    -------
+    float
+        The width in Hz. It is NaN, with a warning, if the band has no peak, or if a flank never falls to `level`.
 
     Examples
     --------
@@ -126,6 +146,11 @@ def total_power(
     band : (float, float), optional
         In Hz, ends included. The whole spectrum, by default, gives the variance within segments.
 
+    Returns
+    -------
+    float
+        The power in squared units. It is NaN, with a warning, if no segment fits or the band has no bins.
+
     Examples
     --------
     >>> round(total_power(2 * np.sin(2 * np.pi * 6 * np.arange(1280) / 128), fs=128), 3)
@@ -150,6 +175,11 @@ def spectral_concentration(
         As for `dominant_frequency`.
     power_band : (float, float), optional
         Count only the power within this band in Hz.
+
+    Returns
+    -------
+    float
+        The share, from 0 to 1. It is NaN, with a warning, if the band has no peak.
 
     Examples
     --------

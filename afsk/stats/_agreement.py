@@ -31,6 +31,11 @@ def intraclass_correlation(values: ArrayLike, subjects: ArrayLike) -> Agreement:
         NaN is left out.
     subjects : array of shape (n_values,)
 
+    Returns
+    -------
+    Agreement
+        The ICC, the ends of its 95 % interval, and the SD within subjects.
+
     Examples
     --------
     >>> round(intraclass_correlation([5.0, 5.2, 6.1, 5.9, 7.0, 7.2], list("aabbcc")).icc, 2)

@@ -36,6 +36,11 @@ def runs_test(x: ArrayLike) -> RunsTest:
     ----------
     x : array of shape (n_values,)
 
+    Returns
+    -------
+    RunsTest
+        The number of runs, the number expected in random order, and the p-value.
+
     Examples
     --------
     >>> result = runs_test(np.arange(10))
@@ -59,7 +64,7 @@ def runs_test(x: ArrayLike) -> RunsTest:
 
 
 def _log_cuts(n: int, pieces: NDArray[np.int64]) -> NDArray[np.float64]:
-    """The log of the number of ways to cut a row of n values into so many pieces."""
+    """Return the log of the number of ways to cut a row of n values into so many pieces."""
     return np.where(pieces <= n, gammaln(n) - gammaln(pieces) - gammaln(abs(n - pieces) + 1), -np.inf)
 
 
@@ -75,6 +80,11 @@ def stationarity_test(x: ArrayLike, fs: float, segment: float = 1.0) -> Stationa
         Sampling rate in Hz.
     segment : float
         Length of a segment in seconds. The tail is dropped.
+
+    Returns
+    -------
+    StationarityTest
+        The tests of the means and of the SDs, and the smaller p-value with a Bonferroni correction.
 
     Examples
     --------

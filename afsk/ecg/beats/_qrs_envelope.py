@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import butter
 
 from afsk._core import kernel
 
@@ -43,7 +44,7 @@ class Envelope(NamedTuple):
 
 
 def working_grid(fs: float) -> tuple[int, int]:
-    """The signal's samples per sample of a wave, and the envelope's values per block."""
+    """Return the signal's samples per sample of a wave, and the envelope's values per block."""
     step = max(round(fs / _WORKING_FS), 1)
     return step, round(_BLOCK_S * fs / step / 2)
 
@@ -69,7 +70,7 @@ def qrs_envelope(signal: NDArray[np.float64], usable: NDArray[np.bool_], fs: flo
 
 
 def _typical_beat(beat: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The size of a typical beat at each block, from that of the largest one near each."""
+    """Return the size of a typical beat at each block, from that of the largest one near each."""
     recent = running_quantile(beat, _LEVEL_BLOCKS, _LEVEL_SHARE)
     lasting = running_quantile(beat[::_BLOCKS_PER_BEAT].copy(), _LASTING_BEATS, _LEVEL_SHARE)
     return np.fmax(recent, _DEEPEST_DIP * lasting.repeat(_BLOCKS_PER_BEAT)[: len(beat)])
@@ -77,13 +78,11 @@ def _typical_beat(beat: NDArray[np.float64]) -> NDArray[np.float64]:
 
 @lru_cache(maxsize=16)
 def _filters(rate: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The feedback terms of the band-pass's two sections, and the raised cosine that smooths the energy."""
+    """Return the feedback terms of the band-pass's two sections, and the raised cosine that smooths the energy."""
     lag = (np.arange(_WINDOW) - _WINDOW // 2) * 2 / rate / _SMOOTHING_S
     window = np.where(abs(lag) < 0.5, np.cos(np.pi * lag) ** 2, 0.0)
-    low, high = np.tan(np.pi * np.array(_QRS_BAND_HZ) / rate)  # Butterworth's design, as scipy.signal is slow to import
-    analogue = np.roots([1, (high - low) * np.exp(0.25j * np.pi), low * high])
-    poles = (1 + analogue) / (1 - analogue)
-    return np.column_stack([-2 * poles.real, abs(poles) ** 2]).ravel(), window
+    sections = butter(2, _QRS_BAND_HZ, "bandpass", fs=rate, output="sos")
+    return sections[:, 4:].ravel(), window
 
 
 @kernel(reorder_sums=True)
@@ -137,7 +136,7 @@ def _filter_and_size(
 
 @kernel()
 def running_quantile(values: NDArray[np.float64], width: int, share: float) -> NDArray[np.float64]:
-    """A quantile of each `width` values, skipping NaN. Near the ends the window stays whole."""
+    """Return a quantile of each `width` values, skipping NaN. Near the ends the window stays whole."""
     n = len(values)
     out = np.zeros(n)
     ordered, rest = np.zeros(width + 1), np.zeros(width + 1)  # sorted, with infinity in the places to spare
@@ -166,7 +165,7 @@ def running_quantile(values: NDArray[np.float64], width: int, share: float) -> N
 def _extremes(
     size: NDArray[np.float64], present: NDArray[np.bool_], block: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The largest and the least size in each block. NaN where the lead is absent."""
+    """Return the largest and the least size in each block, or NaN where the lead is absent."""
     n_blocks = (len(size) + block - 1) // block
     top, low = np.zeros(n_blocks), np.zeros(n_blocks)
     for b in range(n_blocks):

@@ -70,6 +70,11 @@ def cancel_qrst(
     joint : bool
         See `afsk.QRSTCanceller`. The atrial signal is 0 at an artefact. An array has no names, so its limb leads
         are not derived from each other.
+
+    Returns
+    -------
+    Cancellation
+        The atrial signal, each beat's class, and each lead's quality index QA.
     """
     check_choice("method", method, METHODS)
     x, present = bridged_with_mask(as_signal(signal), fs)
@@ -92,7 +97,7 @@ def cancel_beats(
     joint: bool = False,
     mixing: NDArray[np.float64] | None = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.float64], list[tuple[int, int, int]]]:
-    """`cancel_qrst` for a bridged signal: the atrial signal, the classes, each beat's fit, and the artefacts.
+    """Cancel the beats of a bridged signal. Return the atrial signal, classes, each beat's fit, and artefacts.
 
     The fit has shape (n_leads, n_beats). An artefact is a lead, a start and a stop in samples. With `mixing`, all
     are for the leads that this matrix makes of those of `x`.
@@ -132,7 +137,7 @@ def cancel_beats(
 def _artefacts(
     usable: NDArray[np.bool_], clean: NDArray[np.bool_], mixing: NDArray[np.float64] | None, step: float, n_times: int
 ) -> list[tuple[int, int, int]]:
-    """The stretches that were usable and are not clean, in a signal with `step` samples for each of theirs."""
+    """Return the stretches that were usable and are not clean, in a signal with `step` samples for each of theirs."""
     lost = usable & ~clean if mixing is None else mixed_mask(mixing, usable) & ~mixed_mask(mixing, clean)
     return [
         (lead, round(start * step), min(round(stop * step), n_times))
