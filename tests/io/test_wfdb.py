@@ -185,7 +185,7 @@ def test_written_rhythms_read_back(tmp_path):
     marks = wfdb.rdann(str(tmp_path / "rec"), "af")
     assert (marks.sample / marks.fs).tolist() == [0, 200, 300.5, 80000, 90000]
     assert marks.aux_note == ["(AFIB", "(N", ")", "(AFIB", ")"]
-    write_rhythms(tmp_path / "rec.af", [], 128)
+    write_rhythms(tmp_path / "rec.af", [], 128, source="rec")
     assert len(wfdb.rdann(str(tmp_path / "rec"), "af").sample) == 0
 
 
