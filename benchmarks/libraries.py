@@ -1,13 +1,16 @@
-"""Why four parts of afsk are our own, and not a library's: ``python -m benchmarks.libraries``."""
+"""Why five parts of afsk are our own, and not a library's: ``python -m benchmarks.libraries``."""
 
 import logging
+import sys
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, suppress
+from functools import cache, partial
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import pooch
@@ -16,8 +19,12 @@ from scipy import signal
 
 from afsk import read_record
 from afsk._core import sha256
+from afsk.cache import clear_cache
+from afsk.datasets import load_aftdb
 from afsk.datasets._transfer import Server
-from afsk.ecg import highpass, resample
+from afsk.ecg import Resampled, _filters, quantile
+from afsk.prediction import feature_table, predict_termination
+from benchmarks.recordings import headers
 from benchmarks.timing import race
 from tests.datasets.mirror import Mirror
 
@@ -25,26 +32,61 @@ _SHAPES = {"2 leads, 60 s at 128 Hz": (2, 60, 128), "12 leads, 10 s at 500 Hz": 
 _FILES, _BREAKS = 20, 6
 
 
-def _times() -> Iterator[str]:
+def _sosfilt(leads: Any, ends: Any, pairs: Any) -> None:
+    sections = np.array([row for row in pairs.reshape(-1, 6) if tuple(row) != _filters._PASS_ALL])
+    forwards = signal.sosfilt(sections, np.hstack([ends[:, 0], leads, ends[:, 1]]))
+    both_ways = signal.sosfilt(sections, forwards[:, ::-1])[:, ::-1]
+    leads[:] = both_ways[:, ends.shape[-1] : -ends.shape[-1]]
+
+
+@cache
+def _taps(factor: int) -> Any:
+    return signal.firwin(24 * factor + 1, 1 / factor, window=("kaiser", 8))
+
+
+def _resample_poly(self: Any, start: int, stop: int) -> Any:
+    if not hasattr(self, "whole"):
+        taps = _taps(max(self._up, self._down, 2))
+        self.whole = signal.resample_poly(self._x, self._up, self._down, -1, taps, "antireflect")
+    return self.whole[..., start:stop].copy()
+
+
+def _patched(patches: list[tuple[Any, str, Any]], task: Callable[[], Any]) -> None:
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+        for one in patches:
+            stack.enter_context(patch.object(*one))
+        clear_cache()
+        task()
+
+
+def _whole_tasks() -> Iterator[str]:
+    """Time what a user waits for, with the library's function in place of each of ours."""
+    tasks = {
+        "A 12-lead row": partial(feature_table, headers("chapman")[:16]),
+        "A minute's prediction": partial(predict_termination, load_aftdb("learning").records[:16]),
+    }
+    for title, task in tasks.items():
+        _patched([], task)  # It imports the modules that are to be patched.
+        ours = [module for name, module in sys.modules.items() if name.startswith("afsk.")]
+        users = [module for module in ours if vars(module).get("quantile") is quantile]
+        peers: dict[str, list[tuple[Any, str, Any]]] = {
+            "numpy.quantile": [(module, "quantile", partial(np.quantile, axis=-1)) for module in users],
+            "sosfilt": [(_filters, "_both_ways", _sosfilt)],
+            "resample_poly": [(Resampled, "_filtered", _resample_poly)],
+        }
+        own, *others = race(*(partial(_patched, patches, task) for patches in [[], *peers.values()]), warm_up=False)
+        for peer, theirs in zip(peers, others, strict=True):
+            yield f"{title}, with {peer}: {theirs.seconds / own.seconds - 1:.0%} longer"
+
+
+def _reading() -> Iterator[str]:
     for title, (n_leads, seconds, fs) in _SHAPES.items():
-        x = np.random.default_rng(0).normal(size=(n_leads, seconds * fs))
-        sections = signal.butter(2, 0.5, "highpass", fs=fs, output="sos")
-        taps = signal.firwin(24 * 125 + 1, 1 / 125, window=("kaiser", 8))
-        ratio = (125, 16) if fs == 128 else (32, 125)
+        x = np.random.default_rng(0).normal(size=(seconds * fs, n_leads))
         with tempfile.TemporaryDirectory() as folder:
             names = [f"ECG{lead}" for lead in range(n_leads)]
-            wfdb.wrsamp("r", fs, ["mV"] * n_leads, names, x.T.copy(), fmt=["16"] * n_leads, write_dir=folder)
-            pairs = {
-                "sosfiltfilt": (partial(highpass, x, fs), partial(signal.sosfiltfilt, sections, x, -1, "even", 6 * fs)),
-                "resample_poly": (
-                    partial(resample, x, fs, fs * ratio[0] / ratio[1]),
-                    partial(signal.resample_poly, x, *ratio, axis=1, window=taps),
-                ),
-                "wfdb.rdrecord": (partial(read_record, f"{folder}/r"), partial(wfdb.rdrecord, f"{folder}/r")),
-            }
-            for peer, calls in pairs.items():
-                ours, theirs = race(*calls)
-                yield f"{peer}, {title}: {theirs.seconds / ours.seconds:.1f} times our time"
+            wfdb.wrsamp("r", fs, ["mV"] * n_leads, names, x, fmt=["16"] * n_leads, write_dir=folder)
+            ours, theirs = race(partial(read_record, f"{folder}/r"), partial(wfdb.rdrecord, f"{folder}/r"))
+        yield f"wfdb.rdrecord, {title}: {theirs.seconds / ours.seconds:.1f} times our time"
 
 
 def _headers() -> Iterator[str]:
@@ -79,5 +121,5 @@ def _downloads() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    for part in (_times, _headers, _downloads):
+    for part in (_whole_tasks, _reading, _headers, _downloads):
         print(*part(), sep="\n", flush=True)

@@ -92,6 +92,11 @@ def atrial_course(
         where any remains of the QRST lie.
     usable : bool array of shape (n_leads, n_times), optional
 
+    Returns
+    -------
+    AtrialCourse
+        The f-waves' frequency, amplitude and harmonic ratio in each frame.
+
     Examples
     --------
     >>> course = atrial_course(np.sin(2 * np.pi * 6 * np.arange(1280) / 128), fs=128)
@@ -104,7 +109,7 @@ def atrial_course(
 def at_course_rate(
     atrial_signal: ArrayLike, fs: float, usable: NDArray[np.bool_] | None
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    """The signal without its slow waves, and its mask, at `COURSE_FS`."""
+    """Return the signal without its slow waves, and its mask, at `COURSE_FS`."""
     x = as_signal(atrial_signal)
     known = ~np.isnan(x)
     x = highpass(resample(x if known.all() else np.nan_to_num(x), fs, COURSE_FS), COURSE_FS, _SLOW_WAVES_HZ)
@@ -112,7 +117,7 @@ def at_course_rate(
 
 
 def courses_of(x: Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None) -> tuple[AtrialCourse, Floats]:
-    """`atrial_course` of what `at_course_rate` returns, and each frame's own peak near it, in Hz.
+    """Return the `atrial_course` of what `at_course_rate` gives, and each frame's own peak near it, in Hz.
 
     The course ignores changes that do not last, which hides about half of the frequency's SD.
     """
@@ -154,7 +159,7 @@ class _Block(NamedTuple):
     salience: Floats  # of each bin as the fundamental; 0 where not seen
 
     def shares(self, weights: Floats) -> Floats:
-        """Each lead's say in each frame."""
+        """Return each lead's say in each frame."""
         share = weights[:, None] * self.seen
         return share / share.sum(axis=0)
 
@@ -187,7 +192,7 @@ class _Spectra:
 
 
 def _trust(beat_times: ArrayLike | None, first: int, n_times: int) -> Floats:
-    """A weight for each frequency: less where ventricular residue gathers."""
+    """Return a weight for each frequency: less where ventricular residue gathers."""
     trust = 1 / (1 + (_RESIDUE_CORNER_HZ / _BAND) ** 6)
     if beat_times is None or not len(times := np.asarray(beat_times)):
         return trust
@@ -201,7 +206,7 @@ def _trust(beat_times: ArrayLike | None, first: int, n_times: int) -> Floats:
 
 
 def _lead_weights(spectra: _Spectra) -> tuple[Floats, float]:
-    """Each lead's weight, by the height of its mean spectrum's peak, and the peak of all leads together."""
+    """Return each lead's weight, by the height of its mean spectrum's peak, and the peak of all leads together."""
     sums = sum(block.salience.sum(axis=1) for block in spectra)
     if not spectra.seen.any():
         raise ValueError("no lead has 2 s of unbroken signal; check the electrodes")
@@ -212,7 +217,7 @@ def _lead_weights(spectra: _Spectra) -> tuple[Floats, float]:
 
 
 def _track(spectra: _Spectra, weights: Floats, peak: float) -> NDArray[np.int64]:
-    """The bin of each frame: salient, near the record's own peak, and near the bins of its neighbours."""
+    """Return the bin of each frame: salient, near the record's own peak, and near the bins of its neighbours."""
     cost, at = np.empty((np.count_nonzero(spectra.seen.any(axis=0)), len(_BINS))), 0
     for block in spectra:
         np.einsum("lt,ltf->tf", block.shares(weights), block.salience, out=cost[at : (at := at + len(block.seen[0]))])
@@ -224,7 +229,7 @@ def _track(spectra: _Spectra, weights: Floats, peak: float) -> NDArray[np.int64]
 
 
 def _along(spectra: _Spectra, weights: Floats, path: NDArray[np.int64]) -> Floats:
-    """In each frame: the fundamental's amplitude, the harmonic's share of its power, and its own peak near the path."""
+    """Return each frame's fundamental amplitude, its harmonic's share of the power, and its peak near the path."""
     found, at = np.empty((3, len(path))), 0
     for block in spectra:
         own, share = slice(at, at := at + len(block.seen[0])), block.shares(weights)
@@ -238,7 +243,7 @@ def _along(spectra: _Spectra, weights: Floats, path: NDArray[np.int64]) -> Float
 
 @kernel()
 def _best_path(cost: Floats, step: float, origin: NDArray[np.int8], path: NDArray[np.int64]) -> None:
-    """The bin of each frame that gives the least total of cost, and of `step` for each bin moved (Viterbi)."""
+    """Return the bin of each frame that gives the least total of cost, and of `step` for each bin moved (Viterbi)."""
     n_frames, n_bins = cost.shape
     total = cost[0]
     for frame in range(1, n_frames):
@@ -261,7 +266,7 @@ def _best_path(cost: Floats, step: float, origin: NDArray[np.int8], path: NDArra
 
 
 def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], course: AtrialCourse) -> float:
-    """The spectral centre of the last second minus the median of all seconds, in Hz."""
+    """Return the spectral centre of the last second minus the median of all seconds, in Hz."""
     frames, seen, weights = _frames_from_the_end(x, present, course, _LAST_S)
     usual = quantile(course.frequency, 0.5)
     band = np.flatnonzero((max(usual - _BELOW_HZ, _LOWEST_HZ) <= _FREQUENCIES) & (usual + _ABOVE_HZ >= _FREQUENCIES))
@@ -280,7 +285,7 @@ def last_frequency_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
 
 
 def last_amplitude_change(x: NDArray[np.float64], present: NDArray[np.bool_], course: AtrialCourse) -> float:
-    """The amplitude of the last 0.3 s over the median of all such spans, in dB."""
+    """Return the amplitude of the last 0.3 s over the median of all such spans, in dB."""
     frames, seen, weights = _frames_from_the_end(highpass(x, COURSE_FS, 3.0), present, course, _QUIET_S)
     levels = 20 * np.log10(np.hstack([frames[:, seen[span]].std(axis=2) for span in _spans(len(seen))]) + 1e-300)
     return float(weights[:, 0] @ (levels[:, :1] - usable_medians(levels, weights > 0))[:, 0])
@@ -289,7 +294,7 @@ def last_amplitude_change(x: NDArray[np.float64], present: NDArray[np.bool_], co
 def _frames_from_the_end(
     x: NDArray[np.float64], present: NDArray[np.bool_], course: AtrialCourse, seconds: float
 ) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.float64]]:
-    """Frames (n_leads, n_frames, length), the latest first; those with a usable lead; the leads' weights in those."""
+    """Return frames (n_leads, n_frames, length), the latest first, those with a usable lead, and their weights."""
     length = round(seconds * COURSE_FS)
     frames, masks = (sliding_window_view(a, length, axis=1)[:, :: -(length // 4)] for a in (x, present))
     weights = masks.all(axis=2) * course.lead_weights[:, None]
@@ -303,7 +308,7 @@ def _spans(n_frames: int) -> list[slice]:
 
 @cache
 def _tapered_waves() -> NDArray[np.complex128]:
-    """The matrix of the padded Fourier transform of a tapered second."""
+    """Return the matrix of the padded Fourier transform of a tapered second."""
     place = np.linspace(0, 1, round(_LAST_S * COURSE_FS))
     taper = np.sin(np.pi * np.minimum(np.minimum(place, 1 - place) / _TAPERED_SHARE, 0.5)) ** 2
     return np.fft.rfft(np.diag(taper), _FFT)

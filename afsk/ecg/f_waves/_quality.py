@@ -29,12 +29,12 @@ SMOOTHEST_ECG = 0.004  # in `sharpness`
 
 
 def judging_band(signal: ArrayLike, fs: float) -> NDArray[np.float64]:
-    """The 2-40 Hz band in which cancellation is judged."""
+    """Return the 2-40 Hz band in which cancellation is judged."""
     return band_pass(signal, fs, Band(*_JUDGING_BAND_HZ, high_order=2))
 
 
 def sharpness(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> NDArray[np.float64]:
-    """Each bridged lead's power in 12-30 Hz over that in 1.5-12 Hz, in its first 20 s. A QRS has much, a pulse none."""
+    """Return each bridged lead's power in 12-30 Hz over that in 1.5-12 Hz, in its first 20 s. A pulse has none."""
     length = min(x.shape[1], round(20 * fs))
     power, frequencies = abs(np.fft.rfft(x[:, :length] * np.hanning(length))) ** 2, np.fft.rfftfreq(length, 1 / fs)
     slow, fast = (power[:, slice(*frequencies.searchsorted(band))].sum(axis=1) for band in ((1.5, 12), (12, 30)))
@@ -57,6 +57,11 @@ def residue(
         In seconds.
     usable : bool array of shape (n_leads, n_times), optional
         The samples that count.
+
+    Returns
+    -------
+    array of shape (n_leads,)
+        The ratio of each lead.
     """
     x, reach = np.atleast_2d(np.asarray(atrial_signal, dtype=np.float64)), round(_NEAR_BEAT_S * fs)
     near = np.zeros(x.shape[1], dtype=bool)
@@ -74,7 +79,7 @@ def residue(
 
 
 def peaks_and_clarities(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> NDArray[np.float64]:
-    """Each lead's dominant frequency, and the share of its power in 2-40 Hz that lies at that and its first harmonic.
+    """Return each lead's dominant frequency, and the share of its 2-40 Hz power at that and its first harmonic.
 
     They are NaN and 0 if no stretch of 2 s lies between its gaps.
     """
@@ -102,7 +107,7 @@ def lead_quality(
     beat_fit: NDArray[np.float64],
     clipped: Collection[int],
 ) -> list[tuple[float, float, float, float, tuple[str, ...]]]:
-    """Each lead's QA, residue, usable share, clarity and flags, for any span and any number of beats.
+    """Return each lead's QA, residue, usable share, clarity and flags, for any span and any number of beats.
 
     `atrial` holds no NaN. `clipped` lists the leads that have a clipped stretch.
     """
@@ -129,13 +134,13 @@ def lead_quality(
 
 
 def mean_fit(beat_fit: NDArray[np.float64], without_beats: float) -> NDArray[np.float64]:
-    """The quality index QA of each lead: the mean over its beats that lie outside gaps."""
+    """Return the quality index QA of each lead: the mean over its beats that lie outside gaps."""
     known = np.isfinite(beat_fit)
     counts = known.sum(axis=1)
     return np.where(counts > 0, beat_fit.sum(axis=1, where=known) / np.maximum(counts, 1), without_beats)
 
 
 def _is_heart_rate_harmonic(frequency: float, short: float, usual: float, long: float) -> bool:
-    """Whether a rhythm with these quartiles of its intervals has a harmonic at the frequency."""
+    """Return whether a rhythm with these quartiles of its intervals has a harmonic at the frequency."""
     is_regular = (long - short) * frequency < _REGULAR_CYCLES
     return is_regular and abs(frequency - round(frequency * usual) / usual) < _NEAR_HZ
