@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from sklearn.compose import make_column_transformer
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 from sklearn.utils import Bunch
@@ -20,7 +21,7 @@ from sksurv.util import Surv
 
 from afsk import RRFeatures, write_record
 from afsk.datasets import load_cohort, make_af_cohort
-from afsk.evaluation import adjusted_effects, cross_validate_pooled, leave_one_out, nested_search
+from afsk.evaluation import adjusted_effects, cross_validate_pooled, leave_one_out, nested_search, score_predictions
 from afsk.exceptions import AfskWarning
 from afsk.prediction import load_model, predict_with_model, train_model
 from afsk.tables import batch_evaluate
@@ -122,7 +123,7 @@ def test_neither_the_order_of_rows_nor_the_spelling_changes_an_estimate(order, n
 
 @pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
 @pytest.mark.parametrize("cv", [3, None])
-@settings(max_examples=3)
+@settings(max_examples=3, phases=[Phase.generate])
 @given(order=st.permutations(range(24)), names=words)
 def test_nor_do_they_in_a_label_table(folder, cv, order, names):
     def estimates(table, event):
@@ -265,3 +266,38 @@ def test_a_workbook_of_several_sheets_says_which_is_read(folder):
             pd.DataFrame({"record": ["r0"], "label": "N"}).to_excel(book, sheet_name=name, index=False)
     with pytest.warns(AfskWarning, match="'draft', 'final'.*only the first"):
         load_cohort(folder / "labels.xlsx")
+
+
+def test_scores_from_scikit_learn_are_not_turned_round():
+    y = np.where(TABLE["event"], "Recurrence", "Success")
+    chances = LogisticRegression().fit(TABLE[["marker"]], y).predict_proba(TABLE[["marker"]])
+    with pytest.warns(AfskWarning, match="higher for 'Success'.*pos_label="):
+        assert score_predictions(y, y, chances[:, 1]).auc == pytest.approx(roc_auc_score(y, chances[:, 1]))
+    named = score_predictions(y, y, chances[:, 0], pos_label="Recurrence")
+    assert named.auc == pytest.approx(roc_auc_score(y, chances[:, 1]))
+
+
+def test_another_spelling_of_the_event_is_not_censored():
+    table = spelt("Yes", "No")
+    first = table.index[table["event"] == "Yes"][0]
+    table.loc[first, "event"] = "yes "
+    with pytest.raises(ValueError, match="'Yes' and 'yes '"):
+        adjusted_effects(table, ("event", "time"), markers=["marker"], pos_label="Yes")
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+@pytest.mark.parametrize("column", ["event", "sex", "patient"])
+def test_text_for_a_missing_value_is_missing_in_a_frame_too(column):
+    table = spelt("Yes", "No").assign(sex=["F", "F", "M"] * 8, patient=[f"p{row}" for row in range(24)])
+    options = {"markers": ["marker"], "covariates": ["sex"], "groups": "patient", "pos_label": "Yes"}
+    expected = adjusted_effects(table[2:], ("event", "time"), **options)
+    table.loc[:1, column] = ["NA", ""]
+    with pytest.warns(AfskWarning, match="2 of 24 rows have a missing value"):
+        found = adjusted_effects(table, ("event", "time"), **options)
+    assert found["ratio"].item() == pytest.approx(expected["ratio"].item())
+
+
+def test_one_word_among_numbers_does_not_make_them_categories():
+    table = TABLE.assign(age=[">89", *map(str, range(50, 73))])
+    with pytest.raises(ValueError, match="'age' holds numbers, and also '>89'"):
+        adjusted_effects(table, ("event", "time"), markers=["marker"], covariates=["age"])
