@@ -1,11 +1,14 @@
-"""How often each 95 % interval holds the truth, and the AUC of noise. All data here are simulated and seeded."""
+"""How often each 95 % interval of a fixed model holds the truth, and the AUC of noise, in simulated cohorts.
+
+Run ``python -m benchmarks.intervals [intervals | conditions | noise]``.
+"""
 
 import sys
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 from sklearn.dummy import DummyClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
@@ -14,11 +17,14 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from afsk import ThresholdClassifier
-from afsk.evaluation import leave_one_out
-from afsk.evaluation._auc import area, class_pairs
+from afsk._core import as_survival
+from afsk.evaluation import difference_of, leave_one_out, score_predictions
+from afsk.evaluation._auc import area, class_pairs, concordance, time_pairs
+from afsk.evaluation._estimates import of_probabilities, of_values
 from afsk.evaluation._intervals import paired_difference, proportion_interval
 from afsk.stats import compare_conditions
 
+SEED = 2027
 COHORTS = {
     "10 of 20": [20] * 10,
     "10 of 2-60": [2, 3, 5, 8, 12, 15, 20, 30, 45, 60],
@@ -72,18 +78,40 @@ def difference(random, patient, correlation, accuracies, likeness, second_correl
     return accuracies[0] - accuracies[1], interval
 
 
+def auc_difference(random, patient, correlation, side):
+    """Two unrelated scores, with AUCs of 0.7 and 0.8."""
+    y = side(patient)
+    values = (latent(random, patient, correlation) + y * ndtri(truth) * 2**0.5 for truth in (0.7, 0.8))
+    return 0.1, difference_of(*(score_predictions(y, y, scores, groups=patient) for scores in values)).auc_interval
+
+
+def of_latent_outcome(random, patient, correlation, name):
+    """A model that knows one of the two standard normal parts of an outcome. Its true scores have closed forms."""
+    known = latent(random, patient, correlation)
+    outcome = known + latent(random, patient, correlation)
+    if name == "concordance":
+        y = as_survival(np.ones(len(patient), dtype=bool), np.exp(-outcome))[0]
+        return 3 / 4, concordance(time_pairs([(np.arange(len(y)), known)], y), y["event"], patient).interval
+    if name == "brier":
+        is_class = np.column_stack([outcome <= 0, outcome > 0])
+        return 1 / 6, of_probabilities(is_class, ndtr(np.outer(known, [-1, 1])), patient, 1)[name].interval
+    return {"r2": 1 / 2, "mae": (2 / np.pi) ** 0.5}[name], of_values(outcome, known, patient)[name].interval
+
+
 _PAIRS = ((0.7, 0.7), (0.85, 0.8), (0.95, 0.6))
 STUDIES = {
     "accuracy": (proportion, list(product((0.5, 0.7, 0.9)))),
     "sensitivity": (proportion, list(product((0.7, 0.9), LABELLINGS.values()))),
     "AUC": (auc, list(product((0.5, 0.75, 0.9), LABELLINGS.values(), (1.5,)))),
     "difference": (difference, list(product(_PAIRS, (0, 0.8)))),
+    "AUC difference": (auc_difference, list(product(LABELLINGS.values()))),
+    **{name: (of_latent_outcome, [(name,)]) for name in ("concordance", "brier", "r2", "mae")},
 }
 
 
-def coverage(draw, sizes, correlation, setting, runs):
+def coverage(draw, sizes, correlation, setting, runs, seed=SEED):
     """The share of intervals that hold the truth, and their mean width."""
-    random, patient = np.random.default_rng(2026), np.repeat(np.arange(len(sizes)), sizes)
+    random, patient = np.random.default_rng(seed), np.repeat(np.arange(len(sizes)), sizes)
     draws = [draw(random, patient, correlation, *setting) for _ in range(runs)]
     truth, (low, high) = draws[0][0], np.transpose([interval for _, interval in draws])
     return np.mean((low <= truth) & (truth <= high)), np.mean(high - low)

@@ -1,11 +1,12 @@
 """Coverage and width of the intervals in simulated outcome studies: ``python -m benchmarks.outcomes``.
 
-The parts are `effects`, `scores` and `widths`. Two numbers after a part's name are the seed and the number of cohorts.
+The parts are `effects`, `scores` (five folds), `leave_one_out` and `widths`. Two numbers after a part's name are the
+seed and the number of cohorts.
 """
 
 import sys
 import warnings
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -17,11 +18,11 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from afsk._core import as_survival
 from afsk.evaluation import added_value, adjusted_effects, cross_validate_pooled, score_predictions
 
-N_COHORTS = 400
-SEED = 2026
+N_COHORTS = 500
+SEED = 2027
 KINDS = ("classes", "time", "continuous")
 # The effects of the marker and of age, per SD. Together they give an AUC near 0.7.
-SIGNALS = {"none": (0, 0), "age": (0, 0.5), "both": (np.log(2), 0.5)}
+SIGNALS = {"none": (0, 0), "both": (np.log(2), 0.5)}
 # The age and marker of new patients, spread evenly over their distribution.
 NEW = ndtri(qmc.Sobol(2, seed=0).random(2048))
 
@@ -143,14 +144,14 @@ def folds(table, kind):
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(5)]
 
 
-def one_score(seed, kind, n_patients, copies, signal):
+def one_score(seed, kind, n_patients, copies, signal, leave_one_out=False):
     """Whether each interval holds the score that the models, fitted on the whole cohort, have on new patients."""
     random = np.random.default_rng(seed)
     effect, age_effect = SIGNALS[signal]
     table = cohort(random, n_patients, copies, effect, kind, age_effect)
     X, y = arrays(table, kind)
     models = [{"classes": Logistic, "time": Linear, "continuous": Regressor}[kind](n) for n in (1, 2)]
-    result = added_value(*models, X, y, table["patient"], cv=folds(table, kind))
+    result = added_value(*models, X, y, table["patient"], cv=None if leave_one_out else folds(table, kind))
     base, full = (true_scores(model.fit(X, y), kind, signal) for model in models)
     truths = {name: (full[name], result.full.intervals.get(name, (np.nan, np.nan))) for name in full}
     truths |= {f"{name} difference": (full[name] - base[name], ends) for name, ends in result.intervals.items()}
@@ -175,8 +176,9 @@ def one_width(seed, kind, n_patients, copies, signal):
 
 SIZES = [(30, 1), (100, 1), (100, 3), (300, 1)]
 PARTS = {
-    "effects": (one_effect, product(KINDS, SIZES[:3], ["both"])),
+    "effects": (one_effect, product(KINDS, SIZES, ["none", "both"])),
     "scores": (one_score, product(KINDS, SIZES, ["none", "both"])),
+    "leave_one_out": (partial(one_score, leave_one_out=True), product(KINDS, [(100, 1)], ["none", "both"])),
     "widths": (one_width, product(["classes"], [(100, 1), (300, 1)], ["both"])),
 }
 

@@ -10,8 +10,8 @@ from scipy.special import stdtr
 from sklearn.base import BaseEstimator
 
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._intervals import Interval, patients_repeat, t_quantile
-from afsk.evaluation._methods import NAMES, in_words
+from afsk.evaluation._intervals import Interval, patient_df, patients_repeat, t_quantile
+from afsk.evaluation._methods import FEW_FOR_C, NAMES, in_words, student
 from afsk.evaluation._scores import TITLES, Scores
 
 _COMPARED = ("auc", "brier", "concordance", "r2", "mae")
@@ -129,15 +129,19 @@ def difference_of(base: Scores, full: Scores) -> AddedValue:
             raise ValueError("the two scores come from different folds; cross-validate both with the same cv")
         difference = getattr(full, name) - getattr(base, name)
         error = float(np.linalg.norm(full._errors[name] - base._errors[name]) * np.sqrt(allowance or 1))
-        df = np.inf if name == "auc" else len(np.unique(patients)) - 1  # DeLong's test is normal.
+        df = patient_df(patients)
+        if name == "auc":
+            df = full._few_df or np.inf  # DeLong's test is normal.
         reach = t_quantile(df) * error
         differences[name] = difference
         intervals[name] = (difference - reach, difference + reach)
+        if name == "auc":
+            intervals[name] = (max(difference - reach, -1.0), min(difference + reach, 1.0))
         if error:
             p_values[name] = float(2 * stdtr(df, -abs(difference) / error))
         else:
             p_values[name] = np.nan if difference else 1.0
-    methods = _describe_differences(list(differences), patients_repeat(patients), allowance)
+    methods = _describe_differences(list(differences), patients_repeat(patients), full._few_df is not None, allowance)
     return AddedValue(base, full, differences, intervals, p_values, methods)
 
 
@@ -156,10 +160,12 @@ def shared_patients(first: Scores, second: Scores) -> NDArray[Any]:
     return first._patients
 
 
-def _describe_differences(names: list[str], repeated: bool, allowance: float | None) -> list[str]:
+def _describe_differences(names: list[str], repeated: bool, few: bool, allowance: float | None) -> list[str]:
     sentences = []
     if "auc" in names:
         clustered = ", in its form for clustered data (Obuchowski 1997)" if repeated else ""
+        if few:
+            clustered = ", at Kish's effective number of patients in each class and with Student's t, as they were few"
         sentences.append(
             "The difference in the AUC has the 95 % interval and the p-value of DeLong's paired test "
             f"(DeLong et al. 1988){clustered}."
@@ -169,8 +175,10 @@ def _describe_differences(names: list[str], repeated: bool, allowance: float | N
         jackknife = "infinitesimal jackknife" if "concordance" in names else "jackknife"
         sentences.append(
             f"For differences in {in_words(others)}, the 95 % interval and the p-value use the paired {jackknife} over "
-            "patients, with Student's t."
+            f"patients, with {student(repeated)}."
         )
+    if few and "concordance" in names:
+        sentences.append(FEW_FOR_C)
     if names and allowance is not None:
         sentences.append(
             f"To allow for cross-validation, the variance of each difference was multiplied by {allowance:.2f}, the "

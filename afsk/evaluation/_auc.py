@@ -19,6 +19,8 @@ from afsk.evaluation._intervals import (
     Estimate,
     effective_patients,
     fold_allowance,
+    margin,
+    patient_df,
     patients_repeat,
     share_estimate,
     sum_by_patient,
@@ -92,18 +94,19 @@ def area(pairs: Pairs, positive: NDArray[np.bool_], patients: NDArray[Any], allo
     excess = sizes / (sizes - 1) - common
     errors = np.column_stack([np.sqrt(common) * parts.sum(axis=1), np.sqrt(excess) * parts]).ravel()
     variances = np.square(parts).sum(axis=0) * sizes / (sizes - 1)
-    variance = errors @ errors
-    paired = patients[pairs.counts > 0]
-    are_few = patients_repeat(paired) and effective_patients(paired) < FEW_PATIENTS
+    are_few = _are_few(patients[pairs.counts > 0])
     if are_few:  # DeLong's variance at the effective number of patients, as for a proportion
         sizes = effective_sizes
-        variances = pairs.influence**2 @ sides * sides.sum(axis=0) / (sizes - 1)
-        variance = variances.sum()
+        errors = pairs.influence * (sides @ np.sqrt(sides.sum(axis=0) / (sizes - 1)))
+        variances = errors**2 @ sides
     reach = 0.0
     if variances.any():
         df = variances.sum() ** 2 / np.sum(variances**2 / (sizes - 1))
-        reach = t_quantile(df) * np.sqrt(allowance * variance)
-    return share_estimate(pairs.share, reach, errors, effective_sizes.min() / allowance)._replace(few=are_few)
+        reach = t_quantile(df) * np.sqrt(allowance * errors @ errors)
+    estimate = share_estimate(pairs.share, reach, errors, effective_sizes.min() / allowance)
+    if are_few:
+        return estimate._replace(few_df=max(float(sizes.min()) - 1, 1))
+    return estimate
 
 
 def concordance(pairs: Pairs, event: NDArray[np.bool_], patients: NDArray[Any], allowance: float = 1.0) -> Estimate:
@@ -113,9 +116,18 @@ def concordance(pairs: Pairs, event: NDArray[np.bool_], patients: NDArray[Any], 
     paired = pairs.counts > 0
     n_patients = len(np.unique(patients[paired]))
     errors = sum_by_patient(pairs.influence, patients)
-    reach = t_quantile(n_patients - 1) * np.sqrt(allowance * errors @ errors)
+    few_df = None
+    if _are_few(patients[paired]):  # the variance of independent rows, at the effective number of patients
+        few_df = patient_df(patients[paired])
+        errors = pairs.influence * np.sqrt(paired.sum() / few_df)
+    reach = margin(errors, patients[paired], allowance)
     n_disjoint_pairs = min(effective_patients(patients[paired & event]), n_patients / 2)
-    return share_estimate(pairs.share, reach, errors, n_disjoint_pairs / allowance)
+    return share_estimate(pairs.share, reach, errors, n_disjoint_pairs / allowance)._replace(few_df=few_df)
+
+
+def _are_few(patients: NDArray[Any]) -> bool:
+    """Return whether patients repeat, and are too few to show how alike a patient's rows are."""
+    return patients_repeat(patients) and effective_patients(patients) < FEW_PATIENTS
 
 
 def allowance_of(pairs: Pairs, patients: NDArray[Any]) -> float:

@@ -54,7 +54,7 @@ def of_probabilities(
     scale = 1 if is_class.shape[1] == 2 else 2
     errors = mean_errors(halved, patients)
     half = share_estimate(
-        float(halved.mean()), margin(errors, allowance), errors, effective_patients(patients) / allowance
+        float(halved.mean()), margin(errors, patients, allowance), errors, effective_patients(patients) / allowance
     )
     low, high = half.interval
     found = {"brier": Estimate(scale * half.value, (scale * low, scale * high), scale * errors, half.exact)}
@@ -92,7 +92,7 @@ def of_values(target: Floats, predicted: Floats, patients: NDArray[Any], allowan
         return {"r2": Estimate(1.0, (1.0, 1.0)), "mae": Estimate(0.0, (0.0, 0.0))}
     mae = float(misses.mean())
     errors = mean_errors(misses, patients)
-    factor = float(np.exp(margin(errors) / mae))
+    factor = float(np.exp(margin(errors, patients) / mae))
     found = {"mae": Estimate(mae, (mae / factor, mae * factor), errors)}
     if not np.ptp(target):
         return found
@@ -102,5 +102,5 @@ def of_values(target: Floats, predicted: Floats, patients: NDArray[Any], allowan
     residual, squares, total, count = (terms.sum(axis=0) - sum_by_patient(terms, patients)).T
     with np.errstate(all="ignore"):  # Without one of very few patients the outcome may be constant.
         errors = jackknife_errors(1 - residual / (squares - total**2 / count))
-        factor = float(np.exp(margin(errors, allowance) / unexplained))
+        factor = float(np.exp(margin(errors, patients, allowance) / unexplained))
     return {"r2": Estimate(1 - unexplained, (1 - unexplained * factor, 1 - unexplained / factor), errors)} | found

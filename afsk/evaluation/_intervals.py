@@ -15,6 +15,7 @@ LEVEL = 0.05
 NORMAL_QUANTILE = float(-ndtri(LEVEL / 2))
 # The usual rule of thumb for the clusters that a variance between clusters needs.
 FEW_PATIENTS = 30
+AT_CHANCE = 2.0  # the allowance for cross-validation of a model that is not told from chance
 
 
 class Estimate(NamedTuple):
@@ -24,7 +25,7 @@ class Estimate(NamedTuple):
     interval: Interval = (np.nan, np.nan)
     errors: Floats | None = None
     exact: bool = False  # whether the interval is the exact one that `share_estimate` falls back on
-    few: bool = False  # whether patients were too few for a variance between them
+    few_df: float | None = None  # the degrees of freedom, if patients were too few for a variance between them
 
 
 def patients_repeat(patients: NDArray[Any]) -> bool:
@@ -53,7 +54,7 @@ def fold_allowance(above_chance: float, variance: float) -> float:
     square of the signal. So the factor is 2 until the model is told from chance, and then fades as 1 + (1.96 / z)².
     """
     if not above_chance > NORMAL_QUANTILE * np.sqrt(variance):
-        return 2.0
+        return AT_CHANCE
     return float(1 + NORMAL_QUANTILE**2 * variance / above_chance**2)
 
 
@@ -70,9 +71,14 @@ def mean_errors(values: NDArray[Any], patients: NDArray[Any]) -> Floats:
     return jackknife_errors((values.sum() - sum_by_patient(values, patients)) / (len(values) - counts))
 
 
-def margin(errors: Floats, allowance: float = 1.0) -> float:
+def patient_df(patients: NDArray[Any]) -> float:
+    """Return the degrees of freedom of a variance between patients, which are fewer if some have most of the rows."""
+    return max(effective_patients(patients) - 1, 1)
+
+
+def margin(errors: Floats, patients: NDArray[Any], allowance: float = 1.0) -> float:
     """Return half the t interval of an estimate with these errors, one for each patient."""
-    return t_quantile(len(errors) - 1) * float(np.sqrt(allowance * errors @ errors))
+    return t_quantile(patient_df(patients)) * float(np.sqrt(allowance * errors @ errors))
 
 
 def share_estimate(share: float, reach: float, errors: Floats, n_trials: float) -> Estimate:
@@ -110,7 +116,7 @@ def effective_size(values: NDArray[Any], patients: NDArray[Any]) -> float:
     fewest = effective_patients(patients)
     if fewest < FEW_PATIENTS or not patients_repeat(patients) or not values.var():
         return fewest
-    reach = margin(mean_errors(values, patients))
+    reach = margin(mean_errors(values, patients), patients)
     size = values.var() * (t_quantile(len(values) - 1) / reach) ** 2 if reach else np.inf
     return float(np.clip(size, fewest, len(values)))
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.evaluation._intervals import FEW_PATIENTS, Estimate, patients_repeat
+from afsk.evaluation._intervals import AT_CHANCE, FEW_PATIENTS, Estimate, patients_repeat
 
 REFERENCES = {
     "Bates et al. 2024": "J Am Stat Assoc 119:1434",
@@ -44,6 +44,10 @@ SANDWICH = (
     "a sandwich variance by patient, with the CR2 small-sample correction and Student's t on Satterthwaite's degrees "
     "of freedom (Bell and McCaffrey 2002)"
 )
+FEW_FOR_C = (
+    f"As Kish's effective number of patients was under {FEW_PATIENTS}, the variance for Harrell's C was that of so "
+    "many independent records."
+)
 _PROPORTIONS = ("accuracy", "sensitivity", "specificity")
 _WITH_ALLOWANCE = (*_PROPORTIONS, "auc", "brier", "calibration_slope", "concordance", "r2")
 
@@ -52,6 +56,11 @@ def in_words(names: Iterable[str]) -> str:
     """Return "a, b and c"."""
     *most, last = names
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def student(repeated: bool) -> str:
+    """Return the name of the distribution behind a jackknife's interval, as part of a sentence."""
+    return "Student's t at Kish's effective number of patients" if repeated else "Student's t"
 
 
 def describe_scores(estimates: dict[str, Estimate], patients: NDArray[Any], allowance: float | None) -> list[str]:
@@ -77,7 +86,7 @@ def describe_scores(estimates: dict[str, Estimate], patients: NDArray[Any], allo
             )
     if "auc" in found:
         variance = "DeLong's variance (DeLong et al. 1988)"
-        if estimates["auc"].few:
+        if estimates["auc"].few_df:
             variance += (
                 f" at Kish's effective number of patients in each class, as they were under {FEW_PATIENTS} in all"
             )
@@ -90,12 +99,14 @@ def describe_scores(estimates: dict[str, Estimate], patients: NDArray[Any], allo
     if "concordance" in found:
         sentences.append(
             "The 95 % interval of Harrell's C (Harrell et al. 1982) uses the infinitesimal jackknife over patients, on "
-            "the logit scale, with Student's t."
+            f"the logit scale, with {student(repeated)}."
         )
+        if estimates["concordance"].few_df:
+            sentences.append(FEW_FOR_C)
     if "brier" in found:
         sentences.append(
             "The 95 % interval of the Brier score (Brier 1950) uses the jackknife over patients, on the logit scale, "
-            "with Student's t."
+            f"with {student(repeated)}."
         )
     if flat := among(*(name for name in ("auc", "concordance", "brier") if name in found and estimates[name].exact)):
         sentences.append(
@@ -110,10 +121,16 @@ def describe_scores(estimates: dict[str, Estimate], patients: NDArray[Any], allo
     if errors := among("r2", "mae"):
         sentences.append(
             f"The 95 % intervals of {errors} use the jackknife over patients, on the scale of the error's logarithm, "
-            "with Student's t."
+            f"with {student(repeated)}."
         )
     if allowance is not None:
         sentences += _describe_folds(among("auc", "concordance"), among(*_WITH_ALLOWANCE), allowance)
+    pooled = among("calibration_slope", "r2")
+    if pooled and allowance == AT_CHANCE:
+        sentences.append(
+            f"As the model was not told from chance, pooling the folds may have pulled {pooled} and its interval below "
+            "the true value."
+        )
     return sentences
 
 

@@ -107,6 +107,7 @@ class Scores:
     risk_ranks: NDArray[np.float64] | None = None
     _patients: NDArray[Any] | None = None  # what the intervals counted as patients, even without `groups`
     _allowance: float | None = None  # the factor on the variances, after cross-validation
+    _few_df: float | None = None  # that of the `Estimate` of the AUC or the concordance
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give the results of earlier releases the fields that they lack."""
@@ -280,4 +281,5 @@ def scores_of(estimates: dict[str, Estimate], **rest: Any) -> Scores:
     values: dict[str, Any] = {name: estimates.get(name, Estimate()).value for name in TITLES}
     intervals = {name: estimates[name].interval for name in TITLES if name in estimates}
     errors = {name: estimate.errors for name, estimate in estimates.items() if estimate.errors is not None}
-    return Scores(**values, intervals=intervals, _errors=errors, afsk_version=__version__, **rest)
+    few_df = next((estimate.few_df for estimate in estimates.values() if estimate.few_df), None)
+    return Scores(**values, intervals=intervals, _errors=errors, _few_df=few_df, afsk_version=__version__, **rest)

@@ -14,7 +14,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from afsk._core import warn
-from afsk.evaluation._cohort import CLASSES, Cohort, Rows
+from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Cohort, Rows, predicts
 
 Splits = list[tuple[Rows, Rows]]
 _PASS_ALL_ROWS = (Pipeline, FeatureUnion, ColumnTransformer)
@@ -86,6 +86,12 @@ def fit_by_patient(estimator: Any, X: Any, target: NDArray[Any], patients: NDArr
     A step that sees all the rows gets its splits ready made, which serves even those that cannot take groups.
     The rows of any other are known only to the estimator around it, so the groups go by metadata routing.
     """
+    if target.dtype.names and not target["event"].any() and predicts(estimator) == TIME_TO_EVENT:
+        raise ValueError(
+            f"a fold holds out every patient with an event, and no model can be fitted on the other {len(target)} "
+            "records, which are all censored; give cv a number of folds, which spreads the events over them, or if "
+            "only a few patients have an event, add more who do"
+        )
     model = clone(estimator)
     steps = [(step, sees_all) for step, sees_all in _splitting_steps(model) if _takes_groups(step.cv)]
     if all(sees_all for _, sees_all in steps):

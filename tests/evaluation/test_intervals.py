@@ -109,7 +109,31 @@ def test_coverage(cohort, draw, setting, request):
     if (cohort, draw) == ("60 of 1", intervals.auc):
         reason = "DeLong's interval covers in 91 % where an AUC of 0.9 rests on 12 widely spread positives"
         request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    assert intervals.coverage(draw, intervals.COHORTS[cohort], 0.7, setting, 200)[0] >= 0.92
+    assert intervals.coverage(draw, intervals.COHORTS[cohort], 0.7, setting, 200, seed=2026)[0] >= 0.92
+
+
+@pytest.mark.parametrize(
+    ("draw", "setting"),
+    [
+        (intervals.auc_difference, (intervals.LABELLINGS["half the patients"],)),
+        (intervals.of_latent_outcome, ("concordance",)),
+    ],
+)
+def test_coverage_where_a_few_patients_have_most_records(draw, setting):
+    assert intervals.coverage(draw, intervals.COHORTS["10 of 2-60"], 0.9, setting, 200)[0] >= 0.92
+
+
+def test_copies_of_a_few_patients_add_no_certainty_to_a_difference():
+    y, patients = np.arange(12) % 2, np.arange(12)
+    values = np.random.default_rng(0).normal(y, size=(2, 12))
+
+    def difference(rows):
+        return difference_of(*(score_predictions(y[rows], y[rows], v[rows], groups=patients[rows]) for v in values))
+
+    once, copied = difference(patients), difference(patients.repeat(5))
+    # The variance is DeLong's for the 12 patients, and t has the 5 degrees of freedom of a class of six.
+    assert np.ptp(copied.auc_interval) == pytest.approx(np.ptp(once.auc_interval) * 2.570582 / 1.959964)
+    assert "as they were few" in " ".join(copied.methods)
 
 
 @pytest.mark.parametrize(("wins", "losses"), [(0, 0), (4, 0), (5, 0), (6, 0), (1, 8), (3, 11), (25, 2)])

@@ -7,8 +7,9 @@ from scipy.special import expit, logit
 from scipy.stats import linregress
 from sklearn import metrics
 from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import GroupKFold, cross_val_predict
+from sklearn.model_selection import GroupKFold, KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 from sksurv.metrics import concordance_index_censored
@@ -119,6 +120,23 @@ def test_a_time_to_an_event():
     assert len(nested_search(CoxPHSurvivalAnalysis(), {"alpha": [0.1, 10]}, X, y, cv=2).best_params) == 2
     with pytest.raises(ValueError, match="end with an estimator of scikit-survival"):
         leave_one_out(LogisticRegression(), X, y)
+
+
+def test_a_fold_that_holds_out_every_event_is_refused():
+    X, y = np.arange(12.0)[:, None] % 5, Surv.from_arrays(np.arange(12) < 3, np.arange(1, 13))
+    with pytest.raises(ValueError, match=r"holds out every patient with an event.*give cv a number of folds"):
+        cross_validate_pooled(CoxPHSurvivalAnalysis(alpha=1), X, y, cv=KFold(3))
+    assert len(cross_validate_pooled(CoxPHSurvivalAnalysis(alpha=1), X, y, cv=3).predictions) == 12
+
+
+def test_the_mean_error_has_the_jackknifes_interval_at_the_effective_number_of_patients():
+    patients = np.repeat(np.arange(6), [1, 1, 1, 3, 6, 12])
+    y = np.random.default_rng(0).normal(size=24)
+    model = DummyRegressor(strategy="constant", constant=0)
+    low, high = leave_one_out(model, y[:, None], y, patients).intervals["mae"]
+    error = np.std([abs(y[patients != k]).mean() for k in range(6)]) * 5**0.5
+    # Kish's number is 24² / 192 = 3, and t with 2 degrees of freedom has the quantile 4.3027.
+    assert np.log(high / low) / 2 == pytest.approx(4.302653 * error / abs(y).mean())
 
 
 @pytest.mark.parametrize("scoring", ["auc", "log_loss"])
