@@ -15,7 +15,7 @@ from afsk.evaluation import adjusted_effects
 from benchmarks.timing import race
 
 N_COHORTS = 1000
-SEED = 2027
+SEED = 2026
 OUTCOME = ("event", "time")
 CAUSES = ("separation", "collinearity", "did not converge", "constant")
 LARGEST_TIME_RATIO = 15

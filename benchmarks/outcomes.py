@@ -1,7 +1,7 @@
 """Coverage and width of the intervals in simulated outcome studies: ``python -m benchmarks.outcomes``.
 
-The parts are `effects`, `scores` (five folds), `leave_one_out` and `widths`. Two numbers after a part's name are the
-seed and the number of cohorts.
+The parts are `effects`, `scores` and `useless_marker` (both with five folds), `leave_one_out` and `widths`. Two numbers
+after a part's name are the seed and the number of cohorts.
 """
 
 import sys
@@ -22,7 +22,7 @@ N_COHORTS = 500
 SEED = 2027
 KINDS = ("classes", "time", "continuous")
 # The effects of the marker and of age, per SD. Together they give an AUC near 0.7.
-SIGNALS = {"none": (0, 0), "both": (np.log(2), 0.5)}
+SIGNALS = {"none": (0, 0), "age": (0, 0.5), "both": (np.log(2), 0.5)}
 # The age and marker of new patients, spread evenly over their distribution.
 NEW = ndtri(qmc.Sobol(2, seed=0).random(2048))
 
@@ -178,7 +178,8 @@ SIZES = [(30, 1), (100, 1), (100, 3), (300, 1)]
 PARTS = {
     "effects": (one_effect, product(KINDS, SIZES, ["none", "both"])),
     "scores": (one_score, product(KINDS, SIZES, ["none", "both"])),
-    "leave_one_out": (partial(one_score, leave_one_out=True), product(KINDS, [(100, 1)], ["none", "both"])),
+    "useless_marker": (one_score, product(KINDS, [(100, 1), (300, 1)], ["age"])),
+    "leave_one_out": (partial(one_score, leave_one_out=True), product(["classes"], [(100, 1)], ["none", "both"])),
     "widths": (one_width, product(["classes"], [(100, 1), (300, 1)], ["both"])),
 }
 

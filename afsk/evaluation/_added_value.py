@@ -10,11 +10,12 @@ from scipy.special import stdtr
 from sklearn.base import BaseEstimator
 
 from afsk.evaluation._folds import Experiment
-from afsk.evaluation._intervals import Interval, patient_df, patients_repeat, t_quantile
+from afsk.evaluation._intervals import Interval, fold_allowance, patient_df, patients_repeat, t_quantile
 from afsk.evaluation._methods import FEW_FOR_C, NAMES, in_words, student
 from afsk.evaluation._scores import TITLES, Scores
 
 _COMPARED = ("auc", "brier", "concordance", "r2", "mae")
+_OF_ERRORS = ("brier", "r2", "mae")
 _NONE = (np.nan, np.nan)
 
 
@@ -120,15 +121,19 @@ def difference_of(base: Scores, full: Scores) -> AddedValue:
     """Return the differences between two scores of the same records, with their intervals and p-values."""
     patients = shared_patients(base, full)
     allowances = [scores._allowance for scores in (base, full) if scores._allowance is not None]
-    allowance = min(allowances, default=None)
-    differences, intervals, p_values = {}, {}, {}
+    differences, intervals, p_values, factors = {}, {}, {}, {}
     for name in _COMPARED:
         if name not in base._errors or name not in full._errors:
             continue
         if base._errors[name].shape != full._errors[name].shape:
             raise ValueError("the two scores come from different folds; cross-validate both with the same cv")
         difference = getattr(full, name) - getattr(base, name)
-        error = float(np.linalg.norm(full._errors[name] - base._errors[name]) * np.sqrt(allowance or 1))
+        error = float(np.linalg.norm(full._errors[name] - base._errors[name]))
+        if allowances:
+            factors[name] = min(allowances)
+            if name in _OF_ERRORS:  # What a useless marker adds is at chance, however good the models are.
+                factors[name] = max(factors[name], fold_allowance(abs(difference), error**2))
+            error *= factors[name] ** 0.5
         df = patient_df(patients)
         if name == "auc":
             df = full._few_df or np.inf  # DeLong's test is normal.
@@ -141,7 +146,7 @@ def difference_of(base: Scores, full: Scores) -> AddedValue:
             p_values[name] = float(2 * stdtr(df, -abs(difference) / error))
         else:
             p_values[name] = np.nan if difference else 1.0
-    methods = _describe_differences(list(differences), patients_repeat(patients), full._few_df is not None, allowance)
+    methods = _describe_differences(list(differences), patients_repeat(patients), full._few_df is not None, factors)
     return AddedValue(base, full, differences, intervals, p_values, methods)
 
 
@@ -160,7 +165,7 @@ def shared_patients(first: Scores, second: Scores) -> NDArray[Any]:
     return first._patients
 
 
-def _describe_differences(names: list[str], repeated: bool, few: bool, allowance: float | None) -> list[str]:
+def _describe_differences(names: list[str], repeated: bool, few: bool, factors: dict[str, float]) -> list[str]:
     sentences = []
     if "auc" in names:
         clustered = ", in its form for clustered data (Obuchowski 1997)" if repeated else ""
@@ -179,9 +184,12 @@ def _describe_differences(names: list[str], repeated: bool, few: bool, allowance
         )
     if few and "concordance" in names:
         sentences.append(FEW_FOR_C)
-    if names and allowance is not None:
+    for name, factor in factors.items():
+        rule = "the smaller of the two models' factors"
+        if name in _OF_ERRORS:
+            rule += " or, if larger, the factor for the difference's own distance from 0"
         sentences.append(
-            f"To allow for cross-validation, the variance of each difference was multiplied by {allowance:.2f}, the "
-            "smaller of the two models' factors."
+            f"To allow for cross-validation, the variance of the difference in {NAMES[name]} was multiplied by "
+            f"{factor:.2f}: {rule}."
         )
     return sentences

@@ -117,11 +117,12 @@ def test_few_clusters_get_a_named_correction(read, in_r):
     assert "small-sample correction" in " ".join(effects.attrs["methods"])
 
 
-@pytest.mark.parametrize("n_censored", [9, 1])
-def test_harrells_c(read, in_r, n_censored):
+@pytest.mark.parametrize(("n_censored", "copies"), [(9, 1), (1, 1), (9, 3)])
+def test_harrells_c(read, in_r, n_censored, copies):
     veteran = read("veteran")
     censored = veteran.index[veteran["status"] == 0][:n_censored]
-    scores = scored_as_one_fold(veteran.assign(status=~veteran.index.isin(censored)))
+    veteran = pd.concat([veteran.assign(status=~veteran.index.isin(censored))] * copies)
+    scores = scored_as_one_fold(veteran.reset_index(), groups=veteran.index)
     expected = in_r(f"first {n_censored} censored")
     assert_agrees(scores.concordance, scores.intervals["concordance"], expected, widths=(0.98, 1.02))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit, logit
-from scipy.stats import linregress
+from scipy.stats import linregress, ttest_1samp
 from sklearn import metrics
 from sklearn.compose import make_column_transformer
 from sklearn.dummy import DummyRegressor
@@ -92,6 +92,14 @@ def test_calibration_and_added_value_equal_scikit_learn():
         metrics.roc_auc_score(table["y"], q) - metrics.roc_auc_score(table["y"], p), abs=0.02
     )
     assert result.auc_interval[0] > 0 > result.brier_interval[1]
+
+
+def test_what_a_useless_marker_adds_to_a_good_model_gets_the_allowance_for_chance():
+    table = simulated("continuous", n=300, effect=0)
+    added = added_value(on(["age"], Ridge()), on(["age", "marker"], Ridge()), table, table["y"], cv=KFold(5))
+    gains = abs(table["y"] - added.full.predictions) - abs(table["y"] - added.base.predictions)
+    assert added.base.intervals["r2"][0] > 0
+    assert np.ptp(added.intervals["mae"]) == pytest.approx(2**0.5 * np.ptp(ttest_1samp(gains, 0).confidence_interval()))
 
 
 def test_a_continuous_outcome():
