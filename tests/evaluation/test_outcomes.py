@@ -99,7 +99,9 @@ def test_what_a_useless_marker_adds_to_a_good_model_gets_the_allowance_for_chanc
     added = added_value(on(["age"], Ridge()), on(["age", "marker"], Ridge()), table, table["y"], cv=KFold(5))
     gains = abs(table["y"] - added.full.predictions) - abs(table["y"] - added.base.predictions)
     assert added.base.intervals["r2"][0] > 0
-    assert np.ptp(added.intervals["mae"]) == pytest.approx(2**0.5 * np.ptp(ttest_1samp(gains, 0).confidence_interval()))
+    plain = ttest_1samp(gains, 0)
+    factor = min(2, 1 + (1.959964 / plain.statistic) ** 2)
+    assert np.ptp(added.intervals["mae"]) == pytest.approx(factor**0.5 * np.ptp(plain.confidence_interval()))
 
 
 def test_a_continuous_outcome():
