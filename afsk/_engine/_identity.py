@@ -1,6 +1,7 @@
 """What the cache knows a step by: its code, and all that it and its classes hold."""
 
 import hashlib
+import operator
 import re
 import uuid
 from collections.abc import Hashable, Sequence
@@ -14,6 +15,7 @@ import numpy as np
 _NO_PART_OF_A_RESULT = re.compile(
     r"n_jobs|cache|leads_|lead_order_|_keywords|(__|_abc_|_skl|_parent_callback|_metadata_request).*|set_\w+_request"
 )
+_known: dict[tuple[type, ...], tuple[Sequence[Any], Any]] = {}  # our own classes, which a search asks about in each fit
 
 
 class Identity(NamedTuple):
@@ -24,25 +26,36 @@ class Identity(NamedTuple):
 
 
 def identify(step: Any, classes: Sequence[type]) -> Identity | None:
-    """What decides the result of a step of these classes, besides the record; None unless all of it is plain data."""
-    code: list[Any] = [*classes]
-    held = {}
-    for kind in classes:
-        members = vars(kind)
-        for name in _of_account(tuple(members)):
-            value = members[name]
-            if isinstance(value, MemberDescriptorType) or not hasattr(value, "__get__"):
-                held[name] = getattr(step, name, None)
-            else:
-                code.append(value)
-    held |= vars(step) | step.get_params(deep=False)
+    """Return what decides the result of a step of these classes, besides the record; None unless it is plain data."""
     try:
+        names, token, is_persistent = _of_classes(tuple(classes))
+        held = {name: getattr(step, name, None) for name in names} | vars(step) | step.get_params(deep=False)
         state = repr([(name, _plain(held[name])) for name in _of_account(tuple(held))])
-        modules = frozenset(getattr(part, "__module__", __name__) for part in code)
-        token, is_persistent = _token(classes[0], tuple(map(_version, code)), modules)
     except TypeError:
         return None
     return Identity(token + state, is_persistent)
+
+
+def _of_classes(classes: tuple[type, ...]) -> tuple[list[str], str, bool]:
+    """Return the names of the classes' data, a token for their code, and whether that means the same in another run."""
+    members = [value for kind in classes for value in vars(kind).values()]
+    known_members, answer = _known.get(classes, ((), None))
+    if answer is not None and len(members) == len(known_members) and all(map(operator.is_, members, known_members)):
+        return answer
+    code: list[Any] = [*classes]
+    names = []
+    for kind in classes:
+        for name in _of_account(tuple(vars(kind))):
+            value = vars(kind)[name]
+            if isinstance(value, MemberDescriptorType) or not hasattr(value, "__get__"):
+                names.append(name)
+            else:
+                code.append(value)
+    modules = frozenset(getattr(part, "__module__", __name__) for part in code)
+    answer = names, *_token(classes[0], tuple(map(_version, code)), modules)
+    if answer[2]:  # A user's function can also change in place, as when a notebook reloads it.
+        _known[classes] = members, answer
+    return answer
 
 
 @lru_cache(maxsize=256)
@@ -51,7 +64,7 @@ def _of_account(names: tuple[str, ...]) -> list[str]:
 
 
 def _version(code: Any) -> Hashable:
-    """A function that needs nothing but its code is the same when a worker is sent it again."""
+    """Return what tells code apart. A function that needs only its code is the same when a worker gets it again."""
     if not isinstance(code, FunctionType):
         return code
     return code.__code__, code if code.__closure__ or code.__defaults__ else None
@@ -64,7 +77,7 @@ def _token(kind: type, versions: Hashable, modules: frozenset[str]) -> tuple[str
 
 
 def _plain(value: Any) -> Any:
-    """The value in a form whose repr tells all of it, or else TypeError."""
+    """Return the value in a form whose repr tells all of it, or raise TypeError."""
     if value is None or type(value) in (bool, int, float, complex, str, bytes, range):
         return value
     if type(value) in (list, tuple):

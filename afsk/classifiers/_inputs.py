@@ -28,6 +28,19 @@ def refuse_records(model: object, X: Any) -> None:
         )
 
 
+def is_plain_table(X: Any) -> bool:
+    """Return whether X is a table of floats that scikit-learn's checks would pass as it is, NaN aside.
+
+    For a small table, those checks take longer than a threshold's fit.
+    """
+    return type(X) is np.ndarray and X.ndim == 2 and X.dtype == np.float64 and X.size > 0
+
+
+def are_plain_labels(y: Any, n_records: int) -> bool:
+    """Return whether y is an array with a text, a truth value or a whole number for each record."""
+    return type(y) is np.ndarray and y.shape == (n_records,) and y.dtype.kind in "Ubi"
+
+
 def sample_weights(sample_weight: ArrayLike | None, n_records: int) -> Floats:
     """One checked weight for each record."""
     if sample_weight is None:

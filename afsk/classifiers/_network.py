@@ -72,12 +72,12 @@ def _train(
         _weigh(hidden, inputs, units)
         for j in range(n_hidden):
             for s in range(n):
-                units[j, s] = 1 - 2 / (_expm1(2 * units[j, s]) + 2)  # tanh
+                units[j, s] = 2 * _sigmoid(2 * units[j, s]) - 1  # tanh
         _weigh(output, units, output_error)
         squares = 0.0
         for k in range(n_outputs):
             for s in range(n):
-                value = 1 / (2 + _expm1(-output_error[k, s]))
+                value = _sigmoid(output_error[k, s])
                 miss = value - targets[k, s]
                 squares += shares[s] * miss * miss
                 output_error[k, s] = shares[s] * miss * value * (1 - value)
@@ -96,19 +96,18 @@ def _train(
 
 
 @kernel(fuse=True)
-def _expm1(x: float) -> float:
-    """Return exp(x) - 1 to about 14 digits, for x within 40 of 0, beyond which a sigmoid is flat.
+def _sigmoid(x: float) -> float:
+    """Return 1 / (1 + exp(-x)), within 1e-14.
 
-    A call of the C library's exp keeps a loop from vectorising, and took two thirds of a fit. This is Taylor's series
-    for x / 256, and then eight doublings by exp(2r) - 1 = u (u + 2).
+    A call of the C library's exp keeps a loop from vectorising, and took most of a fit. This is Taylor's series for
+    exp(-x / 64), squared six times. It is only rough where the sigmoid is flat.
     """
-    r = min(max(x, -40.0), 40.0) / 256
-    u = 1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))
-    u = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * u))
-    u = r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * u))))
-    for _ in range(8):
-        u *= u + 2
-    return u
+    r = min(max(x, -40.0), 40.0) / -64
+    power = 1 / 120 + r * (1 / 720 + r * (1 / 5040 + r * (1 / 40320)))
+    power = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * power))))
+    for _ in range(6):
+        power *= power
+    return 1 / (1 + power)
 
 
 @kernel(reorder_sums=True)

@@ -10,13 +10,21 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from afsk._compat import LoadsOldPickles
 from afsk._core import Floats, ParameterError, check_choice
-from afsk.classifiers._inputs import ClassWeight, class_weights, refuse_records, sample_weights
+from afsk.classifiers._inputs import (
+    ClassWeight,
+    are_plain_labels,
+    class_weights,
+    is_plain_table,
+    refuse_records,
+    sample_weights,
+)
 from afsk.classifiers._rules import COSTS, best_rules
 
 _VALUES_AT_ONCE = 2**18  # bounds the memory
@@ -87,11 +95,15 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         """
         refuse_records(self, X)
         check_choice("criterion", self.criterion, COSTS)
-        table, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
+        table: Any = X
+        labels: Any = y
+        if is_plain_table(table) and are_plain_labels(labels, len(table)) and not hasattr(self, "feature_names_in_"):
+            self.n_features_in_ = table.shape[1]
+        else:
+            table, labels = validate_data(self, X, y, dtype=np.float64, ensure_all_finite=False)
+            check_classification_targets(labels)
         columns = self._columns_among(self.n_features_in_, getattr(self, "feature_names_in_", None))
         _check_finite(table[:, columns])
-        if labels.dtype.kind not in "Ub":  # text is classes for sure, and this check takes a fifth of a fit
-            check_classification_targets(labels)
         self.classes_, codes = np.unique(labels, return_inverse=True)
         if len(self.classes_) > 2:
             raise ValueError(
@@ -143,9 +155,12 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
 
         The unit makes scores from different folds, or different columns, fit to be pooled.
         """
-        check_is_fitted(self)
-        refuse_records(self, X)
-        table = validate_data(self, X, dtype=np.float64, ensure_all_finite=False, reset=False)
+        table: Any = X
+        is_as_fitted = is_plain_table(table) and table.shape[1] == getattr(self, "n_features_in_", None)
+        if not is_as_fitted or not hasattr(self, "threshold_") or hasattr(self, "feature_names_in_"):
+            check_is_fitted(self)
+            refuse_records(self, X)
+            table = validate_data(self, X, dtype=np.float64, ensure_all_finite=False, reset=False)
         _check_finite(table if self.feature is None else table[:, self.feature_])
         if np.isnan(self.threshold_):
             return np.full(len(table), self.class_prior_[1:].sum() - self.class_prior_[0])
@@ -174,8 +189,22 @@ class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         is_second = self.decision_function(X) > 0
         return self.classes_[is_second.astype(np.intp)]
 
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the accuracy of the predictions for X."""
+        predictions = self.predict(X)
+        labels: Any = y
+        if (
+            sample_weight is None
+            and are_plain_labels(y, len(predictions))
+            and labels.dtype.kind == predictions.dtype.kind
+        ):
+            return float(np.mean(predictions == labels))
+        return float(accuracy_score(y, predictions, sample_weight=sample_weight))
+
 
 def _check_finite(values: Floats) -> None:
+    if np.isfinite(values).all():
+        return
     if np.isnan(values).any():
         raise ValueError(
             "X contains NaN, so a feature is undefined for some record; drop that record or column, "

@@ -15,12 +15,13 @@ from sklearn.pipeline import Pipeline
 from afsk._compat import take_rows
 from afsk._core import warn
 from afsk._engine import is_pipeline, n_workers, run, values_of
-from afsk.classifiers import predictions_in_folds
+from afsk.classifiers import ThresholdClassifier, predictions_in_folds
 from afsk.evaluation._cohort import Rows, chain
 from afsk.evaluation._splitters import Splits, fit_by_patient
 from afsk.evaluation._stand_ins import StandIn
 
 _RESPONSES = ("predict", "predict_proba", "predict_log_proba", "decision_function", "score")
+_ACCURACIES = (ClassifierMixin.score, ThresholdClassifier.score)
 _TASKS_PER_WORKER = 2
 _MOST_LISTED = 3
 
@@ -160,7 +161,7 @@ def is_plain_accuracy(scoring: Any, estimators: Sequence[Any], target: Any) -> b
         return False
     for estimator in estimators:
         *around, last = chain(estimator)
-        if getattr(type(last), "score", None) is not ClassifierMixin.score or not all(map(is_pipeline, around)):
+        if getattr(type(last), "score", None) not in _ACCURACIES or not all(map(is_pipeline, around)):
             return False
     return True
 

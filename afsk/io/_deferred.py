@@ -20,7 +20,7 @@ from afsk.record import Record
 _COARSEST_CLOCK_S = 2.0  # of file systems in use; a file younger than this can change without its times changing
 _MOST_KNOWN = 20_000  # of about 2 kB each
 _last_used: list[tuple[DeferredRecord, Record]] = []
-_known: dict[Hashable, tuple[FileRecord, list[FileState]]] = {}
+_known: dict[Hashable, tuple[FileRecord, FileState]] = {}
 
 
 class FileState(NamedTuple):
@@ -128,30 +128,44 @@ def last_part(item: Record, seconds: float) -> Record:
     return item.crop(-seconds) if item.duration > seconds else item
 
 
-def file_record(path: str | os.PathLike[str], options: Mapping[str, Any], on_error: str = "raise") -> FileRecord:
-    """A `FileRecord` of the files as they are now.
+def file_record(
+    path: str | os.PathLike[str], options: Mapping[str, Any], on_error: str, folders: dict[str, FileState]
+) -> FileRecord:
+    """Return a `FileRecord` of the files as they are now. `folders` keeps the folders that one X has had looked at.
 
-    A search asks for every file in every fit. Which files make up a record cannot change while they and their folder
-    stay as they are, so it is worked out once.
+    scikit-learn's searches ask for every file in every fit. Which files make up a record cannot change while they and
+    their folder stay as they are, so it is worked out once.
     """
     name = os.fspath(path)
     key = (name if os.path.isabs(name) else (os.getcwd(), name), repr(options), on_error)  # noqa: PTH109, PTH117
-    record, watched = _known.get(key, (None, []))
-    with suppress(OSError):
-        if record is not None and [_look_at(file.name) for file in watched] == watched:
+    known = _known.get(key)
+    if known is not None:
+        record, folder = known
+        if folder.name not in folders and _is_untouched(folder):
+            folders[folder.name] = folder
+        if folders.get(folder.name) == folder and all(map(_is_untouched, record._files)):
             return record
     record = FileRecord(path, options, on_error)
     with suppress(OSError):
-        watched = [_look_at(str(record.path.parent)), *record._files]
-        if record._files and not any(map(_is_young, watched)):
+        folder = _look_at(str(record.path.parent))
+        if record._files and not any(map(_is_young, [folder, *record._files])):
             if len(_known) >= _MOST_KNOWN:
                 _known.clear()
-            _known[key] = record, watched
+            _known[key] = record, folder
     return record
 
 
+def _is_untouched(file: FileState) -> bool:
+    """Return whether a file is still in just this state."""
+    try:
+        now = os.stat(file.name)  # noqa: PTH116  (a Path would double the time)
+    except OSError:
+        return False
+    return (now.st_size, now.st_mtime_ns, now.st_ctime_ns, now.st_ino) == file[1:]
+
+
 def _look_at(name: str) -> FileState:
-    found = os.stat(name)  # noqa: PTH116  (a Path would double the time)
+    found = os.stat(name)  # noqa: PTH116
     return FileState(name, found.st_size, found.st_mtime_ns, found.st_ctime_ns, found.st_ino)
 
 

@@ -32,7 +32,7 @@ def as_items(X: Any, fs: float | None, on_error: str = "raise", seen_once: bool 
     if len(rows) == 0:
         raise ValueError("X holds no records; give at least one")
     hint = _TABLE_HINT if _could_be_features(X, rows[0]) else ""
-    file = partial(FileRecord if seen_once else file_record, on_error=on_error)
+    file = partial(FileRecord, on_error=on_error) if seen_once else partial(file_record, on_error=on_error, folders={})
     items = RecordList(x if type(x) is Record else _wrap(x, fs, file, row, hint) for row, x in enumerate(rows))
     items.row_labels = X.index if hasattr(X, "iloc") else X.row_labels if isinstance(X, RecordList) else None
     items.hint = hint
@@ -103,7 +103,7 @@ def _wrap(item: Any, fs: float | None, file: Callable[..., Record], row: int, hi
         return file(item.path, item.options)
     if isinstance(item, Record):
         return item
-    if isinstance(item, str | PathLike):
+    if isinstance(item, (str, PathLike)):
         return file(item, {"fs": fs})
     if _library_of(item) == "wfdb":
         return from_wfdb(item)

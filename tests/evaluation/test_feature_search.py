@@ -55,7 +55,9 @@ def assert_same(estimator, grid, X=RECORDS, y=Y, fit=None, **options):
     if theirs.refit:
         assert repr(ours.best_estimator_) == repr(theirs.best_estimator_)
         method = "predict_proba" if hasattr(theirs, "predict_proba") else "predict"
-        np.testing.assert_array_equal(getattr(pickle.loads(cloudpickle.dumps(ours)), method)(X), getattr(theirs, method)(X))
+        np.testing.assert_array_equal(
+            getattr(pickle.loads(cloudpickle.dumps(ours)), method)(X), getattr(theirs, method)(X)
+        )
     return ours
 
 
