@@ -106,6 +106,12 @@ class LeadFWaves(NamedTuple):
     filtered: bool = False
 
 
+class EnvelopeWaves(LeadFWaves):
+    """The same for the envelope of an electrogram, whose quality is 0 without contact, and else from 0.5 up."""
+
+    __slots__ = ()
+
+
 class _Shared(NamedTuple):
     """Samples that are checked and read-only already, so they need no copy."""
 
@@ -149,6 +155,11 @@ class Record:
         change, unless they are `filtered`, and the next step that needs them judges them again.
     beat_labels : array of shape (n_beats,), optional
         Each beat's annotated label, as in WFDB: "N", "V", "A" and so on.
+    intracardiac : sequence of str or int
+        The leads that a catheter recorded inside the heart, by name or index. The attribute holds their names. Beats
+        and rhythm come from the other leads, and the steps that are made for the surface ECG warn of these.
+    calibrated : bool, default=True
+        False if the samples are not in true mV, so that a measure of voltage warns.
 
     Examples
     --------
@@ -170,6 +181,8 @@ class Record:
     metadata: Mapping[str, Any]
     f_waves: tuple[LeadFWaves, ...] | None
     beat_labels: NDArray[np.str_] | None
+    intracardiac: tuple[str, ...]
+    calibrated: bool
 
     def __init__(
         self,
@@ -188,6 +201,8 @@ class Record:
         metadata: Mapping[str, Any] | None = None,
         f_waves: Iterable[LeadFWaves] | None = None,
         beat_labels: ArrayLike | None = None,
+        intracardiac: str | Iterable[str | int] = (),
+        calibrated: bool = True,
     ) -> None:
         with blaming(record_label(name)):
             is_given = not isinstance(signal, _Shared)
@@ -198,10 +213,11 @@ class Record:
             times, classes = (None if v is None else _frozen(v) for v in as_beats(beat_times, beat_classes))
             if signal is None and times is None and failure is None:
                 raise ValueError("it has neither a signal nor beats; give one of them")
+            names = as_lead_names(leads, len(samples))
             vars(self).update(
                 signal=samples,
                 fs=as_rate(fs),
-                leads=as_lead_names(leads, len(samples)),
+                leads=names,
                 name=str(name),
                 beat_times=times,
                 beat_classes=classes,
@@ -213,6 +229,8 @@ class Record:
                 metadata=MappingProxyType(dict(sorted((metadata or {}).items()))),
                 f_waves=None if f_waves is None else tuple(f_waves),
                 beat_labels=None if beat_labels is None else _frozen(np.array(beat_labels, dtype=str)),
+                intracardiac=_marked_leads(names, intracardiac),
+                calibrated=bool(calibrated),
             )
             self._check_parts_agree()
         if is_given and (doubt := doubt_of_array(samples, self.fs)):
@@ -279,15 +297,28 @@ class Record:
             }
         if "signal" in changes and "leads" in changes:  # its rows may be other leads now
             arguments["beat_fit"] = arguments["f_waves"] = None
+        if self.intracardiac and "intracardiac" not in changes:
+            arguments["intracardiac"] = self._intracardiac_after(changes)
         is_same = _DECIDE_QUALITY.isdisjoint(changes)
         if not is_same and self.f_waves and not self.f_waves[0].filtered:
             arguments["f_waves"] = None
         if not is_same and self.quality is not None and "quality" not in changes:
             return with_quality(made(**arguments | changes | {"quality": None}))
         record = made(**arguments | changes)
-        if is_same and "leads" not in changes:
+        if is_same and {"leads", "intracardiac"}.isdisjoint(changes):
             vars(record)["_found"] = self._found
         return record
+
+    def _intracardiac_after(self, changes: Mapping[str, Any]) -> list[str]:
+        """Return which leads are intracardiac after `replace`: the same rows, unless they may be other leads now."""
+        if "leads" not in changes:
+            return list(self.intracardiac)
+        leads = changes["leads"]
+        if "signal" in changes:
+            names = [leads] if isinstance(leads, str) else list(() if leads is None else leads)
+            return [name for name in names if name in self.intracardiac]
+        renamed = zip(self.leads, as_lead_names(leads, self.n_leads), strict=True)
+        return [new for old, new in renamed if old in self.intracardiac]
 
     def _at(self, beat_times: ArrayLike | None, values: NDArray[Any] | None, otherwise: Any) -> NDArray[Any] | None:
         """The values of its beats at these times, and `otherwise` where it has none."""
@@ -543,6 +574,17 @@ def outside(gaps: Iterable[Gap], shape: tuple[int, ...], fs: float) -> NDArray[n
 def _frozen(array: NDArray[Any]) -> NDArray[Any]:
     array.flags.writeable = False
     return array
+
+
+def _marked_leads(leads: tuple[str, ...], marked: str | Iterable[str | int]) -> tuple[str, ...]:
+    """Return the names of the intracardiac leads, in the record's order. A name marks every lead that has it."""
+    rows: set[int] = set()
+    for lead in [marked] if isinstance(marked, str) else marked:
+        rows.update([row for row, name in enumerate(leads) if name == lead] or [lead_index(leads, lead)])
+    names = tuple(leads[row] for row in sorted(rows))
+    if sum(name in names for name in leads) > len(rows):
+        raise ValueError("an intracardiac lead has the name of a surface lead; give each its own with leads=")
+    return names
 
 
 def _as_gap(lead: int, start: float, end: float, cause: str = "missing") -> Gap:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._analysis._gaps import Scan, scan
-from afsk._core import Floats, runs, warn
+from afsk._core import Floats, runs, standard_name, warn
 from afsk.ecg import LOWEST_BEAT_FS, find_beats
 from afsk.record import Gap, Record
 
@@ -15,6 +15,34 @@ _CONTEXT_S = 10.0  # the detector judges a peak by the beats around it
 _SAMPLE_S, _SAMPLES = 20.0, 3  # supplied beats are compared with the signal at their start, middle and end
 _ON_QRS_S = 0.1  # annotators mark any point of a QRS
 _LEAST_AGREEMENT, _FEWEST_COMPARED = 0.65, 6  # true marks agree with over 0.9 of ours, and foreign ones with about 0.3
+
+
+def named_as_surface(record: Record) -> list[int]:
+    """Return the leads that have a standard name and are not marked as intracardiac. "lead1" is only a position."""
+    return [
+        row
+        for row, name in enumerate(record.leads)
+        if standard_name(name) and name not in record.intracardiac and name not in ("lead1", "lead2", "lead3")
+    ]
+
+
+def surface_rows(record: Record) -> list[int]:
+    """Return the surface leads beside a catheter. Standard leads rule out others, such as a stimulator's channel."""
+    return named_as_surface(record) or [row for row, name in enumerate(record.leads) if name not in record.intracardiac]
+
+
+def surface(record: Record) -> Record:
+    """Return the record without its intracardiac channels. If it has no others, that leaves the beats it carries."""
+    if not record.intracardiac:
+        return record
+    rows = surface_rows(record)
+    if rows:
+        return record.pick(rows)
+    if record.beat_times is None:
+        raise ValueError(
+            "all its channels are intracardiac, and beats and rhythm come from the surface ECG; read a surface lead too"
+        )
+    return record.replace(signal=None, leads=None, gaps=(), quality=None)
 
 
 def complete_beats(whole: Scan, supplied: Floats | None) -> tuple[Floats, Scan]:
@@ -39,6 +67,7 @@ def with_beatless_gaps(whole: Scan, times: Floats) -> Scan:
 
 def with_beats(record: Record) -> Record:
     """Return a raw record bridged, with all its beats and gaps. An atrial signal, or beats alone, stay as they are."""
+    record = surface(record)
     if record.beat_times is not None and (record.quality is not None or not record.has_signal):
         return record
     times, whole = complete_beats(scan(record), record.beat_times)
@@ -48,6 +77,7 @@ def with_beats(record: Record) -> Record:
 
 def beat_runs(record: Record) -> list[Floats]:
     """The record's beat times, detected if need be, and split wherever a beat could have gone unseen."""
+    record = surface(record)
     if not record.has_signal:
         times, blind = np.asarray(record.beat_times), np.array([(gap.start, gap.end) for gap in record.gaps])
     else:

@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from afsk._core import warn
 from afsk.datasets._databases import IAFDB
 from afsk.datasets._physionet import DataHome, Store
-from afsk.io import read_record, record_info
+from afsk.io import read_record
 from afsk.record import Record, RecordList
 
 _SITES = {
@@ -42,9 +42,9 @@ def load_iafdb(names: str | Iterable[str] | None = None, data_home: DataHome = N
     Returns
     -------
     Bunch
-        ``records`` (a list of Record with all channels) and, with one entry per record: ``names``,
-        ``groups`` (the patient), ``sites`` (where the catheter lay), ``diagnoses``, and the tuples of
-        lead names ``surface_leads`` and ``intracardiac_leads``. ``missing`` names the database's other
+        ``records`` (a list of Record with all channels, the catheter's marked as `intracardiac`) and, with one entry
+        per record: ``names``, ``groups`` (the patient), ``sites`` (where the catheter lay), ``diagnoses``, and the
+        tuples of lead names ``surface_leads`` and ``intracardiac_leads``. ``missing`` names the database's other
         records, and ``DESCR`` describes the data.
 
     Raises
@@ -70,7 +70,7 @@ def load_iafdb(names: str | Iterable[str] | None = None, data_home: DataHome = N
         )
 
     records = RecordList(map(_read, headers))
-    inside = [tuple(lead for lead in record.leads if lead.upper().startswith("CS")) for record in records]
+    inside = [record.intracardiac for record in records]
     return Bunch(
         records=records,
         names=np.array(wanted),
@@ -99,9 +99,8 @@ def _asked_for(names: str | Iterable[str] | None) -> list[str]:
 
 
 def _read(header: Path) -> Record:
-    channels = record_info(header, leads=0, annotations=None).channels
     # Stating the unit spares a warning about amplitudes that the database says are uncalibrated.
-    return read_record(header, leads=range(len(channels)), units="mV", annotations=None)
+    return read_record(header, leads="all", units="mV", annotations=None).replace(calibrated=False)
 
 
 def _diagnosis(header: Path) -> str:

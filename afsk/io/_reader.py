@@ -1,16 +1,22 @@
 """Reading a recording, or only its description."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from afsk._core import collect_notices
 from afsk.io._deferred import FileRecord
 from afsk.io._find import find_records
 from afsk.io._recording import Recording
 from afsk.io.formats._archives import Axes
 from afsk.io.formats._channels import Leads
+from afsk.io.formats._decoding import read_head
+from afsk.io.formats._registry import source_files
 from afsk.io.formats._source import PathArgument
 from afsk.record import Record, RecordList
+
+_HEADER_BYTES = 4096
 
 
 class RecordInfo(NamedTuple):
@@ -53,6 +59,7 @@ def read_record(
     lead_names: Sequence[str] | None = None,
     axes: Axes = None,
     true_fs: float | None = None,
+    intracardiac: Leads = None,
 ) -> Record:
     r"""Read the ECG in a file, whose format is known by its content.
 
@@ -66,8 +73,8 @@ def read_record(
     fs : float, optional
         Sampling rate in Hz, for text or arrays that state none. If the file states another, that is an error.
     leads : int, str or a sequence of them, optional
-        Channels by name, in any letter case or usual spelling, or by index. By default, those that are ECG.
-        A limb lead that the file lacks is derived from two others.
+        Channels by name, in any letter case or usual spelling, or by index. By default, those that are surface ECG,
+        and with "all" every one. A limb lead that the file lacks is derived from two others.
     units : {"V", "mV", "uV", "nV"}, optional
         The unit of the file's values, overriding what it states. Without either, mV is assumed.
     annotations : str or None
@@ -82,6 +89,9 @@ def read_record(
         As for `read_records`, when the path names one ECG of an archive.
     true_fs : float, optional
         The sampling rate in Hz of a file that states a wrong one. Give it in place of `fs`.
+    intracardiac : True, or channels as for `leads`, optional
+        True reads a catheter's channels beside the ECG. They are known by names such as "CS 1-2", "HIS d" or "ABL"; in
+        a lab's export, they are all but the ECG, pressures and the stimulator. Channels that are given here count too.
 
     Returns
     -------
@@ -110,9 +120,8 @@ def read_record(
     [[0.12, 0.95, -0.21, 0.04]]
     """
     whole = start is None and stop is None
-    recording = Recording(
-        path, fs, leads, units, annotations, lead_names=lead_names, axes=axes, true_fs=true_fs, whole=whole
-    )
+    options: dict[str, Any] = {"lead_names": lead_names, "axes": axes, "true_fs": true_fs, "intracardiac": intracardiac}
+    recording = Recording(path, fs, leads, units, annotations, whole=whole, **options)
     return recording.read(*recording.span(start, stop))
 
 
@@ -168,12 +177,13 @@ def record_info(
     axes: Axes = None,
     true_fs: float | None = None,
     stop: float | None = None,
+    intracardiac: Leads = None,
 ) -> RecordInfo:
     r"""Describe a recording. No samples of WFDB, EDF, BDF or ISHNE are loaded; other formats have to be parsed.
 
     Parameters
     ----------
-    path, fs, leads, units, annotations, lead_names, axes, true_fs, stop
+    path, fs, leads, units, annotations, lead_names, axes, true_fs, stop, intracardiac
         As for `read_record`.
 
     Examples
@@ -185,7 +195,8 @@ def record_info(
     ...     record_info(path, fs=250)
     RecordInfo(name='ward-3', fs=250.0, leads=('II',), duration=2.0, channels=('II', 'Resp'), format='text')
     """
-    recording = Recording(path, fs, leads, units, annotations, lead_names=lead_names, axes=axes, true_fs=true_fs)
+    options: dict[str, Any] = {"lead_names": lead_names, "axes": axes, "true_fs": true_fs, "intracardiac": intracardiac}
+    recording = Recording(path, fs, leads, units, annotations, **options)
     return RecordInfo(
         name=recording.name,
         fs=recording.fs,
@@ -194,3 +205,28 @@ def record_info(
         channels=tuple(channel.name for channel in recording.source.channels),
         format=recording.format,
     )
+
+
+def are_electrograms(paths: Iterable[Path], reading: Mapping[str, Any]) -> bool:
+    """Return whether all files are to be taken for their intracardiac channels. One that cannot be read has no say.
+
+    They are if the reading options ask for such channels or, without a choice of channels, if a lab exported them.
+    """
+    options = {key: value for key, value in reading.items() if key not in ("stop", "rhythms")}
+    options.setdefault("intracardiac", True)
+    is_chosen = reading.get("leads") is not None or reading.get("intracardiac") is not None
+    found = False
+    for path in paths:
+        with collect_notices(), suppress(ValueError, OSError):
+            if not (is_chosen or _is_lab_export(path)) or not Recording(path, **options).intracardiac:
+                return False
+            found = True
+    return found
+
+
+def _is_lab_export(path: Path) -> bool:
+    """Tell from the first bytes, which spares a long text file a second parsing."""
+    from afsk.io.formats._text import is_lab_header  # here, so that other formats do not wait for pandas
+
+    heads = (read_head(file, _HEADER_BYTES) for file in source_files(path))
+    return any(is_lab_header(head.decode("utf-8-sig", "replace")) for head in heads)

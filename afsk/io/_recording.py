@@ -25,7 +25,7 @@ from afsk._core import (
     warn,
 )
 from afsk.io.formats._annotations import Annotations
-from afsk.io.formats._channels import Leads, choose_channels, in_our_words, millivolts_per
+from afsk.io.formats._channels import Leads, choose_channels, in_our_words, intracardiac_rows, millivolts_per
 from afsk.io.formats._registry import WFDB, identify, is_member, load, main_file
 from afsk.io.formats._source import (
     COUNTS,
@@ -63,6 +63,7 @@ class Recording:
         lead_names: Sequence[str] | None = None,
         axes: str | Sequence[str] | None = None,
         true_fs: float | None = None,
+        intracardiac: Leads = None,
         rhythms: Any = None,
         source: Source | None = None,
         whole: bool = False,
@@ -72,6 +73,8 @@ class Recording:
         self.fs: float
         self.n_times: int
         self.rows: list[int] = []
+        self.intracardiac: list[int] = []  # of the rows
+        self._calibrated = True
         self._picks: list[int | str] = []  # from the rows, if a limb lead has to be derived
         self._block_start, self._block = 0, np.empty((0, 0))
         with self._naming_errors():
@@ -91,7 +94,7 @@ class Recording:
                 self._keep_beats_only(self.source.beats_only, leads)
             else:
                 self._name_channels(lead_names)
-                self._choose_leads(self._stored(leads), units)
+                self._choose_leads(self._stored(leads), units, intracardiac)
             if fs is not None and abs(fs / self.fs - 1) > RATE_TOLERANCE:
                 raise ValueError(
                     f"it states a sampling rate of {self.fs:g} Hz, but fs={fs:g} was given; "
@@ -179,10 +182,15 @@ class Recording:
         check_duration(end)
         self.n_times = clock.n_times or round(end * self.fs)
 
-    def _choose_leads(self, leads: Leads, units: str | None) -> None:
+    def _choose_leads(self, leads: Leads, units: str | None, intracardiac: Leads) -> None:
         if leads is None and self.source.needs_leads:
             raise ValueError(self.source.needs_leads)
-        self.rows, notes = choose_channels(self._channels, leads)
+        inside = intracardiac_rows(self._channels)
+        if intracardiac is not None and not isinstance(intracardiac, bool):
+            inside += choose_channels(self._channels, intracardiac)[0]
+        is_asked_for = intracardiac is not None and intracardiac is not False
+        self.rows, notes = choose_channels(self._channels, leads, inside if is_asked_for else ())
+        self.intracardiac = [lead for lead, row in enumerate(self.rows) if row in inside]
         self._note(*notes)
         others = [channel.name for row, channel in enumerate(self._channels) if row not in self.rows]
         if leads is None and (left_out := (*others, *self.source.left_out)):
@@ -202,6 +210,8 @@ class Recording:
                     f"channel {channel.name!r} is in {channel.units!r}, which is no known voltage, so its "
                     "values are left as they are; give units= to convert them"
                 )
+        comments = " ".join(self.metadata.get("comments", ()))
+        self._calibrated = None not in scales and "uncalibrated" not in comments.casefold()
         self._scales = np.array([[scale or 1.0] for scale in scales])
         self._assumed_mv = [lead for lead, channel in enumerate(chosen) if not (units or channel.units)]
 
@@ -234,9 +244,11 @@ class Recording:
             for start, stop in self.source.dropouts
             if start < end and stop > begin
         ]
-        about = {"name": self.name, "leads": names, "gaps": gaps, "metadata": later(self.metadata, begin)}
+        about: dict[str, Any] = {"name": self.name, "leads": names, "gaps": gaps}
+        about["metadata"] = later(self.metadata, begin)
         with self._naming_errors():
             signal = self._samples(first, last, read_ahead) if self.rows else None
+            about |= {"intracardiac": self.intracardiac, "calibrated": self._calibrated}
             record = made(signal, fs=self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
         return record.pick(self._picks) if self._picks else record
 
@@ -260,4 +272,5 @@ class Recording:
         doubt = doubt_of_units(leads, "if they are voltages, give the unit, such as units={!r}")
         if doubt is not None:
             self._assumed_mv = []
+            self._calibrated = self._calibrated and not doubt
             self._note(*filter(None, [doubt]))

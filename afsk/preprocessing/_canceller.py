@@ -1,7 +1,12 @@
 """From an ECG to its atrial signal."""
 
-from afsk._analysis import atrial_signal
-from afsk._core import check_choice
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from afsk._analysis import atrial_signal, doubt_electrograms, surface_rows
+from afsk._core import check_choice, collect_notices
 from afsk._engine import Cache
 from afsk.ecg import METHODS
 from afsk.preprocessing._base import RecordTransformer
@@ -13,7 +18,8 @@ class QRSTCanceller(RecordTransformer):
     """Remove the ventricular activity and the baseline wander, and leave the atrial signal.
 
     The result has the same rate and length, and carries its beats, their classes, its gaps (where it is 0)
-    and each lead's quality.
+    and each lead's quality. It warns of intracardiac channels, which have no part in the beats or in the result of
+    the surface leads.
 
     Parameters
     ----------
@@ -78,4 +84,37 @@ class QRSTCanceller(RecordTransformer):
         check_filters(self.highpass, self.lowpass, self.mains)
 
     def transform_record(self, record: Record) -> Record:
-        return atrial_signal(record, self.method, self.highpass, self.lowpass, self.mains, self.redetect, self.joint)
+        doubt_electrograms(record)
+        outer = surface_rows(record) if record.intracardiac else []
+        if not outer:
+            return self._cancelled(record, self.redetect)
+        inner = [row for row in range(record.n_leads) if row not in outer]
+        ecg = self._cancelled(record.pick(outer), self.redetect)
+        with collect_notices():  # it would doubt beats that an electrogram does not show
+            others = self._cancelled(record.pick(inner).replace(beat_times=ecg.beat_times), False)
+        return _joined(record, ecg, others, outer + inner)
+
+    def _cancelled(self, record: Record, redetect: bool) -> Record:
+        return atrial_signal(record, self.method, self.highpass, self.lowpass, self.mains, redetect, self.joint)
+
+
+def _joined(record: Record, ecg: Record, others: Record, rows: list[int]) -> Record:
+    """Put two atrial signals, which hold these rows of the record, back in its order, with the beats of `ecg`."""
+
+    def in_order(first: Iterable[Any] | None, second: Iterable[Any] | None) -> list[Any]:
+        assert first is not None
+        assert second is not None
+        both = [*first, *second]
+        return [both[place] for place in np.argsort(rows)]
+
+    gaps = [gap._replace(lead=rows[gap.lead]) for gap in ecg.gaps]
+    gaps += [gap._replace(lead=rows[ecg.n_leads + gap.lead]) for gap in others.gaps]
+    return ecg.replace(
+        signal=in_order(ecg.signal, others.signal),
+        leads=record.leads,
+        intracardiac=record.intracardiac,
+        gaps=sorted(gaps),
+        beat_fit=in_order(ecg.beat_fit, others.replace(beat_times=ecg.beat_times).beat_fit),
+        quality=in_order(ecg.quality, others.quality),
+        f_waves=in_order(ecg.f_waves, others.f_waves),
+    )

@@ -24,6 +24,8 @@ _STANDARD_LEAD = r"((lead|ml|d) ?)?(i{1,3}|av[rlf]|m?v ?[1-9]?r?|v[xyz])|(mcl|cm
 _ECG = re.compile(rf".*(ecg|ekg|экг|心電|心电).*|{_STANDARD_LEAD}")
 # Catheters record from inside the heart: the coronary sinus, the His bundle, the chambers, or where they ablate.
 _CATHETER = re.compile(r"\b(cs|his|hbe|hra|rva?|rvot|abl|map|lasso|halo|egm|iegm)[ dmp]?\d*\b")
+_NO_CATHETER_ELSEWHERE = re.compile(r"map|rv ?[1-6]")  # outside a lab: mean arterial pressure, and right chest leads
+_STIMULATOR = re.compile(r"\b(stim|pac(e|ing))")
 _NOT_ECG = re.compile(
     r"\b(n?i?bp|abp|art|pap|cvp|icp|press\w*|pleth\w*|ppg|pulse|resp\w*|s[ap]o2|co2|flow|airflow|thor\w*|"
     r"abd\w*|snore|eeg|eog|emg|eda|gsr|temp|temperature|acc|accel\w*|gyro\w*|hr|heart ?rate|rr|bpm|"
@@ -76,12 +78,35 @@ def in_our_words(channels: Sequence[Channel]) -> list[Channel]:
     ]
 
 
-def choose_channels(channels: Sequence[Channel], leads: Leads) -> tuple[list[int], list[str]]:
-    """Return the rows to read, and any warnings about that choice."""
+def intracardiac_rows(channels: Sequence[Channel]) -> list[int]:
+    """Return the channels that a file gives as a catheter's: by name, or in a lab's export all but the ECG's."""
+    names = [channel.name.casefold() for channel in channels]
+    rows = []
+    for row in _possible(channels):
+        name, words = channels[row].name, _words(channels[row].name)
+        if channels[row].of_lab:
+            standard = (standard_name(name) or name).casefold()
+            is_electrode = standard != names[row] and standard in names  # such as D1 of a grid, beside lead I
+            if not _STIMULATOR.search(words) and (is_electrode or _CATHETER.search(words) or not is_ecg_name(name)):
+                rows.append(row)
+        elif _CATHETER.search(words) and not _NO_CATHETER_ELSEWHERE.fullmatch(words):
+            rows.append(row)
+    return rows
+
+
+def choose_channels(
+    channels: Sequence[Channel], leads: Leads, catheters: Sequence[int] = ()
+) -> tuple[list[int], list[str]]:
+    """Return the rows to read, and any warnings about that choice. By default they are the ECG and the `catheters`."""
+    if leads is None and catheters:
+        ecg = [row for row in _possible(channels) if channels[row].is_ecg or is_ecg_name(channels[row].name)]
+        return _alike(channels, sorted({*ecg, *catheters}))
     if leads is None:
         return _ecg_channels(channels)
     names = [channel.name for channel in channels]
     wanted: list[Any] = [leads] if isinstance(leads, str | Integral) else list(leads)  # type: ignore[arg-type]
+    if wanted == ["all"] and "all" not in names:
+        return _alike(channels, list(range(len(channels))))
     rows = [lead_index(names, lead, "channel") for lead in wanted]
     if not rows:
         raise ValueError("leads is empty; name at least one, or leave it out to take the ECG")
@@ -119,7 +144,9 @@ def _possible(channels: Sequence[Channel]) -> list[int]:
 def _ecg_channels(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
     possible = _possible(channels)
     surface = [row for row in possible if not _CATHETER.search(_words(channels[row].name))]
+    inside = intracardiac_rows(channels)
     named = [row for row in surface if channels[row].is_ecg or is_ecg_name(channels[row].name)]
+    named = [row for row in named if row not in inside]
     words = [_words(channel.name) for channel in channels]
     copies = {row for row in named if _COPY.search(words[row]) and _COPY.sub("raw", words[row]) in words}
     possible, candidates = (
@@ -138,7 +165,8 @@ def _ecg_channels(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
         notes.append(f"no channel is named as an ECG lead, so it is read from {taken}; choose with leads=")
     others = [channels[row].name for row in possible if row not in candidates and not channels[row].fault]
     if others:
-        notes.append(f"the channels {others} are left out, as they are not named as surface ECG; choose with leads=")
+        remedy = "read a catheter's channels too with leads='all'" if inside else "choose with leads="
+        notes.append(f"the channels {others} are left out, as they are not named as surface ECG; {remedy}")
     return rows, notes
 
 

@@ -24,7 +24,7 @@ class Vendor(NamedTuple):
     `opening` is the start of its first line, if a file may hold several blocks with a header each.
     `names`, `gains` and `units` find one value for each channel, on a line each or between tabs; or one for all. A
     sample is worth its gain over `full_scale`. Of several `units`, the first that a channel has counts. A header that
-    patterns cannot describe has a function instead.
+    patterns cannot describe has a function instead. `is_lab` marks the systems of electrophysiology labs.
     """
 
     title: str
@@ -38,6 +38,7 @@ class Vendor(NamedTuple):
     full_scale: float = 1.0
     units: tuple[str, ...] = ()
     function: Callable[[str], Preamble] | None = None
+    is_lab: bool = False
 
 
 def _opensignals(header: str) -> Preamble:
@@ -76,6 +77,7 @@ VENDORS = (
         gains=r"^Range:[ \t]*(.*)",
         full_scale=2**15,
         units=(r"^Range:[ \t]*(.*)",),
+        is_lab=True,
     ),
     Vendor(
         "GE Prucka CardioLab",
@@ -84,6 +86,7 @@ VENDORS = (
         n_rows=r"^Points for Each Channel *=(.*)",
         names=r"^ *\d+[ \t]+(\S.*)",
         units=(r"^Units:.*\b(\w+) for all others",),
+        is_lab=True,
     ),
     Vendor(
         "CARTO",
@@ -91,6 +94,7 @@ VENDORS = (
         names=r"(?:^|(?<=\d\)))[ \t]*(\S[^()\n]{0,40})\(\d+\)",
         gains=r"^Raw ECG to MV \(gain\) *=[ \t]*(.*)",
         units=(r"^Raw ECG to (MV)",),
+        is_lab=True,
     ),
     Vendor(
         "LabChart",
@@ -110,6 +114,11 @@ def read_vendor(header: str) -> Preamble | None:
         if _find(vendor.mark, header):
             return vendor.function(header) if vendor.function else _by_patterns(vendor, header)
     return None
+
+
+def is_lab_header(header: str) -> bool:
+    """Return whether an electrophysiology lab's system wrote it."""
+    return any(_find(vendor.mark, header) for vendor in VENDORS if vendor.is_lab)
 
 
 def _find(pattern: str, header: str) -> list[str]:
@@ -136,7 +145,7 @@ def _by_patterns(vendor: Vendor, header: str) -> Preamble:
     offered = zip_longest(*(_cells(pattern, header, len(names)) for pattern in vendor.units), fillvalue="")
     units = [next(filter(None, (_quantity(cell)[1] for cell in cells)), "") for cells in offered]
     columns = [
-        Column(name, units[row] if row < len(units) else "", gain=gains[row] if gains else 1.0)
+        Column(name, units[row] if row < len(units) else "", gain=gains[row] if gains else 1.0, of_lab=vendor.is_lab)
         for row, name in enumerate(names)
     ]
     rates = [_quantity(line)[0] for line in _find(vendor.rate, header)]
