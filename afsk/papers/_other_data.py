@@ -1,5 +1,6 @@
 """The databases that a reproduction can do without. Each loader adds to `notes` if its data is absent or a part."""
 
+import os
 import re
 from pathlib import Path
 
@@ -9,6 +10,20 @@ from afsk.io import read_record
 from afsk.record import Record
 
 _SEARCHED_S = 600.0
+
+
+def fullest_iafdb(data_home: DataHome, notes: list[str]) -> DataHome:
+    """Return the data folder, or that of its subfolders whose ``iafdb/`` has more records."""
+    given = data_home or os.environ.get("AFSK_DATA")
+    if not given:
+        return data_home
+    home = Path(given).expanduser()
+    copies = [home / "iafdb", *sorted(home.glob("*/iafdb"))]
+    fullest = max(copies, key=lambda copy: len(list(copy.rglob("*.hea"))))
+    if fullest == copies[0]:
+        return data_home
+    notes.append(f"iafdb is read from {fullest}, which has the most of its records.")
+    return fullest
 
 
 def iafdb_in_af(data_home: DataHome, notes: list[str]) -> tuple[list[Record], list[Record]]:

@@ -1,13 +1,16 @@
 """Ghosh, Chakraborty and Das: Fractal approach to identify quantitatively intracardiac AF."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from scipy.stats import mannwhitneyu
 
 from afsk.datasets import DataHome, load_aftdb
-from afsk.papers._comparison import Published, group_means, groups_differ, labelled, means_agree
-from afsk.papers._other_data import iafdb_in_af, ludb_by_rhythm, mitdb_in_sinus_rhythm
+from afsk.papers._comparison import SIGNIFICANT, Published, group_means, groups_differ, labelled, means_agree
+from afsk.papers._other_data import fullest_iafdb, iafdb_in_af, ludb_by_rhythm, mitdb_in_sinus_rhythm
 from afsk.papers._reproduce import Progress
 from afsk.papers._result import Claim, Reproduction, panels
 from afsk.pipelines import ghosh_pipeline
@@ -52,40 +55,42 @@ def run(data_home: DataHome, progress: Progress) -> Reproduction:
         "intracardiac AF and 1-100 s in normal surface ECG. The table of confounds varies each alone.",
         "The paper's normal ECGs are private. Sinus rhythm from mitdb, at 200 Hz, stands in for them.",
         "The paper names no filter, and H depends strongly on baseline wander: see the high-passed column.",
+        "The patient is the unit: each counts once, with the mean of all their records and channels.",
     ]
     progress("reading the recordings")
-    groups = _groups(data_home, notes)
+    groups, patients = _groups(data_home, notes)
     progress("rescaled ranges")
     samples = {
-        name: pd.DataFrame(
-            ghosh_pipeline().fit_transform(Resampler(fs).transform(groups[name])), columns=list(PUBLISHED)
-        )
+        name: _as_published(groups[name], fs).groupby(patients[name]).mean()
         for name, fs in PUBLISHED_FS.items()
         if name in groups
     }
-    hurst = {name: _at_equal_scales(records) for name, records in groups.items()}
-    confounds = labelled({name: {"leads": len(h), **h.mean()} for name, h in hurst.items()}, "group")
+    hurst = {name: _at_equal_scales(records).groupby(patients[name]).mean() for name, records in groups.items()}
+    sizes = {name: {"patients": len(hurst[name]), "leads": len(records)} for name, records in groups.items()}
+    confounds = labelled({name: sizes[name] | h.mean().to_dict() for name, h in hurst.items()}, "group")
     means = group_means(PUBLISHED, PUBLISHED_SIZES, samples)
     tables = {
         "Table 3: each group at the paper's own rate": means,
         "Confounds: mean H by length of block": confounds,
     }
     if INSIDE in groups:
-        tables["Channels: mean H of each intracardiac bipole"] = _channels(groups[INSIDE])
+        tables["Patients: the intracardiac means of each"] = samples[INSIDE].rename_axis("patient")
+        tables["Channels: mean H of each intracardiac bipole"] = _channels(groups[INSIDE], patients[INSIDE])
     return Reproduction(
         name="ghosh",
         title="Ghosh, Chakraborty and Das: the fractal dimension by rescaled range",
         tables=tables,
-        figures=_figures(groups, hurst),
+        figures=_figures(groups, patients, hurst),
         claims=_claims(means, samples, hurst),
         notes=notes,
     )
 
 
-def _groups(data_home: DataHome, notes: list[str]) -> dict[str, list[Record]]:
-    """The single leads of each group that is at hand."""
-    holter = [record.pick(0) for record in load_aftdb("learning", data_home=data_home).records]
-    surface, inside = iafdb_in_af(data_home, notes)
+def _groups(data_home: DataHome, notes: list[str]) -> tuple[dict[str, list[Record]], dict[str, NDArray[np.str_]]]:
+    """Return the single leads of each group that is at hand, and the patient of each lead."""
+    aftdb = load_aftdb("learning", data_home=data_home)
+    holter = [record.pick(0) for record in aftdb.records]
+    surface, inside = iafdb_in_af(fullest_iafdb(data_home, notes), notes)
     sinus, fibrillating = ludb_by_rhythm(data_home, notes)
     groups = {
         INSIDE: inside,
@@ -95,11 +100,19 @@ def _groups(data_home: DataHome, notes: list[str]) -> dict[str, list[Record]]:
         _LUDB_AF: fibrillating,
         _LUDB_SINUS: sinus,
     }
-    return {
+    leads = {
         name: [record.pick(lead) for record in records for lead in range(record.n_leads)]
         for name, records in groups.items()
         if records
     }
+    # In iafdb a record's name starts with its patient. Each of our records of mitdb and ludb is of another.
+    patients = {name: np.array([lead.name.partition("_")[0] for lead in own]) for name, own in leads.items()}
+    return leads, patients | {_HOLTER: np.asarray(aftdb.groups, dtype=str)}
+
+
+def _as_published(records: list[Record], fs: float) -> pd.DataFrame:
+    """Return the paper's measures of each lead, at the paper's rate."""
+    return pd.DataFrame(ghosh_pipeline().fit_transform(Resampler(fs).transform(records)), columns=list(PUBLISHED))
 
 
 def _at_equal_scales(records: list[Record]) -> pd.DataFrame:
@@ -116,11 +129,12 @@ def _at_equal_scales(records: list[Record]) -> pd.DataFrame:
     return table
 
 
-def _channels(records: list[Record]) -> pd.DataFrame:
+def _channels(records: list[Record], patients: NDArray[np.str_]) -> pd.DataFrame:
     """How much the intracardiac figure depends on the channel and on the part of the record."""
     parts = {"whole record": records, f"first {_EXCERPT_S} s": [r.crop(stop=_EXCERPT_S) for r in records]}
     table = pd.DataFrame({name: ghosh_pipeline().fit_transform(part)[:, 0] for name, part in parts.items()})
-    return table.groupby(np.array([r.leads[0] for r in records])).mean().rename_axis("channel")
+    by_patient = table.groupby([np.array([r.leads[0] for r in records]), patients]).mean()
+    return by_patient.groupby(level=0).mean().rename_axis("channel")
 
 
 def _claims(means: pd.DataFrame, samples: dict[str, pd.DataFrame], hurst: dict[str, pd.DataFrame]) -> list[Claim]:
@@ -142,6 +156,8 @@ def _exceeds(statement: str, tables: dict[str, pd.DataFrame], column: str, *grou
     if absent:
         return _lacking(statement, *absent)
     a, b = (tables[name][column].dropna() for name in groups)
+    if 2 / math.comb(len(a) + len(b), len(a)) >= SIGNIFICANT:  # the least p that the ranks can give
+        return Claim(statement, "not testable", f"{len(a)} and {len(b)} patients are too few for p < {SIGNIFICANT}")
     return groups_differ(statement, [(a.mean() - b.mean(), mannwhitneyu(a, b).pvalue)])
 
 
@@ -149,9 +165,15 @@ def _lacking(statement: str, *groups: str) -> Claim:
     return Claim(statement, "not testable", f"no recordings of {' or '.join(groups)}; see the notes")
 
 
-def _figures(groups: dict[str, list[Record]], hurst: dict[str, pd.DataFrame]) -> dict[str, Figure]:
+def _figures(
+    groups: dict[str, list[Record]], patients: dict[str, NDArray[np.str_]], hurst: dict[str, pd.DataFrame]
+) -> dict[str, Figure]:
     (scaling, (curves,)), (by_group, (boxes,)) = panels(), panels(width=7)
-    shown = [(r, name) for name in (INSIDE, _SAME_HEART, _HOLTER, NORMAL) for r in groups.get(name, [])[:5]]
+    shown = [
+        (groups[name][first], name)
+        for name in (INSIDE, _SAME_HEART, _HOLTER, NORMAL)
+        for first in np.unique(patients.get(name, []), return_index=True)[1][:5]  # one lead of each of five patients
+    ]
     records, labels = zip(*shown, strict=True)
     plot_rescaled_range(records, labels, window=(200, 20_000), analysis_fs=_COMMON_FS, ax=curves)
     values = pd.concat(hurst)[_SHORT].rename(f"H over blocks of {_SHORT}")

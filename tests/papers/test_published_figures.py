@@ -1,6 +1,7 @@
 """Each paper on the real recordings. A run takes seconds, so each has one test."""
 
 import numpy as np
+import pytest
 
 from afsk.papers import corino_2006, julian_2013, reproduce
 
@@ -50,9 +51,9 @@ def test_julian_2013(data_dir, monkeypatch, table, verdict):
     assert verdict(result, "shows nonlinearity") == "not reproduced"
 
 
-def test_corino_2006_with_and_without_iafdb(data_dir, only_aftdb, monkeypatch, table, verdict):
+def test_corino_2006_with_and_without_iafdb(with_iafdb, only_aftdb, monkeypatch, table, verdict):
     monkeypatch.setattr(corino_2006, "_VARIANTS", {})
-    result = reproduce("corino-2006", data_dir)
+    result = reproduce("corino-2006", with_iafdb("iaf1_afw"))
     assert (table(result, "Table 1").difference[:, "aftdb"][["M1 alpha1", "M1 alpha2"]].abs() < 0.12).all()
     assert abs(table(result, "Table 1").difference["M1 crossover (ms)", "aftdb"]) < 20
     assert verdict(result, "Isoproterenol moves") == "not testable"
@@ -69,8 +70,12 @@ def test_corino_2006_with_and_without_iafdb(data_dir, only_aftdb, monkeypatch, t
     assert str(only_aftdb / "iafdb") in " ".join(lacking.notes)
 
 
-def test_ghosh(data_dir, table, verdict):
-    result = reproduce("ghosh", data_dir)
+def test_ghosh(with_iafdb, table, verdict):
+    names = ["iaf1_ivc", "iaf1_svc", "iaf2_svc", "iaf3_tva", "iaf4_svc", "iaf5_tva"]  # the last is in flutter
+    result = reproduce("ghosh", with_iafdb(*names, inside="catheters"))
+    patients, inside = table(result, "Patients"), table(result, "Table 3").loc["D", "AF, intracardiac (iafdb)"]
+    assert patients.index.tolist() == ["iaf1", "iaf2", "iaf3", "iaf4"]
+    assert (inside.n, inside.ours) == (4, pytest.approx(patients["D"].mean()))
     assert verdict(result, "D is higher in intracardiac AF") == "reproduced"
     assert verdict(result, "marks AF itself") == "not reproduced"
     hurst = table(result, "Confounds")["0.2-2 s"]
@@ -78,6 +83,13 @@ def test_ghosh(data_dir, table, verdict):
     rhythm = hurst["sinus, surface (ludb)"] - hurst["AF, surface (ludb)"]
     assert site > 0.2
     assert abs(rhythm) < 0.1
+
+
+def test_ghosh_does_not_count_one_patients_channels_as_many(with_iafdb, table, verdict):
+    home = with_iafdb("iaf1_afw")
+    (home / "ludb").unlink()
+    result = reproduce("ghosh", home)
+    assert verdict(result, "D is higher in intracardiac AF") == "not testable"
     channels = table(result, "Channels")["first 120 s"]
     np.testing.assert_allclose(channels[["CS56", "CS78", "CS90"]], 0.23, atol=0.05)
 
