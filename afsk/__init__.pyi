@@ -2,6 +2,7 @@ from . import cache as cache
 from . import classifiers as classifiers
 from . import datasets as datasets
 from . import ecg as ecg
+from . import egm as egm
 from . import evaluation as evaluation
 from . import exceptions as exceptions
 from . import features as features
@@ -21,6 +22,7 @@ from .classifiers import ThresholdClassifier as ThresholdClassifier
 from .ecg import detect_beats as detect_beats
 from .features import AtrialFeatures as AtrialFeatures
 from .features import DFAFeatures as DFAFeatures
+from .features import ElectrogramFeatures as ElectrogramFeatures
 from .features import EntropyFeatures as EntropyFeatures
 from .features import FunctionFeatures as FunctionFeatures
 from .features import FWaveFeatures as FWaveFeatures
@@ -33,6 +35,7 @@ from .io import read_record as read_record
 from .io import write_record as write_record
 from .preprocessing import Crop as Crop
 from .preprocessing import ECGFilter as ECGFilter
+from .preprocessing import ElectrogramEnvelope as ElectrogramEnvelope
 from .preprocessing import LeadSelector as LeadSelector
 from .preprocessing import MainAtrialWave as MainAtrialWave
 from .preprocessing import QRSTCanceller as QRSTCanceller

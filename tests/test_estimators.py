@@ -14,9 +14,18 @@ from sklearn.pipeline import make_pipeline, make_union
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import afsk
-from afsk import DFAFeatures, LeadSelector, QRSTCanceller, Record, SpectralFeatures, ThresholdClassifier
+from afsk import (
+    DFAFeatures,
+    ElectrogramEnvelope,
+    ElectrogramFeatures,
+    LeadSelector,
+    QRSTCanceller,
+    Record,
+    SpectralFeatures,
+    ThresholdClassifier,
+)
 from afsk.cache import cache_info, clear_cache
-from afsk.datasets import make_af_cohort
+from afsk.datasets import make_af_cohort, make_electrograms
 from afsk.exceptions import AfskWarning, RecordError
 from afsk.features import FeatureExtractor, FWaveFeatures, SpatialFeatures
 
@@ -52,6 +61,9 @@ EXPECTED_FAILURES_OF_RECORD_STEPS = dict.fromkeys(
 SHORT_ECGS = make_af_cohort(16, duration=20, n_leads=1, random_state=1).records
 SHORT_ATRIAL = QRSTCanceller().transform(make_af_cohort(16, duration=10, n_leads=4, random_state=1).records)
 
+OF_CATHETERS = (ElectrogramEnvelope, ElectrogramFeatures)  # they refuse a rate as low as the others' 128 Hz
+ELECTROGRAMS = [record.pick([2, 3]) for record in make_electrograms(16, duration=5, noise_mv=0.003).records]
+
 
 class RowsStandForEcgs:
     """The checks pass rows of a few numbers, in which there is nothing to measure.
@@ -61,6 +73,7 @@ class RowsStandForEcgs:
 
     def ecg(self, record):
         ecgs = SHORT_ATRIAL if isinstance(self, SpatialFeatures) else SHORT_ECGS
+        ecgs = ELECTROGRAMS if isinstance(self, OF_CATHETERS) else ecgs
         return ecgs[zlib.crc32(record.signal.astype(np.float32).tobytes()) % len(SHORT_ECGS)]
 
     def measure_lead(self, record, lead):
@@ -91,7 +104,7 @@ def assert_same(first, second):
 
 
 def test_all_are_found():
-    assert (len(ESTIMATORS), len(STEPS), len(FAMILIES)) == (18, 16, 10)
+    assert (len(ESTIMATORS), len(STEPS), len(FAMILIES)) == (20, 18, 11)
 
 
 # A family gives NaN only with an UndefinedMeasureWarning or an error, so here it computes real numbers or fails.
@@ -123,6 +136,8 @@ def test_docstring_lists_the_parameters_in_order(estimator):
 
 def records_for(step):
     """Two families need f-waves to give every number, and one of them four leads."""
+    if step in OF_CATHETERS:
+        return ELECTROGRAMS[:6]
     return SHORT_ATRIAL[:6] if step in (FWaveFeatures, SpatialFeatures) else COHORT.records
 
 
@@ -160,16 +175,19 @@ class TestEveryStep:
 
     def test_arrays_equal_records_and_stay_untouched(self, step, records):
         cube = np.array([record.signal for record in records])
-        nameless = [Record(record.signal, 128) for record in records]
-        assert_same(step(fs=128).fit_transform(cube), step().fit_transform(nameless))
+        fs = records[0].fs
+        nameless = [Record(record.signal, fs) for record in records]
+        assert_same(step(fs=fs).fit_transform(cube), step().fit_transform(nameless))
         if step is not SpatialFeatures:
-            assert_same(step(fs=128).fit_transform(cube[:, 0]), step().fit_transform([r.pick(0) for r in nameless]))
+            assert_same(step(fs=fs).fit_transform(cube[:, 0]), step().fit_transform([r.pick(0) for r in nameless]))
         np.testing.assert_array_equal(cube, [record.signal for record in records])
         with pytest.raises(RecordError, match="no sampling rate"):
             step().fit_transform(cube)
 
     def test_records_may_differ_in_length_and_rate(self, step, records):
         mixed = [records[0], make_af_cohort(1, duration=22, fs=360, n_leads=records[0].n_leads).records[0]]
+        if step in OF_CATHETERS:
+            mixed[1] = make_electrograms(duration=7, fs=977).records[0]
         assert_same(step().fit_transform(mixed)[1:], step().fit_transform(mixed[1:]))
 
     def test_a_bad_parameter_is_not_blamed_on_a_record(self, step, records):
@@ -180,8 +198,11 @@ class TestEveryStep:
 
     def test_pandas_output_through_a_pipeline(self, step, records):
         steps = [step()] if step in FAMILIES else [step(), SpectralFeatures()]
-        pipeline = make_pipeline(QRSTCanceller(), *steps).set_output(transform="pandas")
-        table = pipeline.fit_transform(FOUR_LEADS if step is SpatialFeatures else RECORDS)
+        first, X = QRSTCanceller(), FOUR_LEADS if step is SpatialFeatures else RECORDS
+        if step in OF_CATHETERS:
+            first, X = afsk.Crop(), records
+        pipeline = make_pipeline(first, *steps).set_output(transform="pandas")
+        table = pipeline.fit_transform(X)
         assert isinstance(table, pd.DataFrame)
         assert list(table) == list(pipeline.get_feature_names_out())
         assert table.columns.is_unique
@@ -190,7 +211,7 @@ class TestEveryStep:
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_errors_name_the_record_or_give_a_nan_row(family):
-    cohort = [good := records_for(family)[0], Record(0 * good.signal, 128, name="bed-4")]
+    cohort = [good := records_for(family)[0], Record(0 * good.signal, good.fs, name="bed-4")]
     with pytest.raises(RecordError, match="record 'bed-4'"):
         family().fit_transform(cohort)
     for _ in range(2):  # the second time from the cache
@@ -201,7 +222,8 @@ def test_errors_name_the_record_or_give_a_nan_row(family):
 
 
 def test_all_families_join_in_one_union():
-    union = make_union(*(family() for family in FAMILIES), verbose_feature_names_out=False)
+    of_the_surface = (family() for family in FAMILIES if family not in OF_CATHETERS)
+    union = make_union(*of_the_surface, verbose_feature_names_out=False)
     table = union.set_output(transform="pandas").fit_transform(FOUR_LEADS)
     assert table.columns.is_unique
     assert {"alpha1_lead1", "rr_mean_ms", "atrial_frequency"} <= set(table)

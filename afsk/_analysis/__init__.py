@@ -16,5 +16,13 @@ from afsk._analysis._atrial_waves import (
     main_wave,
     steadiest_lead,
 )
-from afsk._analysis._beats import LONGEST_PAUSE_S, beat_runs, complete_beats, with_beats
+from afsk._analysis._beats import LONGEST_PAUSE_S, beat_runs, complete_beats, surface, surface_rows, with_beats
+from afsk._analysis._electrograms import (
+    analysed_channel,
+    doubt_electrograms,
+    electrograms,
+    envelopes,
+    is_envelope,
+    with_electrograms_marked,
+)
 from afsk._analysis._gaps import ALL_GAPS, check_has_signal, repair, resampled_parts, scan, usable_seconds

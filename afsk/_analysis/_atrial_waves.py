@@ -45,7 +45,8 @@ def f_waves(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> tuple[Le
 def judge_f_waves(atrial: Record, whole: Scan, band: tuple[float, float] = JULIAN_BAND) -> tuple[LeadFWaves, ...]:
     """Each lead's f-waves, from the scan of the record."""
     found = find_f_waves(whole.signal, whole.usable, whole.fs, atrial.beat_times, band, _derived(atrial, whole))
-    return tuple(map(LeadFWaves, found.quality.tolist(), found.frequency.tolist()))
+    quality = np.where(np.isin(atrial.leads, atrial.intracardiac), 0.0, found.quality)  # a catheter shows no f-waves
+    return tuple(map(LeadFWaves, quality.tolist(), found.frequency.tolist()))
 
 
 def before_filter(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> list[LeadFWaves]:

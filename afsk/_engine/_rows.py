@@ -9,7 +9,18 @@ from typing import Any
 import pandas as pd
 from sklearn.utils.parallel import Parallel, delayed
 
-from afsk._core import TOO_LARGE, attempt, cause_of, collect_notices, one_blas_thread, own_jobs, printable, record_label
+from afsk._analysis import surface
+from afsk._core import (
+    TOO_LARGE,
+    attempt,
+    cause_of,
+    collect_notices,
+    one_blas_thread,
+    own_jobs,
+    printable,
+    record_label,
+    warn,
+)
 from afsk._engine._provenance import stamp
 from afsk.io import as_items
 from afsk.record import Record
@@ -25,6 +36,7 @@ class RowMaker:
 
     columns: Sequence[str]
     refusal = "failed"
+    of_surface = False  # whether `fill` gets the record without its intracardiac channels
     settings: Mapping[str, Any] = MappingProxyType({})
 
     def fill(self, record: Record, row: Row) -> None:
@@ -36,7 +48,15 @@ class RowMaker:
 
     def row(self, record: Record) -> Row:
         """The row of a record that has been read."""
-        return guarded(self.fill, record, self.refusal)
+        return guarded(self._fill_from_surface if self.of_surface else self.fill, record, self.refusal)
+
+    def _fill_from_surface(self, record: Record, row: Row) -> None:
+        if record.intracardiac:
+            warn(
+                f"the intracardiac channels {', '.join(record.intracardiac)} are left out; "
+                "electrogram_table measures them, and so does afsk features if it is given only such files"
+            )
+        self.fill(surface(record), row)
 
     def along(self, windows: Callable[[], Iterable[Record]]) -> "RowMaker":
         """The maker for all the windows of one recording, of which `windows` gives a sample."""

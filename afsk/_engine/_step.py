@@ -29,6 +29,7 @@ from afsk._engine._cache import on_disk, store
 from afsk._engine._identity import Identity, identify
 from afsk._engine._parameters import Parameters
 from afsk._engine._warnings import pass_on_what_was_told
+from afsk.io import as_items
 from afsk.record import Record, RecordList
 
 Cache = bool | str | os.PathLike[str]
@@ -111,6 +112,10 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
 
     def _check_parameters(self) -> None:
         """Raise ValueError for a bad parameter, before any record can be blamed for it."""
+
+    def _items(self, X: Any) -> RecordList:
+        """Return the records of X. Files stay unread."""
+        return as_items(X, self.fs, self.on_error)
 
     def _run(self, record: Record) -> Any:
         """The result for one record, or ValueError with the cause."""

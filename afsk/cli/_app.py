@@ -13,6 +13,7 @@ import typer
 from afsk import __version__
 from afsk.cli._options import (
     BATCH,
+    CATHETER,
     READING,
     REVIEW,
     STUDY,
@@ -64,7 +65,7 @@ def demo(
     run_demo(save)
 
 
-@command(app, BATCH | REVIEW)
+@command(app, BATCH | CATHETER | REVIEW)
 def features(
     paths: Paths,
     out: Out = None,
@@ -78,6 +79,7 @@ def features(
 ) -> int:
     """Write features and quality as CSV, one row per record or window.
 
+    An electrophysiology lab's export gets a row for each intracardiac channel, unless --leads names only surface leads.
     It ends with how many were usable. A file that fails is listed and the rest go on; the exit status is then 1.
     """
     from afsk.tables import batch_features
@@ -266,7 +268,7 @@ def train(
     return finish(evaluation.table)
 
 
-@command(app, READING | REVIEW)
+@command(app, READING | CATHETER | REVIEW)
 def report(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="A recording.")],
     out: Annotated[
@@ -280,7 +282,8 @@ def report(
 ) -> None:
     """Write one self-contained HTML page about a recording.
 
-    A long one is shown as a whole first. Then comes one minute, with its rhythm, prediction and features.
+    A long one is shown as a whole first. Then comes one minute, with its rhythm, prediction and features. An
+    electrophysiology lab's export gets its intracardiac channels, with their activations and measures.
     """
     from afsk.report import record_report
 

@@ -87,7 +87,7 @@ READING = {
         metavar="S",
         callback=positive,
     ),
-    "leads": _option(str | None, None, "Channels by name, or by index from 0. Default: all ECG.", metavar="A,B"),
+    "leads": _option(str | None, None, "Channels by name or index from 0, or all. Default: the ECG.", metavar="A,B"),
     "lead_names": _option(str | None, None, "Names for all the channels of files that have none.", metavar="A,B"),
     "axes": _option(str | None, None, "The axes of an archive's array, such as records,times,leads.", metavar="A,B,C"),
     "units": _option(str | None, None, "V, mV or uV, overriding what the files state.", metavar="UNIT", callback=_unit),
@@ -98,6 +98,9 @@ READING = {
         metavar="EXT",
         callback=_extension,
     ),
+}
+CATHETER = {
+    "intracardiac": _option(str | None, None, "A catheter's channels, if their names do not tell.", metavar="A,B"),
 }
 BATCH = READING | {
     "n_jobs": _option(
@@ -165,7 +168,8 @@ def command(app: typer.Typer, shared: dict[str, tuple[Any, Any]] | None = None) 
         def run(debug: bool, **given: Any) -> None:
             if shared:
                 given.update(leads=_leads(given["leads"]), lead_names=_leads(given["lead_names"]), verbose=True)
-                for name in ("true_fs", "stop"):  # a table records its options, and these only if they are used
+                given["intracardiac"] = _leads(given.get("intracardiac"))
+                for name in ("true_fs", "stop", "intracardiac"):  # a table records these options only if they are used
                     if given[name] is None:
                         del given[name]
                 end = given.pop("annotations")

@@ -7,6 +7,7 @@ from afsk.datasets._iafdb import load_iafdb
 from afsk.datasets._own_cohort import cohort_of, copy_warning, load_cohort
 from afsk.datasets._physionet import DataHome, Store
 from afsk.datasets._selections import challenge_2017_labels, selected_headers
+from afsk.datasets._simulated_electrograms import make_electrograms
 from afsk.datasets._simulated_studies import add_f_waves, make_outcome_cohort
 from afsk.datasets._simulator import make_af_cohort
 from afsk.datasets._transfer import size_text
@@ -18,5 +19,6 @@ __all__ = [
     "load_cohort",
     "load_iafdb",
     "make_af_cohort",
+    "make_electrograms",
     "make_outcome_cohort",
 ]

@@ -3,11 +3,12 @@
 from afsk.ecg._filters import Band, band_pass, highpass, lowpass, main_atrial_wave
 from afsk.ecg._gaps import bridge_leads, find_gaps, is_plainly_whole
 from afsk.ecg._limbs import derivation
-from afsk.ecg._mains import remove_mains
+from afsk.ecg._mains import find_lines, remove_mains, subtract_lines
 from afsk.ecg._quantile import quantile
 from afsk.ecg._resample import Resampled, resample
 from afsk.ecg._segments import cut_leads
-from afsk.ecg.beats._classes import ONE_OFF, classify_beats
+from afsk.ecg.beats._classes import ONE_OFF, classify_beats, sort_and_align
+from afsk.ecg.beats._complexes import complexes
 from afsk.ecg.beats._delineation import delineate
 from afsk.ecg.beats._detection import LOWEST_BEAT_FS, detect_beats, find_beats
 from afsk.ecg.cancellation import METHODS, Cancellation, cancel_beats, cancel_qrst

@@ -33,13 +33,17 @@ _RIDGE = 1e-4  # bounds the fit at the ends and across gaps. Waves a hundredth a
 
 
 class Band(NamedTuple):
-    """A pass band from `low` to `high` in Hz, either of which may be None, and the order of each edge."""
+    """A pass band from `low` to `high` in Hz, either of which may be None, and the order of each edge.
+
+    `joint` makes it one Butterworth band-pass of `low_order`, and not a high-pass followed by a low-pass.
+    """
 
     low: float | None = None
     high: float | None = None
     low_order: int = 2
     high_order: int = 8
     high_design: str = "butterworth"
+    joint: bool = False
 
 
 def band_pass(signal: ArrayLike, fs: float, band: Band, out: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
@@ -86,6 +90,10 @@ def _design(band: Band, fs: float) -> tuple[NDArray[np.float64], int]:
         sections += _sections("lowpass", band.high, fs, band.high_order, band.high_design)
         nearest_edge = min(band.high, max(fs / 2 - band.high, 1))  # a cut-off near half the rate rings as long
         settling = max(settling, _LOWPASS_SETTLING * band.high_order * fs / nearest_edge)
+    if band.joint:
+        from scipy.signal import butter
+
+        sections = list(butter(band.low_order, (band.low, band.high), "bandpass", fs=fs, output="sos"))
     return np.reshape(sections + [_PASS_ALL] * (len(sections) % 2), (-1, 12)), int(settling) + 1
 
 

@@ -1,6 +1,7 @@
 """Honest scores for small cohorts: pooled over held-out predictions, by patient, with intervals."""
 
 from afsk.evaluation._added_value import AddedValue, added_value, difference_of
+from afsk.evaluation._catheter import catheter_agreement
 from afsk.evaluation._cohort import CLASSES, CONTINUOUS, TIME_TO_EVENT, kind_of, predicts
 from afsk.evaluation._curves import kaplan_meier, regression_band, roc_band
 from afsk.evaluation._effects import adjusted_effects
@@ -26,6 +27,7 @@ __all__ = [
     "Scores",
     "added_value",
     "adjusted_effects",
+    "catheter_agreement",
     "compare_pipelines",
     "cross_validate_pooled",
     "find_pairs",

@@ -3,6 +3,7 @@
 from afsk.features._atrial import AtrialFeatures
 from afsk.features._base import FeatureExtractor
 from afsk.features._dfa import DFAFeatures
+from afsk.features._electrograms import ElectrogramFeatures
 from afsk.features._entropy import EntropyFeatures
 from afsk.features._f_waves import FWaveFeatures
 from afsk.features._function import FunctionFeatures
@@ -15,6 +16,7 @@ from afsk.features._spectral import SpectralFeatures
 __all__ = [
     "AtrialFeatures",
     "DFAFeatures",
+    "ElectrogramFeatures",
     "EntropyFeatures",
     "FWaveFeatures",
     "FeatureExtractor",

@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._analysis import PEAKS, f_waves, main_wave, usable_seconds
+from afsk._analysis import PEAKS, doubt_electrograms, f_waves, main_wave, usable_seconds
 from afsk._core import Advice, check_choice, distinct_names, doubt, warn
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.features._base import FeatureExtractor
@@ -42,6 +42,7 @@ class FWaveFamily(FeatureExtractor):
         return np.array([lead.quality for lead in f_waves(record, self._band())]) < least
 
     def _run(self, record: Record) -> NDArray[np.float64]:
+        doubt_electrograms(record)
         if self.min_quality == 0:
             return super()._run(record)
         row, lacking, each = super()._run(record), self._lacking(record), self.lead_columns()

@@ -28,7 +28,7 @@ from afsk._core import (
 from afsk._engine import Outcome, Step, give_warnings, memo_of, show_watcher, store
 from afsk.ecg import Resampled
 from afsk.features._lead_columns import Leads, arrange, common_leads
-from afsk.io import DeferredRecord, as_items
+from afsk.io import DeferredRecord
 from afsk.measures import Stretches, sliced_on_demand
 from afsk.record import Record, RecordList
 
@@ -117,7 +117,7 @@ class FeatureExtractor(Step):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters, and note the leads that name the columns."""
         self._validate()
-        items = as_items(X, self.fs, self.on_error)
+        items = self._items(X)
         self.leads_, self.lead_order_ = common_leads(self._survey(items)[0])
         return self
 
@@ -153,7 +153,7 @@ class FeatureExtractor(Step):
 
     def _table(self, X: Any, fit: bool) -> NDArray[np.float64]:
         self._validate()
-        items = as_items(X, self.fs, self.on_error)
+        items = self._items(X)
         layouts, outcomes = self._survey(items)
         leads, order = common_leads(layouts)
         if fit:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._analysis import LONGEST_PAUSE_S, complete_beats, scan
+from afsk._analysis import LONGEST_PAUSE_S, complete_beats, scan, surface
 from afsk._core import Floats, undefined
 from afsk._engine import Cache
 from afsk.ecg import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, classify_beats, rhythm_rows
@@ -89,6 +89,7 @@ def describe_beats(record: Record, analysed: Record | None = None) -> dict[str, 
 
     `analysed` is its atrial signal, if that is at hand, whose beats and gaps then need no second search.
     """
+    record, analysed = surface(record), analysed and surface(analysed)
     signal, fit = (record.signal if record.has_signal else None), None
     if analysed is not None:
         times, gaps = np.asarray(analysed.beat_times), analysed.gaps

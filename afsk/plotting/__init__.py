@@ -1,5 +1,6 @@
 """One function per figure. Each draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
+from afsk.plotting._electrograms import plot_electrograms
 from afsk.plotting._groups import plot_bland_altman, plot_groups, plot_roc, plot_scatter, plot_search, plot_surrogates
 from afsk.plotting._log_log import plot_dfa, plot_dfa_curves, plot_rescaled_range
 from afsk.plotting._outcomes import plot_calibration, plot_effects, plot_marker, plot_net_benefit, plot_survival
@@ -14,6 +15,7 @@ __all__ = [
     "plot_dfa_curves",
     "plot_ecg",
     "plot_effects",
+    "plot_electrograms",
     "plot_f_waves",
     "plot_frequency_course",
     "plot_groups",

@@ -3,10 +3,11 @@
 from afsk._models.rhythm import find_episodes, predict_rhythm, screen
 from afsk._models.study import TrainedModel, load_model, predict_with_model, train_model
 from afsk._models.termination import CautiousLogisticRegression, load_termination_model, predict_termination
-from afsk.tables import feature_table, sliding_features, sliding_predictions
+from afsk.tables import electrogram_table, feature_table, sliding_features, sliding_predictions
 
 __all__ = [
     "TrainedModel",
+    "electrogram_table",
     "feature_table",
     "find_episodes",
     "load_model",

@@ -59,7 +59,7 @@ class RecordTransformer(Step, auto_wrap_output_keys=None):
         For paths to more than 16 MB of files, each record is made only when a later step, or you, use it.
         """
         self._validate()
-        items = as_items(X, self.fs, self.on_error)
+        items = self._items(X)
         large = sum(item.file_bytes for item in items if isinstance(item, DeferredRecord)) > _MOST_FILE_BYTES_AT_ONCE
         records = RecordList(self._deferred(items) if large else self._changed(items))
         records.row_labels = items.row_labels

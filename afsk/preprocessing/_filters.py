@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, is_narrow, main_wave, repair
+from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, doubt_electrograms, is_narrow, main_wave, repair
 from afsk._core import check_choice, check_positive, check_range
 from afsk._engine import Cache
 from afsk.ecg import highpass, lowpass, remove_mains
@@ -68,6 +68,7 @@ class ECGFilter(RecordTransformer):
         check_choice("design", self.design, ("butterworth", "chebyshev"))
 
     def transform_record(self, record: Record) -> Record:
+        doubt_electrograms(record)
         record = repair(record)
         signal = record.signal
         if self.mains is not None:
@@ -125,4 +126,5 @@ class MainAtrialWave(RecordTransformer):
             raise ValueError(f"width={self.width} reaches below 0 Hz from anywhere in band={self.band}; narrow it")
 
     def transform_record(self, record: Record) -> Record:
+        doubt_electrograms(record)
         return main_wave(record, self.peak, self.width, self.band)

@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from afsk._analysis import PEAKS, best_lead, f_waves, scan
+from afsk._analysis import PEAKS, best_lead, f_waves, is_envelope, scan
 from afsk._core import check_choice, collect_notices, warn
 from afsk._engine import Cache
 from afsk.ecg import peaks_and_clarities
@@ -85,7 +85,7 @@ class LeadSelector(RecordTransformer):
 
     def _atrial(self, record: Record) -> Record:
         """The record's atrial signal, with its quality."""
-        if record.quality is not None:
+        if record.quality is not None or is_envelope(record):
             return record
         try:
             with collect_notices():

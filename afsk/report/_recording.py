@@ -9,8 +9,9 @@ from typing import Any
 from afsk._core import ParameterError, collect_notices, progress
 from afsk._models.rhythm import survey
 from afsk.exceptions import RecordError
-from afsk.io import Named, check_marks, claim, open_source, record_info, review_files, source_files
+from afsk.io import Named, are_electrograms, check_marks, claim, open_source, record_info, review_files, source_files
 from afsk.report import _html as html
+from afsk.report._electrograms import electrogram_parts
 from afsk.report._minute import minute_parts
 from afsk.report._whole import whole_parts
 
@@ -84,12 +85,17 @@ def _parts(
     path: Path, start: float | None, rhythms: Any, read_options: dict[str, Any], show: Callable[[str], None]
 ) -> tuple[str, list[str]]:
     """Return the recording's name, and the parts of its page."""
+    is_of_catheter = are_electrograms([path], read_options)
+    if is_of_catheter:
+        read_options = {"intracardiac": True} | read_options
     reading, duration = _opened(path, read_options)
     if start is not None and start >= duration:
         raise ParameterError(f"the start, {start:g}, lies past the end of {path}, at {duration:g} s")
     begin = max(duration - _MINUTE_S, 0) if start is None else start
     reading = reading | {"rhythms": rhythms}
     minute = open_source(path, **reading).cut(begin, min(begin + _MINUTE_S, duration))
+    if is_of_catheter:
+        return minute.name, electrogram_parts(minute, begin)
     parts = [html.heading(minute.name, 1)]
     is_long = duration > _LONG_S or rhythms is not None
     if is_long:

@@ -2,7 +2,8 @@
 
 Each takes files and folders, and returns a table. A file that fails does not stop the others: the table's
 ``attrs["failures"]`` has the cause for each such path, and ``attrs["n_files"]`` counts all. The ``**options`` are
-`fs`, `true_fs`, `stop`, `leads`, `units`, `annotations`, `lead_names` and `axes`, as for `afsk.read_record`, and:
+`fs`, `true_fs`, `stop`, `leads`, `units`, `annotations`, `lead_names`, `intracardiac` and `axes`, as for
+`afsk.read_record`, and:
 
 rhythms : path
     A reviewer's marks, as for `afsk.prediction.find_episodes`.
@@ -18,6 +19,7 @@ verbose : bool
 
 from afsk._models.study import Evaluation
 from afsk.tables._batch import batch_features, batch_predictions
+from afsk.tables._electrograms import electrogram_table
 from afsk.tables._episode_table import batch_episodes
 from afsk.tables._evaluate import batch_evaluate
 from afsk.tables._extract import batch_extract

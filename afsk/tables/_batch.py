@@ -14,7 +14,8 @@ from afsk._core import ParameterError, warn
 from afsk._engine import Row, RowMaker, in_pieces, joined, stamp
 from afsk._models.study import TrainedPrediction, load_model, read_covariates
 from afsk._models.termination import ShippedPrediction
-from afsk.io import FileRecord, Named
+from afsk.io import FileRecord, Named, are_electrograms
+from afsk.tables._electrograms import ChannelRows
 from afsk.tables._features import AllFeatures
 from afsk.tables._runner import Batch, Done, File, Paths, as_path, as_paths, recordings, say_how_far, stream_batch
 from afsk.tables._sliding import window_rows
@@ -38,6 +39,9 @@ def batch_features(
 ) -> pd.DataFrame:
     """The table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's record and path.
 
+    It is that of `afsk.prediction.electrogram_table` if no `lead` is given, and all files are exports of an
+    electrophysiology lab or are read with intracardiac channels.
+
     Parameters
     ----------
     paths : path or list of paths
@@ -52,6 +56,9 @@ def batch_features(
     """
     out, batch = as_path(out), Batch(**options)
     with recordings(paths, out, batch) as files:
+        if lead is None and are_electrograms(files, batch.reading):
+            batch.reading = {"intracardiac": True} | batch.reading
+            return _table(ChannelRows(), files, out, (window, step), batch, brief)
         return _table(AllFeatures(lead, per_lead), files, out, (window, step), batch, brief)
 
 
@@ -129,7 +136,8 @@ def _named_rows(files: list[Path], results: Iterable[Done]) -> Iterator[Row]:
 def _in_brief(piece: pd.DataFrame) -> pd.DataFrame:
     """Most notes are long and say the same, so each is kept once."""
     notes = pd.Series([sys.intern(note) for note in piece["note"]], piece.index, object)
-    return piece.filter(["path", "start_s", "status", "rhythm", "lead", "f_wave_quality"]).copy().assign(note=notes)
+    columns = ["path", "start_s", "status", "rhythm", "lead", "f_wave_quality", "cycle_length_ms"]
+    return piece.filter(columns).copy().assign(note=notes)
 
 
 def _rows(maker: RowMaker, reading: dict[str, Any], sliding: _Sliding, n_jobs: int | None, path: Path) -> list[Row]:

@@ -36,6 +36,7 @@ class Batch:
         **reading: Any,
     ) -> None:
         known = {"fs", "true_fs", "stop", "leads", "units", "annotations", "rhythms", "lead_names", "axes"}
+        known.add("intracardiac")
         unknown = reading.keys() - known
         if unknown:
             raise TypeError(f"there is no option {unknown.pop()!r}; see help(afsk.tables)")

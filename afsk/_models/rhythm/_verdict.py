@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afsk._analysis import surface
 from afsk._core import Floats, warn
 from afsk._models.rhythm._ectopy import is_ectopy, without_a_few
 from afsk._models.rhythm._flutter import judge_flutter
@@ -40,6 +41,7 @@ def judge_rhythm(record: Record, atrial: Record | None = None) -> Verdict:
     """Judge one record. `atrial` spares a second search for beats and gaps."""
     if record.failure:
         raise ValueError(record.failure)
+    record, atrial = surface(record), atrial and surface(atrial)
     if record.duration < SHORTEST_S:
         raise ValueError(f"the signal is unusable: it lasts {record.duration:.3g} s, and a rhythm needs {SHORTEST_S:g}")
     inner = _unpadded(record)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._analysis import best_lead, f_waves, steadiest_lead
+from afsk._analysis import best_lead, f_waves, steadiest_lead, surface
 from afsk._core import collect_notices, distinct_names, warn
 from afsk._engine import Row, RowMaker, apply_to, by_record, uncached
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
@@ -57,13 +57,14 @@ class OfOneLead(RowMaker):
     """Some columns are of the `lead`: by default each record's clearest, and along a recording always the same."""
 
     lead: int | str | None = None
+    of_surface = True
 
     def along(self, windows: Callable[[], Iterable[Record]]) -> RowMaker:
         qualities, steady = [], copy(self)
         for window in windows() if self.lead is None else ():
             with collect_notices(), suppress(ValueError):
                 if window.n_leads > 1:
-                    qualities.append([lead.quality for lead in f_waves(apply_to(QRSTCanceller(), window))])
+                    qualities.append([lead.quality for lead in f_waves(apply_to(QRSTCanceller(), surface(window)))])
         steady.lead = steadiest_lead(qualities) if qualities else self.lead
         return steady
 

@@ -47,7 +47,7 @@ class Channel(NamedTuple):
 
     `units` is blank if the file states none, and `fault` is why it cannot be read. `is_ecg` is None unless the format
     says, and then the name decides. In a file of arrays, `group` is the group or struct that it lies in, and `matrix`
-    the array of which it is a row.
+    the array of which it is a row. `of_lab` says that an electrophysiology lab's system recorded it.
     """
 
     name: str
@@ -58,6 +58,7 @@ class Channel(NamedTuple):
     is_ecg: bool | None = None
     group: str = ""
     matrix: str = ""
+    of_lab: bool = False
 
 
 class Source:

@@ -148,7 +148,8 @@ class TextSource(Source):
             column = stated.calibrate(self._layout.columns[index], tallies[index].is_whole)
             fault = self._body.faults.get(index) or tallies[index].fault()
             name = (name or column.name if len(leads) == 1 else column.name or name) or f"lead{row}"
-            self.channels.append(Channel(name, fs, self._pieces[-1].stop, column.units, fault, column.is_ecg))
+            channel = Channel(name, fs, self._pieces[-1].stop, column.units, fault, column.is_ecg, of_lab=column.of_lab)
+            self.channels.append(channel)
             self._columns.append((index, column))
         self.left_out += [
             c.name for c in self._layout.columns if c.name and c.kind == "text" and not is_ecg_name(c.name)

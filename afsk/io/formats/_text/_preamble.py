@@ -58,6 +58,7 @@ class Column(NamedTuple):
     gain: float = 1.0
     zero: float = 0.0
     is_ecg: bool | None = None
+    of_lab: bool = False
 
 
 class Preamble(NamedTuple):
