@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from afsk._core import TOO_LARGE, Outcome, attempt, one_blas_thread, printable, record_label
+from afsk._analysis import surface
+from afsk._core import TOO_LARGE, Outcome, attempt, one_blas_thread, printable, record_label, warn
 from afsk._engine._provenance import stamp
 from afsk._engine._runner import run
 from afsk.io import as_items
@@ -25,6 +26,7 @@ class RowMaker:
 
     columns: Sequence[str]
     refusal = "failed"
+    of_surface = False  # whether `fill` gets the record without its intracardiac channels
     settings: Mapping[str, Any] = MappingProxyType({})
 
     def fill(self, record: Record, row: Row) -> None:
@@ -45,7 +47,15 @@ class RowMaker:
 
     def row(self, item: Record) -> Row:
         """Read a record, and return its row. This is the work for the runner."""
-        return guarded(self.fill, self.read(item), self.refusal)
+        return guarded(self._fill_from_surface if self.of_surface else self.fill, self.read(item), self.refusal)
+
+    def _fill_from_surface(self, record: Record, row: Row) -> None:
+        if record.intracardiac:
+            warn(
+                f"the intracardiac channels {', '.join(record.intracardiac)} are left out; "
+                "electrogram_table measures them, and so does afsk features if it is given only such files"
+            )
+        self.fill(surface(record), row)
 
     def __call__(self, item: Record) -> Row:
         """Return the row of one record, even if it cannot be read."""

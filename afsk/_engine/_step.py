@@ -33,6 +33,7 @@ from afsk._engine._parameters import Parameters
 from afsk._engine._repeats import Memo, memo_of, not_yet_given, set_memo, share_warning_registry
 from afsk._engine._runner import run
 from afsk.exceptions import RecordError
+from afsk.io import as_items
 from afsk.record import Record, RecordList
 
 Cache = bool | str | os.PathLike[str]
@@ -133,6 +134,10 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
 
     def _check_parameters(self) -> None:
         """Raise ValueError for a bad parameter, before any record can be blamed for it."""
+
+    def _items(self, X: Any) -> RecordList:
+        """Return the records of X. Files stay unread."""
+        return as_items(X, self.fs, self.on_error)
 
     def _run(self, record: Record) -> Any:
         """Return the result for one record, or raise ValueError with the cause."""

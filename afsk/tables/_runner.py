@@ -34,7 +34,18 @@ class Batch:
         verbose: bool = False,
         **reading: Any,
     ) -> None:
-        known = {"fs", "true_fs", "stop", "leads", "units", "annotations", "rhythms", "lead_names", "axes"}
+        known = {
+            "fs",
+            "true_fs",
+            "stop",
+            "leads",
+            "units",
+            "annotations",
+            "rhythms",
+            "lead_names",
+            "axes",
+            "intracardiac",
+        }
         unknown = reading.keys() - known
         if unknown:
             raise TypeError(f"there is no option {unknown.pop()!r}; see help(afsk.tables)")
