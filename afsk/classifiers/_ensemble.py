@@ -116,7 +116,7 @@ class MLPEnsembleClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
         rng = check_random_state(self.random_state)
         self.networks_ = [random_network(table.shape[1], size, len(targets), rng) for size in sizes]
         shares = weights / weights.mean()
-        self.n_iter_ = max(train(*network, inputs, targets, *schedule, shares) for network in self.networks_)
+        self.n_iter_ = max(train(one.hidden, one.output, inputs, targets, *schedule, shares) for one in self.networks_)
         answers = np.array([network.logits(standard).argmax(axis=1) for network in self.networks_])
         wrong = answers != codes
         errors = np.where(wrong, weights, 0).sum(axis=1)

@@ -110,7 +110,7 @@ def _replaced(part: Any, before: list[Any], stand_in: Callable[[list[Any]], Stan
 
 
 def _restore(estimator: Any, used: Sequence[tuple[StandIn, list[Any]]], fitted: Any) -> Any:
-    fixed = {}
+    fixed: dict[int, Any] = {}
     for stand_in, own in used:
         fixed.update(zip(map(id, own), stand_in.fitted, strict=True))
     return _restored(estimator, fitted, fixed)

@@ -58,7 +58,8 @@ def _as_html(section: Section) -> Iterator[str]:
         if isinstance(item, Picture):
             pictures.append(html.figure(item.draw, item.size, item.text, caption=item.has_caption))
         elif isinstance(item, Table):
-            yield html.table([str(item.shown.index.name), *item.shown], item.shown.itertuples())
+            header = [str(item.shown.index.name), *item.shown] if item.has_header else []
+            yield html.table(header, item.shown.itertuples())
         else:
             yield html.paragraph(item)
     if pictures:

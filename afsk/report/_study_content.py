@@ -48,6 +48,7 @@ class Table(NamedTuple):
     name: str
     shown: pd.DataFrame
     exact: pd.DataFrame | None = None
+    has_header: bool = True
 
 
 class Picture(NamedTuple):
@@ -119,7 +120,7 @@ def _patients(study: Evaluation) -> Iterator[Section]:
             "Characteristics", [Table("characteristics", study.characteristics.rename_axis("Characteristic"))]
         )
     about = _frame(("Aspect", "What was scored"), ((name.capitalize(), text) for name, text in study.about.items()))
-    yield Section("What was scored", [Table("about", about)])
+    yield Section("What was scored", [Table("about", about, has_header=False)])
 
 
 def _scores(scores: Scores) -> Table:

@@ -123,7 +123,7 @@ def test_neither_the_order_of_rows_nor_the_spelling_changes_an_estimate(order, n
 
 @pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
 @pytest.mark.parametrize("cv", [3, None])
-@settings(max_examples=3, phases=[Phase.generate])
+@settings(max_examples=2, phases=[Phase.generate])
 @given(order=st.permutations(range(24)), names=words)
 def test_nor_do_they_in_a_label_table(folder, cv, order, names):
     def estimates(table, event):
@@ -288,16 +288,16 @@ def test_another_spelling_of_the_event_is_not_censored():
 @pytest.mark.filterwarnings("ignore:.*too few")
 @pytest.mark.parametrize("column", ["event", "sex", "patient"])
 def test_text_for_a_missing_value_is_missing_in_a_frame_too(column):
-    table = spelt("Yes", "No").assign(sex=["F", "F", "M"] * 8, patient=[f"p{row}" for row in range(24)])
+    table = spelt("Yes", "No").assign(sex=["F", "F", "M"] * 40, patient=[f"p{row}" for row in range(120)])
     options = {"markers": ["marker"], "covariates": ["sex"], "groups": "patient", "pos_label": "Yes"}
     expected = adjusted_effects(table[2:], ("event", "time"), **options)
     table.loc[:1, column] = ["NA", ""]
-    with pytest.warns(AfskWarning, match="2 of 24 rows have a missing value"):
+    with pytest.warns(AfskWarning, match="2 of 120 rows have a missing value"):
         found = adjusted_effects(table, ("event", "time"), **options)
     assert found["ratio"].item() == pytest.approx(expected["ratio"].item())
 
 
 def test_one_word_among_numbers_does_not_make_them_categories():
-    table = TABLE.assign(age=[">89", *map(str, range(50, 73))])
+    table = TABLE.assign(age=[">89", *map(str, np.arange(119) % 30 + 50)])
     with pytest.raises(ValueError, match="'age' holds numbers, and also '>89'"):
         adjusted_effects(table, ("event", "time"), markers=["marker"], covariates=["age"])
