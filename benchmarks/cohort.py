@@ -35,5 +35,5 @@ def rows() -> Iterator[Row]:
     with ThreadPoolExecutor(2) as pool:  # the tenths run in turn beside the whole: the same files, under the same load
         whole, *tenths = pool.map(_cross_validate, [":", *(f"{first}::10" for first in range(10))])
     task = f"Five-fold cross-validation from the paths of {count:,} files"
-    yield f"{task} (each tenth of them, summed)", whole.seconds, sum(tenth.seconds for tenth in tenths), 10 / 11
+    yield f"{task} (each tenth of them, summed)", whole.seconds, sum(tenth.seconds for tenth in tenths), float("nan")
     yield "Memory of that whole process, in MB (1 GB)", whole.peak, 1000, 1

@@ -38,9 +38,14 @@ class Probe(NamedTuple):
     peak: float
 
 
+def environment_for(source: Path) -> dict[str, str]:
+    """The environment in which Python takes the afsk in the folder `source`, and does linear algebra on one thread."""
+    return os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
 def python(*arguments: str, source: Path = HERE, **environment: str) -> tuple[float, str]:
     """The seconds on the clock, and the output, of Python with these arguments and the afsk in the folder `source`."""
-    settings = os.environ | {"PYTHONPATH": str(source), "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    settings = environment_for(source)
     started = time.perf_counter()
     done = subprocess.run([sys.executable, *arguments], cwd=source, env=settings | environment, capture_output=True)
     if done.returncode:

@@ -34,7 +34,8 @@ def _text(folder: Path) -> Iterator[Row]:
         ours, theirs = race(partial(read_record, path), partial(pd.read_csv, path), repeats=3)
         np.testing.assert_array_equal(ours.value.signal, theirs.value[["II", "V1"]].to_numpy().T)
         task = f"Reading a CSV of {N_ROWS:,} rows with {kind} (pandas.read_csv)"
-        yield task, ours.seconds, theirs.seconds, 1 / MOST_TIMES_PANDAS
+        # pandas leaves clock times as text, which is less work.
+        yield task, ours.seconds, theirs.seconds, 1 / MOST_TIMES_PANDAS if kind == "seconds" else np.nan
 
 
 def _count_minutes(path: Path) -> int:

@@ -4,9 +4,9 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import archive, cohort, kernels, reading, searches, startup, throughput, twelve_leads
+from benchmarks import archive, cohort, gains, kernels, reading, startup, throughput, twelve_leads
 
-_MODULES = kernels, twelve_leads, throughput, searches, cohort, reading, startup, archive
+_MODULES = gains, kernels, twelve_leads, throughput, cohort, reading, startup, archive
 PARTS = {part.__name__.partition(".")[2]: part for part in _MODULES}
 
 

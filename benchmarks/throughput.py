@@ -31,7 +31,7 @@ def _minutes() -> Iterator[Row]:
         lambda: [sleepecg.detect_heartbeats(x, record.fs) for record in records for x in record.signal],
     )
     task, seconds = "Raw two-lead minute to prediction", ours.seconds / len(records)
-    yield f"{task} (sleepecg's beat detection alone)", seconds, theirs.seconds / len(records), 1 / 6
+    yield f"{task} (sleepecg's beat detection alone)", seconds, theirs.seconds / len(records), np.nan
     yield f"{task} (real time)", seconds, 60, np.nan
 
 

@@ -1,29 +1,32 @@
-"""From files of 12-lead ECGs to their features: on one core, on two, and on a Dask cluster.
+"""From files of 12-lead ECGs to their features: on one core, on two, and on a Dask cluster."""
 
-If BASELINE names a folder with another version's source, that is timed too.
-"""
-
-import os
 import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import neurokit2
 import numpy as np
 import pandas as pd
+from distributed import Client, LocalCluster
 
 from afsk import read_record
 from afsk.prediction import feature_table
 from afsk.tables import batch_features
-from benchmarks.processes import HERE, probe
 from benchmarks.recordings import headers
-from benchmarks.searches import local_cluster
 from benchmarks.timing import Row, race
 
 _TASK = "A 12-lead file to its row of features"
+
+
+@contextmanager
+def local_cluster() -> Iterator[Client]:
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        yield client
 
 
 def _one_core(paths: list[str]) -> Iterator[Row]:
@@ -33,10 +36,6 @@ def _one_core(paths: list[str]) -> Iterator[Row]:
             lambda: feature_table(paths[:20]), lambda: [neurokit2.ecg_process(x, 500) for x in leads], repeats=3
         )
     yield f"{_TASK} (NeuroKit2's ecg_process on one lead)", ours.seconds / 20, theirs.seconds / 20, 1
-    if baseline := os.environ.get("BASELINE"):
-        timed = partial(probe, "feature_table(paths)", f"paths = {paths[::5]!r}; feature_table(paths[:5])", 2)
-        runs = [[timed(source).seconds for source in (HERE, Path(baseline).resolve())] for _ in range(3)]
-        yield f"{_TASK} (BASELINE)", *np.min(runs, axis=0) / len(paths[::5]), 1.5
 
 
 def _clocked(work: Callable[[list[str]], pd.DataFrame], paths: list[str]) -> tuple[float, pd.DataFrame]:

@@ -25,6 +25,7 @@ from afsk import read_record
 from afsk.cli import main
 from afsk.datasets import load_aftdb, selected_headers
 from afsk.exceptions import AfskWarning
+from afsk.measures import MEASURES, label_of
 from afsk.plotting import plot_f_waves
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -33,6 +34,22 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PICTURE = ROOT / "docs" / "twelve-leads.png"
 
 BLOCK = re.compile(r"^```(?P<language>\w*)\n(?P<code>(?s:.*?))^```\n(?:\n```text\n(?P<shown>(?s:.*?))^```\n)?", re.M)
+_MEASURES_TABLE = re.compile(r"^\| Column \| Name \| Least length .*\n(\|.*\n)*", re.M)
+
+
+def table_of_measures() -> str:
+    """The manual's table of every column, from the one in the code."""
+    lines = ["| Column | Name | Least length | Meaning | After |", "|---|---|--:|---|---|"]
+    for name, measure in MEASURES.items():
+        unit = "intervals" if name.startswith("rr_") else "s"
+        length = f"{measure.least_length} {unit}" if measure.least_length else ""
+        lines.append(f"| `{name}` | {label_of(name)} | {length} | {measure.meaning} | {measure.citation} |")
+    return "\n".join(lines) + "\n"
+
+
+def with_measures(text: str) -> str:
+    """A page's text, with today's table of measures if it has that table."""
+    return _MEASURES_TABLE.sub(lambda _: table_of_measures(), text)
 
 
 def run_command(line: str) -> None:
@@ -70,7 +87,7 @@ def run_page(text: str, name: str) -> str:
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), warnings.catch_warnings():
         warnings.simplefilter("ignore", AfskWarning)
-        return BLOCK.sub(run, text)
+        return with_measures(BLOCK.sub(run, text))
 
 
 def smaller(png: str) -> str:
@@ -115,7 +132,7 @@ def refresh(paths: list[Path]) -> None:
         else:  # Blocks after the last that shows its output are left out: one of them may download gigabytes.
             text = path.read_text(encoding="utf-8")
             end = max((block.end() for block in BLOCK.finditer(text) if block["shown"] is not None), default=0)
-            path.write_text(run_page(text[:end], path.name) + text[end:], encoding="utf-8")
+            path.write_text(run_page(text[:end], path.name) + with_measures(text[end:]), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 import os
 import re
+from decimal import Decimal
+from itertools import zip_longest
 
 import nbformat
 import pytest
@@ -17,9 +19,24 @@ def prose(path):
     return BLOCK.sub("", path.read_text(encoding="utf-8"))
 
 
-def words(text):
-    """Without numbers, lists of them and spacing, which differ a little between machines and versions of pandas."""
-    return re.sub(r"[-+]?\d[\d.e+-]*", " ", re.sub(r"(?m)^  wrong .*", "", text)).split()
+def assert_prints_the_same(now, shown):
+    """Words and whole numbers are equal. Other numbers may differ, between machines, by their last digit or 1 %."""
+    now, shown = (re.findall(r"[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?|[^\s\d]", text) for text in (now, shown))
+    for position, (new, old) in enumerate(zip_longest(now, shown, fillvalue="")):
+        is_close = new == old
+        if not is_close and "." in old and re.match(r"[-+]?\d", new) and re.match(r"[-+]?\d", old):
+            last_digit = 10.0 ** Decimal(old).as_tuple().exponent
+            is_close = float(new) == pytest.approx(float(old), rel=0.01, abs=1.01 * last_digit)
+        assert is_close, (
+            f"{new} is shown as {old}, after {''.join(shown[max(position - 60, 0) : position])}; run `make examples`"
+        )
+
+
+@pytest.mark.parametrize("shown", ["AUC 0.86 of 60", "AUC 0.83 of 59", "AUC -0.83 of 60", "C 0.83 of 60", "AUC 0.83"])
+def test_another_number_or_word_is_noticed(shown):
+    assert_prints_the_same("AUC  0.83 of 60", "AUC 0.84 of 60")
+    with pytest.raises(AssertionError):
+        assert_prints_the_same("AUC 0.83 of 60", shown)
 
 
 def outputs(notebook):
@@ -39,7 +56,7 @@ def test_code_blocks_run_and_print_what_the_page_shows(page, request, monkeypatc
     text = page.read_text(encoding="utf-8")
     if re.search(r"load_\w+db\(|afsk (benchmark|reproduce)", "".join(b["code"] for b in BLOCK.finditer(text))):
         monkeypatch.setenv("AFSK_DATA", str(request.getfixturevalue("data_dir")))
-    assert words(run_page(text, page.name)) == words(text), "run `make examples`"
+    assert_prints_the_same(run_page(text, page.name), text)
 
 
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)
@@ -69,5 +86,7 @@ def test_notebook_runs_and_names_its_data(path, request, monkeypatch):
         monkeypatch.setenv("AFSK_DATA", str(request.getfixturevalue("data_dir")))
     notebook = run_notebook(path)
     assert pictures(notebook) == pictures(nbformat.read(path, 4))
+    if real:
+        assert_prints_the_same(printed(notebook), printed(nbformat.read(path, 4)))
     # Without AFSK_DATA, the user's cache may or may not hold the database.
     assert re.search("Challenge Database|are simulated" + "|SIMULATED records" * (not real), printed(notebook))

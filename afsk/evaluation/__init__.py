@@ -25,6 +25,7 @@ from afsk.evaluation._trials import setting_text, tied_with_best
 __all__ = [
     "AddedValue",
     "Comparison",
+    "FeatureSearchCV",
     "LikelihoodRatioTest",
     "PermutationTest",
     "Scores",

@@ -20,7 +20,8 @@ h1 { margin-bottom: 0; overflow-wrap: anywhere } h2 { margin: 2rem 0 .3rem; font
 .declined { border-color: #d55e00; background: #fdf1e8 }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(var(--least), 100%), 1fr)); gap: 1rem }
 figure { margin: 0 0 .8rem } img { width: 100%; height: auto } figcaption, .small { color: #4d5866; font-size: .9rem }
-.scroll { overflow-x: auto } table { border-collapse: collapse } li { overflow-wrap: anywhere }
+.scroll { overflow-x: auto; margin-bottom: 1rem }
+table { border-collapse: collapse } li { overflow-wrap: anywhere }
 th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; vertical-align: top; border-bottom: 1px solid #d8dde3 }
 """
 

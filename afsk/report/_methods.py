@@ -94,8 +94,8 @@ def _describe_step(step: _Step) -> str:
     if name == "search":
         return _describe_search(step)
     if name == "ColumnTransformer":
-        columns = [str(column) for column in np.hstack(step["columns"])]
-        return f"The model was given {in_words('the ECG' if column == 'record' else column for column in columns)}."
+        named = ["the ECG's measures" if column == "record" else str(column) for column in np.hstack(step["columns"])]
+        return f"The model was given {in_words(named)}."
     if name == "Crop" and step["stop"] is None and (step["start"] or 0) < 0:
         return f"We analysed up to the last {-step['start']:g} s of each ECG."
     if name == "Crop":
@@ -142,10 +142,10 @@ def _measure(name: str) -> str:
 def _called(step: _Step) -> str:
     """Return a step's class with its parameters."""
     shown = [f"{name}={value!r}" for name, value in step.items() if name not in _UNSAID and value is not None]
-    return _rounded(f"{step['step']} ({', '.join(shown)})") if shown else step["step"]
+    return rounded(f"{step['step']} ({', '.join(shown)})") if shown else step["step"]
 
 
-def _rounded(text: str) -> str:
+def rounded(text: str) -> str:
     """Return text in which long decimals have four significant digits."""
     text = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", text)
     return re.sub(r"\d+\.\d{5,}", lambda number: f"{float(number[0]):.4g}", text)
@@ -156,7 +156,7 @@ def _describe_search(step: _Step) -> str:
     for candidate in step["candidates"]:
         for entry in candidate:
             name, _, value = entry.partition("=")
-            tried.setdefault(name, {})[_rounded(value)] = None
+            tried.setdefault(name, {})[rounded(value)] = None
     last_names = [name.rpartition("__")[2] for name in tried]
     clauses = []
     for (name, values), last in zip(tried.items(), last_names, strict=True):
@@ -206,7 +206,7 @@ def _left_out(steps: Iterable[tuple[str, int]]) -> list[tuple[str, int]]:
 
 def _describe_study(study: Evaluation) -> Iterator[str]:
     if study.added is not None:
-        yield "The model was compared with one of the covariates alone, on the same folds."
+        yield "The model was compared with a model of the covariates alone, on the same folds."
         yield from study.added.methods
     if study.effects is not None:
         yield from study.effects.attrs.get("methods", ())

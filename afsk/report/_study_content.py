@@ -23,7 +23,7 @@ from afsk.evaluation import (
     setting_text,
 )
 from afsk.measures import labels_of
-from afsk.report._methods import methods_paragraph
+from afsk.report._methods import methods_paragraph, rounded
 
 _MOST_FEATURES = 36
 _MOST_MAPS = 6
@@ -83,12 +83,15 @@ def sections_of(result: Evaluation | AddedValue | Scores) -> list[Section]:
         *(_importance(scores.importance) if scores.importance is not None else ()),
     ]
     if study is not None:
-        sections += [*_effects(study), *_features(study), *_search(study), *_records(study)]
+        sections += [*_effects(study), *_features(study), *_search(study)]
+    sections.append(Section("Methods", methods_paragraph(result).split("\n\n")))
+    if study is not None:
+        sections += _records(study)
     if scores.kind == CLASSES and not scores.correct.all():
         wrong = scores.table.query("not correct").loc[:, :"score"].dropna(axis=1).round(2)
         table = Table("predicted-wrongly", wrong.rename(columns=str.capitalize).set_index("Record"))
         sections.append(Section(f"Predicted wrongly: {len(wrong)}", [table]))
-    return [*sections, Section("Methods", methods_paragraph(result).split("\n\n"))]
+    return sections
 
 
 def scores_in(result: Any) -> Scores:
@@ -152,7 +155,10 @@ def _added_value(added: AddedValue, is_of_covariates: bool) -> Iterator[Section]
         _frame(("score", "base", "full", "difference", "ci_low", "ci_high", "p_value"), exact),
     )
     heading = "Does the ECG add to the covariates?" if is_of_covariates else "Does the full model add to the base?"
-    yield Section(heading, [table, "Where an interval holds 0, this cohort does not show that predictions improve."])
+    advice = "Where an interval holds 0, this cohort does not show that predictions improve."
+    if np.fmin(added.base.auc, added.base.concordance) < 0.5:
+        advice += " The first model scores below chance, which is bad luck and makes the gain look larger than it is."
+    yield Section(heading, [table, advice])
 
 
 def _classes(scores: Scores) -> Iterator[Section]:
@@ -301,6 +307,9 @@ def _search(study: Evaluation) -> Iterator[Section]:
 
 def _draw_search(results: dict[str, Any], merit: str, x: str, y: str, ax: Axes) -> None:
     plotting.plot_search(results, x, y, score=merit, ax=ax).tick_params(left=bool(y))
+    ax.set(xlabel=x.rpartition("__")[2], ylabel=y.rpartition("__")[2])
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_ticks(axis.get_ticklocs(), [rounded(label.get_text()) for label in axis.get_ticklabels()])
     scale = ax.images[0].colorbar
     if np.ptp(results[merit]) == 0 and scale:  # it would run past 100 %
         scale.remove()

@@ -109,7 +109,7 @@ _TABLES: dict[str, Callable[[pd.DataFrame], str | bytes]] = {
 
 def _encodable(table: pd.DataFrame) -> pd.DataFrame:
     """A file has no place for `attrs`, so they become columns."""
-    if "afsk_version" in table.attrs:
+    if {"afsk_version", "settings"} <= table.attrs.keys():
         table = table.assign(afsk_version=table.attrs["afsk_version"], settings=json.dumps(table.attrs["settings"]))
     return _with_texts(table, printable)
 
