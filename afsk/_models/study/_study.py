@@ -272,7 +272,7 @@ class Study:
         """Return the warnings that measuring a record gave, each with the record's name."""
         label = record_label(self.cohort.records[place].name, place)
         return [
-            notice if notice.category is Advice or label in notice.text else notice._replace(about=label)
+            notice if notice.category is Advice else notice._replace(about=label)
             for notice in self._outcomes[place].notices
         ]
 
