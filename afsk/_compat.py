@@ -66,10 +66,10 @@ _OLD_NAMES = {
 # For each class, the parameters whose default changes the result, with the values that keep the behaviour from before
 # them. A pickle or a model file that lacks such a parameter gets this value.
 _OLD_DEFAULTS: dict[str, dict[str, Any]] = {
-    "AtrialFeatures": {"smooth": True},
+    "AtrialFeatures": {"smooth": True, "leads": "all"},
     "LeadSelector": {"peak": "highest"},
     "MainAtrialWave": {"peak": "highest"},
-    "QRSTCanceller": {"joint": False},
+    "QRSTCanceller": {"joint": False, "strict": False},
     "SpectralFeatures": {"peak": "highest"},
     "WaveFeatures": {"peak": "highest"},
 }

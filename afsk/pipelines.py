@@ -42,9 +42,9 @@ __all__ = [
 def termination_pipeline(*, fs: float | None = None) -> Pipeline:
     """Our best predictor of whether AF will end by itself: N against terminating, with probabilities.
 
-    It looks at the last minute, or at as much as there is, in all leads. Its three features have a reason
-    each. Slow f-waves mean few, large wavelets, which die out sooner (`atrial_frequency`); the atria slow
-    further just before the end (`final_frequency`); and an AV node that gets fewer impulses conducts more
+    It looks at the last minute, or at as much as there is, in the leads that show f-waves. Its three features have
+    a reason each. Slow f-waves mean few, large wavelets, which die out sooner (`atrial_frequency`); the atria
+    slow further just before the end (`final_frequency`); and an AV node that gets fewer impulses conducts more
     of them (`rr_mean_ms`). The classes are weighted equally, so probabilities assume even odds beforehand.
 
     Examples
@@ -72,8 +72,8 @@ def imminent_termination_pipeline(*, fs: float | None = None) -> Pipeline:
 def outcome_pipeline(*, fs: float | None = None) -> Pipeline:
     """A start for an outcome of your own, such as recurrence: the f-waves' rate, size and shape, and the heart rate.
 
-    All four are of all leads, and repeat on 10 s. The classes are not weighted, so its probabilities are calibrated
-    for the cohort.
+    All four are of the whole record, and repeat on 10 s. The classes are not weighted, so its probabilities are
+    calibrated for the cohort.
     """
     atrial = AtrialFeatures(("atrial_frequency", "f_wave_amplitude_mv", "harmonic_ratio_db"))
     pipeline = _logistic([("atrial", atrial), ("rr", RRFeatures(measures="rr_mean_ms"))], fs)

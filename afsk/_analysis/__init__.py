@@ -1,19 +1,23 @@
 """From records to records, without scikit-learn: gaps, beats, the atrial signal, and usable stretches."""
 
+from afsk._analysis._atrial_rate import atrial_rate, leads_to_track
 from afsk._analysis._atrial_signal import atrial_signal
 from afsk._analysis._atrial_waves import (
     F_WAVE_FS,
     JULIAN_WIDTH_HZ,
+    LOWEST_F_WAVE_FS,
     PEAKS,
     atrial_peak,
     before_filter,
     best_lead,
     between_beats,
+    doubt_raw_ecg,
     f_wave_band,
     f_waves,
     independent_leads,
     is_narrow,
     main_wave,
+    shows_f_waves,
     steadiest_lead,
 )
 from afsk._analysis._beats import LONGEST_PAUSE_S, beat_runs, complete_beats, with_beats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afsk._analysis._atrial_waves import before_filter, is_narrow, judge_f_waves
+from afsk._analysis._atrial_waves import before_filter, is_narrow, judge_f_waves, tremor_of
 from afsk._analysis._beats import complete_beats, with_beatless_gaps
 from afsk._analysis._gaps import Scan, scan
 from afsk._core import standard_names, warn
@@ -20,6 +20,7 @@ def atrial_signal(
     mains: float | str | None,
     redetect: bool,
     joint: bool,
+    strict: bool,
 ) -> Record:
     """What `QRSTCanceller` makes of one record."""
     ecg = scan(record)
@@ -48,11 +49,18 @@ def atrial_signal(
     )
     del signal
     if is_narrow(highpass, lowpass):
-        wide = atrial_signal(record, method, *_WIDE_HZ, mains, redetect, joint)
+        wide = atrial_signal(record, method, *_WIDE_HZ, mains, redetect, joint, strict)
         return with_quality(atrial).replace(f_waves=before_filter(wide))
     atrial, usable = with_quality(atrial), atrial.usable
     whole = Scan(bridge_leads(atrial.signal, usable), usable, atrial.fs, gaps)
-    return atrial.replace(f_waves=judge_f_waves(atrial, whole))
+    tremor = tremor_of(atrial, whole) if strict else None
+    if tremor:
+        limbs_shaken = " and ".join(f"the {limb} ({rate:.1f} Hz)" for limb, rate in tremor.rates.items())
+        warn(
+            f"a tremor shakes the electrode of {limbs_shaken}; the atrial rate is taken only from what it does not "
+            "reach, but the measures of a single lead and the spatial ones may include it"
+        )
+    return atrial.replace(f_waves=judge_f_waves(atrial, whole, strict=strict))
 
 
 def _other_signals(leads: tuple[str, ...], ecg: Scan) -> list[Gap]:

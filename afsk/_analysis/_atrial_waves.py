@@ -6,8 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from afsk._analysis._gaps import ALL_GAPS, Scan, scan
-from afsk._core import LIMB_LEADS, ParameterError, folded, is_named, runs
-from afsk.ecg import TRUSTED_QUALITY, Band, Resampled, band_pass, derivation, find_f_waves, main_atrial_wave
+from afsk._core import LIMB_LEADS, STANDARD_LEADS, ParameterError, doubt, folded, is_named, runs
+from afsk.ecg import (
+    SAME_RATE_HZ,
+    TRUSTED_QUALITY,
+    Band,
+    Resampled,
+    Tremor,
+    band_pass,
+    derivation,
+    find_f_waves,
+    find_tremor,
+    holds_qrs,
+    main_atrial_wave,
+    mixed_mask,
+)
 from afsk.measures import (
     JULIAN_BAND,
     Spectrum,
@@ -23,6 +36,7 @@ from afsk.record import Gap, LeadFWaves, Record
 _JUDGED_BAND = (1.0, 15.0)
 _NEARLY_AS_WHOLE = 0.95
 
+LOWEST_F_WAVE_FS = 2 * JULIAN_BAND[1]  # a series at a lower rate is not meant to hold f-waves
 F_WAVE_FS = 250.0  # a peak of a wave at 9 Hz is missed by at most 0.6 %
 _BAND = Band(1.0, 30.0)  # three harmonics, without wander and most muscle noise
 _QRS_S = (-0.05, 0.07)
@@ -42,10 +56,51 @@ def f_waves(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> tuple[Le
     return atrial._once(sought, lambda: judge_f_waves(atrial, scan(atrial, clipping=False), sought))
 
 
-def judge_f_waves(atrial: Record, whole: Scan, band: tuple[float, float] = JULIAN_BAND) -> tuple[LeadFWaves, ...]:
-    """Each lead's f-waves, from the scan of the record."""
-    found = find_f_waves(whole.signal, whole.usable, whole.fs, atrial.beat_times, band, _derived(atrial, whole))
-    return tuple(map(LeadFWaves, found.quality.tolist(), found.frequency.tolist()))
+def shows_f_waves(atrial: Record) -> bool:
+    """Return whether any lead does."""
+    return any(lead.quality >= TRUSTED_QUALITY for lead in f_waves(atrial))
+
+
+def judge_f_waves(
+    atrial: Record, whole: Scan, band: tuple[float, float] = JULIAN_BAND, strict: bool = True
+) -> tuple[LeadFWaves, ...]:
+    """Each lead's f-waves, from the scan of the record. With `strict`, no tremor or harmonic passes for them."""
+    tremor = tremor_of(atrial, whole) if strict else None
+    clean, silent = without_tremor(atrial, whole, tremor)
+    quality, frequency = find_f_waves(clean.signal, clean.usable, clean.fs, atrial.beat_times, band, silent, strict)
+    if tremor:
+        distances = abs(frequency[tremor.reached, None] - list(tremor.rates.values())).min(axis=1)
+        shaken = np.array(tremor.reached)[distances <= SAME_RATE_HZ]
+        quality[shaken] = 0
+        frequency[shaken] = frequency[quality.argmax()]
+    return tuple(map(LeadFWaves, quality.tolist(), frequency.tolist()))
+
+
+def tremor_of(atrial: Record, whole: Scan) -> Tremor | None:
+    """Return the tremor on the record's limbs, if one can be recognised. In a narrow band none can."""
+    if atrial.f_waves and atrial.f_waves[0].filtered:
+        return None
+    return atrial._once("tremor", lambda: find_tremor(_names(atrial, whole), whole.signal, whole.usable, whole.fs))
+
+
+def without_tremor(atrial: Record, whole: Scan, tremor: Tremor | None) -> tuple[Scan, list[int]]:
+    """Return the scan with its chest leads freed of a tremor, and the leads that have no say in the f-waves' rate.
+
+    Those are the limb leads that hold the tremor, and those that follow from two others.
+    """
+    derived = _derived(atrial, whole)
+    if tremor is None:
+        return whole, derived
+    clean = whole._replace(signal=tremor.mixing @ whole.signal, usable=mixed_mask(tremor.mixing, whole.usable))
+    return clean, sorted({*derived, *tremor.reached})
+
+
+def doubt_raw_ecg(record: Record) -> None:
+    """Warn if what should be an atrial signal has not been through the canceller, and looks like a raw ECG."""
+    if record.quality is not None or record.fs < LOWEST_F_WAVE_FS or not record.has_signal:
+        return
+    if record._once("holds QRS", lambda: holds_qrs(record.signal, record.fs)):
+        doubt("the signal still holds its QRS complexes, which pass for f-waves; put it through QRSTCanceller first")
 
 
 def before_filter(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> list[LeadFWaves]:
@@ -115,14 +170,20 @@ def independent_leads(atrial: Record) -> tuple[list[int], list[int]]:
 
     Two limb leads give the other four, so they are I and II unless one of those is unusable.
     """
-    whole, names = scan(atrial, clipping=False), folded(atrial.leads)
-    if not is_named(atrial.leads) and atrial.n_leads == 12:  # an array, which may be in the standard order
-        standard = [*LIMB_LEADS, *names[len(LIMB_LEADS) :]]
-        names = standard if derivation(standard, whole.signal, whole.usable, whole.fs) else names
+    whole = scan(atrial, clipping=False)
+    names = _names(atrial, whole)
     is_live = whole.shares >= _LEAST_USABLE
     limbs = sorted((names.index(name) for name in LIMB_LEADS if name in names), key=lambda lead: not is_live[lead])
     leads = [lead for lead in range(atrial.n_leads) if lead not in limbs[2:]]
     return [lead for lead in leads if is_live[lead]], [lead for lead in leads if not is_live[lead]]
+
+
+def _names(atrial: Record, whole: Scan) -> list[str]:
+    """Return the leads' folded names. Twelve without names are the standard ones, if they obey Einthoven's law."""
+    is_unnamed = not is_named(atrial.leads) and atrial.n_leads == len(STANDARD_LEADS)
+    if is_unnamed and derivation(STANDARD_LEADS, whole.signal, whole.usable, whole.fs):
+        return folded(STANDARD_LEADS)
+    return folded(atrial.leads)
 
 
 def atrial_peak(spectrum: Spectrum, band: tuple[float, float], rate: float) -> float:

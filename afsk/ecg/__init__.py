@@ -2,7 +2,7 @@
 
 from afsk.ecg._filters import Band, band_pass, highpass, lowpass, main_atrial_wave
 from afsk.ecg._gaps import bridge_leads, find_gaps, is_plainly_whole
-from afsk.ecg._limbs import derivation
+from afsk.ecg._limbs import derivation, mixed_mask
 from afsk.ecg._mains import remove_mains
 from afsk.ecg._quantile import quantile
 from afsk.ecg._resample import Resampled, resample
@@ -19,8 +19,17 @@ from afsk.ecg.f_waves._course import (
     last_amplitude_change,
     last_frequency_change,
 )
-from afsk.ecg.f_waves._finding import TRUSTED_QUALITY, FWaves, find_f_waves
-from afsk.ecg.f_waves._quality import SMOOTHEST_ECG, judging_band, lead_quality, peaks_and_clarities, residue, sharpness
+from afsk.ecg.f_waves._finding import SAME_RATE_HZ, TRUSTED_QUALITY, FWaves, agreed_rate, find_f_waves
+from afsk.ecg.f_waves._quality import (
+    SMOOTHEST_ECG,
+    holds_qrs,
+    judging_band,
+    lead_quality,
+    peaks_and_clarities,
+    residue,
+    sharpness,
+)
+from afsk.ecg.f_waves._tremor import Tremor, find_tremor
 from afsk.ecg.rhythm._flutter import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
 from afsk.ecg.rhythm._traits import (
     BEAT_COLUMNS,

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._analysis import scan
+from afsk._analysis import leads_to_track
 from afsk._core import check_choice, check_positive, undefined
 from afsk._engine import Cache
-from afsk.ecg import AtrialCourse, at_course_rate, courses_of, last_amplitude_change, last_frequency_change, quantile
+from afsk.ecg import AtrialCourse, last_amplitude_change, last_frequency_change, quantile
 from afsk.features._atrial_family import FWaveFamily
 from afsk.features._base import chosen_measures
 from afsk.record import Record
@@ -32,8 +32,8 @@ _FRAME_S = 2.0
 class AtrialFeatures(FWaveFamily):
     """The atrial frequency and amplitude, their course, and how they change as the record ends.
 
-    All leads of the atrial signal are combined by their quality (see `afsk.ecg.atrial_course`), so there
-    is one column per measure however many leads a record has. One lead with f-waves is enough.
+    The leads that show f-waves are combined (see `afsk.ecg.atrial_course`), so there is one column per measure
+    however many leads a record has. One such lead is enough.
 
     Parameters
     ----------
@@ -52,6 +52,9 @@ class AtrialFeatures(FWaveFamily):
     smooth : bool, default=False
         Whether "frequency_sd" and "frequency_slope" are those of the smoothed course, which on 10 s is often flat, and
         not of each frame's own peak.
+    leads : {"trusted", "all"}, default="trusted"
+        "trusted" follows the rate on which most leads with f-waves agree, in those leads and clear of any tremor. If
+        no lead shows f-waves, it follows the highest peak of them all. "all" always does that, and heeds no tremor.
     {min_quality}
     {common}
 
@@ -64,6 +67,7 @@ class AtrialFeatures(FWaveFamily):
     """
 
     smooth = False
+    leads = "trusted"
 
     def __init__(
         self,
@@ -71,6 +75,7 @@ class AtrialFeatures(FWaveFamily):
         *,
         final: float = 5.0,
         smooth: bool = False,
+        leads: str = "trusted",
         min_quality: float | None = None,
         fs: float | None = None,
         n_jobs: int | None = None,
@@ -80,11 +85,13 @@ class AtrialFeatures(FWaveFamily):
         self.measures = measures
         self.final = final
         self.smooth = smooth
+        self.leads = leads
         self.min_quality = min_quality
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         check_choice("smooth", self.smooth, (False, True))
+        check_choice("leads", self.leads, ("trusted", "all"))
         check_positive("final", self.final)
         if self.final < _FRAME_S:
             raise ValueError(f"final must be at least one frame of {_FRAME_S:g} s, not {self.final}")
@@ -93,20 +100,16 @@ class AtrialFeatures(FWaveFamily):
         return chosen_measures(self.measures, _MEASURES)
 
     def measure_record(self, record: Record) -> ArrayLike:
-        @cache
-        def slowed() -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-            whole = scan(record, clipping=False)
-            return at_course_rate(whole.signal, record.fs, whole.usable)
-
-        course, own_peaks = self._shared(record, "courses", lambda: courses_of(*slowed(), record.beat_times))
+        tracked = cache(lambda: leads_to_track(record, trusted=self.leads == "trusted"))
+        course, own_peaks = self._shared(record, ("courses", self.leads), lambda: tracked().courses())
         varying = course.frequency if self.smooth else own_peaks
         values = {"frequency_sd": varying.std()}
         names = self.record_columns(record.leads)
         for name in names:
-            if name not in values:
-                values[name] = (
-                    _ENDINGS[name](*slowed(), course) if name in _ENDINGS else self._of_course(name, course, varying)
-                )
+            if name in _ENDINGS:
+                values[name] = _ENDINGS[name](tracked().signal, tracked().usable, course)
+            elif name not in values:
+                values[name] = self._of_course(name, course, varying)
         return [values[name] for name in names]
 
     def _of_course(self, name: str, course: AtrialCourse, varying: NDArray[np.float64]) -> float:

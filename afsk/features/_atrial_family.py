@@ -5,14 +5,12 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._analysis import PEAKS, f_waves, main_wave, usable_seconds
+from afsk._analysis import LOWEST_F_WAVE_FS, PEAKS, doubt_raw_ecg, f_waves, main_wave, usable_seconds
 from afsk._core import Advice, check_choice, distinct_names, doubt, warn
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.features._base import FeatureExtractor
 from afsk.measures import JULIAN_BAND, needs, too_short
 from afsk.record import Record
-
-_LOWEST_FS = 2 * JULIAN_BAND[1]  # a series at a lower rate is not meant to hold f-waves
 
 # Hjorth's complexity is 1 for a sine. It stays below this for a band of up to 5 Hz, and an atrial signal lies above.
 _NARROW_COMPLEXITY = 1.4
@@ -36,7 +34,7 @@ class FWaveFamily(FeatureExtractor):
 
     def _lacking(self, record: Record) -> NDArray[np.bool_]:
         """The leads whose f-waves fall short."""
-        if self.min_quality is None and record.fs < _LOWEST_FS:
+        if self.min_quality is None and record.fs < LOWEST_F_WAVE_FS:
             return np.zeros(record.n_leads, dtype=bool)
         least = self.min_quality or TRUSTED_QUALITY
         return np.array([lead.quality for lead in f_waves(record, self._band())]) < least
@@ -44,10 +42,11 @@ class FWaveFamily(FeatureExtractor):
     def _run(self, record: Record) -> NDArray[np.float64]:
         if self.min_quality == 0:
             return super()._run(record)
+        doubt_raw_ecg(record)
         row, lacking, each = super()._run(record), self._lacking(record), self.lead_columns()
         if lacking.all() or (len(each) and lacking.any()):
             doubt(self._cause(), _named(record, lacking))
-        if record.fs >= _LOWEST_FS:
+        if record.fs >= LOWEST_F_WAVE_FS:
             self._doubt_length(record)
         of_leads = np.outer(lacking, [self._withholds(name) for name in each])
         of_record = [lacking.all() and self._withholds(name) for name in self.record_columns(record.leads)]
@@ -71,7 +70,8 @@ class FWaveFamily(FeatureExtractor):
             return f"the values are NaN where f_wave_quality is under min_quality={self.min_quality:g}"
         return (
             f"where no f-waves show (f_wave_quality under {TRUSTED_QUALITY}), the values are those of noise; "
-            f"min_quality={TRUSTED_QUALITY} makes them NaN"
+            f"leave those records out, or set min_quality={TRUSTED_QUALITY} to get NaN and put scikit-learn's "
+            "SimpleImputer before the classifier"
         )
 
 

@@ -38,15 +38,15 @@ class Measure(NamedTuple):
 
 # fmt: off
 MEASURES = {name: Measure(*facts) for name, *facts in [  # type: ignore[arg-type]
-    # The course of the f-waves, from all leads
+    # The course of the f-waves, from all leads that show them
     ("atrial_frequency", "Atrial rate", "Hz", 5, "",
-     "Mean rate of the f-waves, from all leads. Slower AF more often ends by itself."),
+     "Mean rate of the f-waves, from the leads that show them. Slower AF more often ends by itself."),
     ("frequency_sd", "SD of the atrial rate", "Hz", 9, "",
      "How much that rate varies."),
     ("frequency_slope", "Trend of the atrial rate", "Hz/min", 9, "",
      "How fast that rate rises."),
     ("f_wave_amplitude_mv", "F-wave amplitude", "mV", 5, "",
-     "Size of the f-waves' fundamental, from all leads."),
+     "Size of the f-waves' fundamental, from those leads."),
     ("harmonic_ratio_db", "Harmonic ratio", "dB", 5, "",
      "Power at twice their rate against that at their rate; higher for a sawtooth."),
     ("final_frequency", "Final atrial rate", "Hz", 5, "",

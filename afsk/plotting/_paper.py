@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from afsk._analysis import f_waves
+from afsk._analysis import atrial_rate, doubt_raw_ecg, f_waves
 from afsk._core import collect_notices, distinct_names, resolve_span
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.measures import welch_spectrum
-from afsk.plotting._style import BLUE, INK, axes, checked, finish, plain, stretches
+from afsk.plotting._style import BLUE, INK, RED, UNTRUSTED, axes, checked, finish, plain, stretches
 from afsk.preprocessing import QRSTCanceller
 from afsk.record import Record, with_nan_in_gaps
 
@@ -21,7 +21,6 @@ _MOST_SQUARES = 64
 _TALLEST = 8  # times the typical lead's height, so that one burst of noise does not flatten them all
 _SPECTRUM_HZ = (2.0, 14.0)
 _RULING = "#f2c4c0"
-_UNTRUSTED = "#b0b0b0"
 
 
 def plot_leads(record: Record, *, start: float = 0, stop: float | None = None, ax: Axes | None = None) -> Axes:
@@ -62,7 +61,8 @@ def plot_f_waves(
     """Draw every lead of an ECG, and beside it its atrial signal and spectrum: grey if it shows no f-waves.
 
     The atrial signals share one scale. Each spectrum has its own, and is labelled with the lead's `f_wave_frequency`
-    and `f_wave_quality`. Those and the spectra are of the whole record.
+    and `f_wave_quality`. A dashed line marks the record's `atrial_frequency`. Those and the spectra are of the
+    whole record.
 
     Parameters
     ----------
@@ -78,13 +78,14 @@ def plot_f_waves(
     atrial = QRSTCanceller().transform([checked(record)])[0] if atrial is None else checked(atrial)
     if atrial.n_leads != checked(record).n_leads:
         raise ValueError(f"the ECG has {record.n_leads} leads and the atrial signal {atrial.n_leads}; give the same")
+    doubt_raw_ecg(atrial)
     ax = axes(ax, (14.0, 2 + 0.45 * record.n_leads))
     ax.set_axis_off()
     paper = plot_leads(record, start=start, stop=stop, ax=ax.inset_axes((0, 0, 0.41, 1)))
     # The other panels are placed by the paper, whose height follows from its squares.
     waves, spectra = (ax.inset_axes((x, 0, w, 1), transform=paper.transAxes) for x, w in ((1.1, 1), (2.13, 0.28)))
     is_trusted = np.array([lead.quality >= TRUSTED_QUALITY for lead in f_waves(atrial)])
-    colours = np.where(is_trusted, BLUE, _UNTRUSTED).tolist()
+    colours = np.where(is_trusted, BLUE, UNTRUSTED).tolist()
     _draw_waves(atrial.crop(start, stop), paper.get_xlim(), is_trusted, colours, waves)
     _draw_spectra(atrial, is_trusted, colours, spectra)
     return ax
@@ -114,7 +115,12 @@ def _draw_spectra(atrial: Record, is_trusted: NDArray[np.bool_], colours: list[s
         rate = f"{found.frequency:.1f} Hz" if is_trusted[lead] else "none"
         ax.text(_SPECTRUM_HZ[1], -lead, f" {rate} ({found.quality:.2f})", va="center", fontsize="small")
     ax.set(xlim=_SPECTRUM_HZ, ylim=(0.5 - atrial.n_leads, 0.5), yticks=[], xticks=(3, 6, 9, 12))
-    finish(ax, "Frequency (Hz)", "", "Spectra; rate (quality)")
+    label = "Frequency (Hz)"
+    if is_trusted.any():
+        of_record = atrial_rate(atrial)
+        ax.axvline(of_record, color=RED, linestyle="--", linewidth=1)
+        label += f"\nDashed: atrial rate, {of_record:.2f} Hz"
+    finish(ax, label, "", "Spectra; rate (quality)")
 
 
 def _centred(signal: NDArray[np.float64]) -> NDArray[np.float64]:

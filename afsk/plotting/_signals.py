@@ -1,12 +1,14 @@
 """One record over time and over frequency."""
 
+from itertools import pairwise
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from afsk._analysis import atrial_peak, f_waves
+from afsk._analysis import atrial_peak, doubt_raw_ecg, f_waves, leads_to_track, shows_f_waves
 from afsk._core import resolve_span, runs
-from afsk.ecg import ONE_OFF, TRUSTED_QUALITY, atrial_course
+from afsk.ecg import ONE_OFF, TRUSTED_QUALITY
 from afsk.measures import JULIAN_BAND, welch_spectrum
 from afsk.plotting._style import (
     ABOVE,
@@ -16,6 +18,7 @@ from afsk.plotting._style import (
     INK,
     MARKERS,
     RED,
+    UNTRUSTED,
     axes,
     checked,
     finish,
@@ -28,6 +31,7 @@ from afsk.record import Record
 
 _SPECTRUM_TOP_HZ = 16.0
 _COURSE_STEP_S = 0.5
+_MINUTE_S = 60.0
 
 
 def plot_ecg(
@@ -102,7 +106,7 @@ def _mark_beats(ax: Axes, record: Record, begin: float, height: float) -> None:
 def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the Welch spectrum of an atrial signal, and mark its dominant frequency.
 
-    The settings are the defaults of `SpectralFeatures`.
+    A lead that shows no f-waves is grey, and has no mark. The settings are the defaults of `SpectralFeatures`.
 
     Parameters
     ----------
@@ -119,14 +123,18 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
             errors.append(error)
     if not spectra:
         raise errors[0]
+    doubt_raw_ecg(atrial)
     ax = axes(ax)
     for k, (row, spectrum) in enumerate(spectra.items()):
         frequencies, density = spectrum
         found = f_waves(atrial)[atrial._lead_index(row)]
         shown, peak = frequencies <= _SPECTRUM_TOP_HZ, atrial_peak(spectrum, JULIAN_BAND, found.frequency)
         colour, dashes = COLOURS[k % len(COLOURS)], "-" if k < len(COLOURS) else "--"
-        label = plain(lead_name(atrial, row)) + (f": {peak:.2f} Hz" if np.isfinite(peak) else "")
-        label += " (no f-waves)" * (found.quality < TRUSTED_QUALITY)
+        label = plain(lead_name(atrial, row))
+        if found.quality < TRUSTED_QUALITY:
+            colour, peak, label = UNTRUSTED, np.nan, f"{label} (no f-waves)"
+        elif np.isfinite(peak):
+            label += f": {peak:.2f} Hz"
         ax.plot(frequencies[shown], 1e6 * density[shown], dashes, color=colour, linewidth=1.2, label=label)
         if np.isfinite(peak):
             ax.plot(peak, 1e6 * np.interp(peak, frequencies, density), "o", color=colour, markersize=5)
@@ -135,13 +143,34 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
 
 
 def plot_frequency_course(atrial: Record, *, ax: Axes | None = None) -> Axes:
-    """Draw the atrial frequency over time, as `afsk.ecg.atrial_course` tracks it in all leads together."""
-    course = atrial_course(checked(atrial).signal, atrial.fs, atrial.beat_times, atrial.usable)
+    """Draw the course of the atrial rate, and its mean, which is the record's `atrial_frequency`.
+
+    The course is grey in each minute in which no lead shows f-waves, and then no mean is drawn.
+
+    Parameters
+    ----------
+    atrial : Record
+        What `QRSTCanceller` made of an ECG.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    doubt_raw_ecg(checked(atrial))
+    course, _ = leads_to_track(atrial).courses()
+    edges = np.linspace(0, atrial.duration, max(round(atrial.duration / _MINUTE_S), 1) + 1)
+    minutes = np.array([shows_f_waves(atrial.crop(start, stop)) for start, stop in pairwise(edges)])
+    is_trusted = minutes[edges.searchsorted(course.times) - 1] & shows_f_waves(atrial)
     breaks = np.flatnonzero(np.diff(course.times) > 1.5 * _COURSE_STEP_S) + 1
-    times, frequency = (np.insert(x, breaks, np.nan) for x in (course.times, course.frequency))
-    median = float(np.median(course.frequency))
     ax = axes(ax)
-    ax.plot(times, frequency, ".-", color=BLUE, linewidth=1.2, markersize=3)
-    ax.axhline(median, color=RED, linestyle="--", linewidth=1, label=f"median {median:.2f} Hz")
+    for drawn, colour, label in ((is_trusted, BLUE, None), (~is_trusted, UNTRUSTED, "no f-waves")):
+        if drawn.any():
+            frequency = np.insert(np.where(drawn, course.frequency, np.nan), breaks, np.nan)
+            times = np.insert(course.times, breaks, np.nan)
+            ax.plot(times, frequency, ".-", color=colour, linewidth=1.2, markersize=3, label=label)
+    if is_trusted.all():
+        rate = course.frequency.mean()
+        ax.axhline(rate, color=RED, linestyle="--", linewidth=1, label=f"atrial rate {rate:.2f} Hz")
     ax.set(xlim=(0, atrial.duration), ylim=(2.8, 10.2))
-    return finish(ax, "Time (s)", "Atrial frequency (Hz)", atrial.name, loc="upper right")
+    return finish(ax, "Time (s)", "Atrial rate (Hz)", atrial.name, loc="upper right")

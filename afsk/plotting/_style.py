@@ -21,6 +21,7 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY = COLOURS = (
 )
 INK = "#222222"
 GREY = "#888888"
+UNTRUSTED = "#b0b0b0"
 MARKERS = "o^sDvP"
 ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}  # for a legend
 _CLASS_STYLES = {"N": 0, "T": 1, "S": 2}

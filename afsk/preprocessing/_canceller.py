@@ -37,6 +37,9 @@ class QRSTCanceller(RecordTransformer):
         Whether the "adaptive" method cancels all leads together. Each beat is then timed by all of them, limb leads
         that follow Einthoven's law still do so afterwards, the high-pass is sharp enough to remove breathing, and
         an artefact in some of the leads becomes a gap in those. The other methods keep their papers' recipes.
+    strict : bool, default=True
+        Whether, in judging which leads show f-waves, they are told from a tremor on a limb's electrode, and their rate
+        from its harmonics. A tremor then brings a warning. The samples are the same either way.
     {common}
 
     Examples
@@ -49,6 +52,7 @@ class QRSTCanceller(RecordTransformer):
     """
 
     joint = True
+    strict = True
 
     def __init__(
         self,
@@ -59,6 +63,7 @@ class QRSTCanceller(RecordTransformer):
         mains: float | str | None = "auto",
         redetect: bool = False,
         joint: bool = True,
+        strict: bool = True,
         fs: float | None = None,
         n_jobs: int | None = None,
         on_error: str = "raise",
@@ -70,12 +75,16 @@ class QRSTCanceller(RecordTransformer):
         self.mains = mains
         self.redetect = redetect
         self.joint = joint
+        self.strict = strict
         super().__init__(fs=fs, n_jobs=n_jobs, on_error=on_error, cache=cache)
 
     def _check_parameters(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("joint", self.joint, (False, True))
+        check_choice("strict", self.strict, (False, True))
         check_filters(self.highpass, self.lowpass, self.mains)
 
     def transform_record(self, record: Record) -> Record:
-        return atrial_signal(record, self.method, self.highpass, self.lowpass, self.mains, self.redetect, self.joint)
+        return atrial_signal(
+            record, self.method, self.highpass, self.lowpass, self.mains, self.redetect, self.joint, self.strict
+        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, is_narrow, main_wave, repair
+from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, doubt_raw_ecg, is_narrow, main_wave, repair
 from afsk._core import check_choice, check_positive, check_range
 from afsk._engine import Cache
 from afsk.ecg import highpass, lowpass, remove_mains
@@ -125,4 +125,5 @@ class MainAtrialWave(RecordTransformer):
             raise ValueError(f"width={self.width} reaches below 0 Hz from anywhere in band={self.band}; narrow it")
 
     def transform_record(self, record: Record) -> Record:
+        doubt_raw_ecg(record)
         return main_wave(record, self.peak, self.width, self.band)

@@ -42,8 +42,8 @@ def minute_parts(record: Record, begin: float, is_part: bool) -> list[str]:
             "small",
         ),
     ]
-    verdict, leads = _answer(features, answer, record.duration), _all_leads(record, atrial if is_af else None)
-    parts += leads + verdict if record.duration < _SHORT_S else verdict + leads
+    is_resting = record.has_signal and record.duration < _SHORT_S
+    parts += _answer(features, answer, is_resting) + _all_leads(record, atrial if is_af else None)
     if atrial is not None:
         lead = distinct_names(atrial.leads).index(features["lead"])
         parts += [*_strips(record, atrial, lead, is_af), html.heading("Quality"), _quality_table(atrial, lead, is_af)]
@@ -51,7 +51,14 @@ def minute_parts(record: Record, begin: float, is_part: bool) -> list[str]:
         draw = partial(plotting.plot_rr, with_beats.replace(name=""))
         parts += [html.heading("Intervals between beats"), _wide(draw, 2.4, "The RR series.")]
     if atrial is not None:
-        parts += [html.heading("Atrial activity"), _atrial_panels(atrial, lead, answer) if is_af else _no_f_waves()]
+        panels = (
+            _atrial_panels(atrial, lead, features.get("atrial_frequency", np.nan), is_resting)
+            if is_af
+            else _no_f_waves()
+        )
+        parts += [html.heading("Atrial activity"), panels]
+    if is_resting and answer["status"] == "ok":
+        parts.append(_termination_aside(answer))
     return parts + _feature_table(features, is_af)
 
 
@@ -76,35 +83,53 @@ def _all_leads(record: Record, atrial: Record | None) -> list[str]:
     return [html.heading("All leads"), html.figure(draw, size, text, caption=False)]
 
 
-def _answer(features: Row, answer: Row, seconds: float) -> list[str]:
-    rhythm = ""
-    if "rhythm" in features:
-        p = features["af_probability"]
-        chance = "under 0.01" if p < 0.01 else "over 0.99" if p > 0.99 else f"{p:.2f}"
-        name = "atrial flutter" if is_flutter(features) else _RHYTHMS[features["rhythm"]]
-        rhythm = f"Rhythm: {name} (probability of AF {chance}). "
+def _headline(features: Row) -> str:
+    """Return the rhythm, and in AF the atrial rate with its quality, as the table of features has them."""
+    if "rhythm" not in features:
+        return ""
+    p = features["af_probability"]
+    chance = "under 0.01" if p < 0.01 else "over 0.99" if p > 0.99 else f"{p:.2f}"
+    name = "atrial flutter" if is_flutter(features) else _RHYTHMS[features["rhythm"]]
+    rhythm = f"Rhythm: {name} (probability of AF {chance})."
+    if features["rhythm"] != "AF" or "f_wave_quality" not in features:
+        return rhythm
+    if np.isnan(features.get("atrial_frequency", np.nan)):
+        return f"{rhythm} There is no atrial rate, since no lead shows f-waves clearly enough."
+    return (
+        f"{rhythm} Atrial rate {features['atrial_frequency']:.2f} Hz (f-wave quality "
+        f"{features['f_wave_quality']:.2f}); f-wave amplitude {features['f_wave_amplitude_mv']:.3f} mV; "
+        f"mean RR interval {features['rr_mean_ms']:.0f} ms."
+    )
+
+
+def _answer(features: Row, answer: Row, is_resting: bool) -> list[str]:
+    """The model is untested on resting ECGs, so there its answer is no part of the headline."""
+    headline = _headline(features)
+    if is_resting and headline:
+        return [html.paragraph(headline, "answer")]
     if answer["status"] != "ok":
-        return [html.paragraph(f"{rhythm}No prediction: {answer['note']}.", "answer declined")]
-    learnt = shipped_parameters()
+        return [html.paragraph(f"{headline} No prediction: {answer['note']}.".strip(), "answer declined")]
+    return [html.paragraph(f"{headline} {_chance(answer)}", "answer"), html.paragraph(_about_the_model(), "small")]
+
+
+def _chance(answer: Row) -> str:
+    return f"Probability that this AF ends by itself: {answer['probability']:.2f}."
+
+
+def _about_the_model() -> str:
+    return (
+        f"The model learnt from minutes of two-lead Holter of {shipped_parameters()['patients']} patients to tell AF "
+        "that ended within about a minute from AF that went on for an hour, and assumes even odds beforehand."
+    )
+
+
+def _termination_aside(answer: Row) -> str:
     on_ten_seconds = (
-        " This ECG is shorter. For patients that it did not learn from, the model is right in {ten_seconds} of {of} "
-        "Holter records given 10 s of each, and in {minute} given the minute. It is untested on resting ECGs."
-    ).format_map(learnt["right_by_length"])
-    return [
-        html.paragraph(
-            f"{rhythm}Probability that this AF ends by itself: {answer['probability']:.2f}. "
-            f"Atrial frequency {answer['atrial_frequency']:.2f} Hz, {answer['final_frequency']:.2f} Hz at the end; "
-            f"mean RR interval {answer['rr_mean_ms']:.0f} ms.",
-            "answer",
-        ),
-        html.paragraph(
-            f"The model learnt from minutes of two-lead Holter of {learnt['patients']} patients to tell AF that ended "
-            "within about a minute from AF that went on for an hour, and assumes even odds beforehand."
-            + on_ten_seconds
-            * (seconds < _SHORT_S),
-            "small",
-        ),
-    ]
+        "For patients that it did not learn from, it is right in {ten_seconds} of {of} Holter records given 10 s of "
+        "each, and in {minute} given the minute."
+    ).format_map(shipped_parameters()["right_by_length"])
+    caution = "The termination model is untested on resting ECGs such as this."
+    return html.paragraph(f"{caution} {_about_the_model()} {on_ten_seconds} {_chance(answer)}", "small")
 
 
 def _strips(record: Record, atrial: Record, lead: int, is_af: bool) -> list[str]:
@@ -135,26 +160,25 @@ def _quality_table(atrial: Record, shown: int, is_af: bool) -> str:
 
 
 def _no_f_waves() -> str:
-    return html.paragraph("This does not look like AF, so no atrial frequency or other measure of f-waves is given.")
+    return html.paragraph("This does not look like AF, so no atrial rate or other measure of f-waves is given.")
 
 
-def _atrial_panels(atrial: Record, lead: int, answer: Row) -> str:
+def _atrial_panels(atrial: Record, lead: int, rate: float, is_resting: bool) -> str:
     groups = shipped_parameters()["atrial_frequency_by_class"]
     values, labels = np.concatenate(list(groups.values())), [label for label in groups for _ in groups[label]]
 
     def among_groups(ax: Any) -> None:
-        plotting.plot_groups(values, labels, mark=answer.get("atrial_frequency"), ax=ax)
-        ax.set_ylabel("Atrial frequency (Hz)")
+        plotting.plot_groups(values, labels, mark=rate, ax=ax)
+        ax.set_ylabel(label_of("atrial_frequency"))
 
-    panels = (
+    panels = [
         (lambda ax: plotting.plot_spectrum(atrial, lead=lead, ax=ax), "Spectrum of the atrial signal."),
-        (lambda ax: plotting.plot_frequency_course(atrial, ax=ax), "Course of the atrial frequency, from all leads."),
+        (lambda ax: plotting.plot_frequency_course(atrial, ax=ax), "Course of the atrial rate."),
         (lambda ax: plotting.plot_dfa(atrial, lead=lead, ax=ax), "DFA curve, with both exponents and their crossover."),
-        (
-            among_groups,
-            "Among the N (went on for an hour) and T (ended at once) records of the AF Termination Database.",
-        ),
-    )
+    ]
+    if np.isfinite(rate) and not is_resting:
+        text = "Among the N (went on for an hour) and T (ended at once) records of the AF Termination Database."
+        panels.append((among_groups, text))
     return html.grid(html.figure(draw, (6, 4), text) for draw, text in panels)
 
 
@@ -162,7 +186,7 @@ def _feature_table(features: Row, is_af: bool) -> list[str]:
     rows = []
     for name, measure in MEASURES.items():
         if name in features and (is_af or name.startswith("rr_")):
-            value = "undefined" if np.isnan(features[name]) else f"{features[name]:.4g}"
+            value = "not given" if np.isnan(features[name]) else f"{features[name]:.4g}"
             rows.append((label_of(name), name, value, measure.meaning))
     if not rows:
         return []

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import make_pipeline, make_union
 
-from afsk._analysis import beat_runs, usable_seconds
+from afsk._analysis import beat_runs, shows_f_waves, usable_seconds
 from afsk._core import cause_of, check_choice, collect_notices, record_label, repeat, warn
 from afsk._engine import PARTS, Row, apply_to, by_record, guarded, uncached
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
@@ -31,6 +31,7 @@ from afsk.record import Record
 
 _CANCEL = QRSTCanceller(cache=False)
 _REASONS = ("usable", "without f-waves", "not in AF", "without a signal", "failed")
+_RESTING_S, _RESTING_INTERVALS = 10, 30  # no resting ECG has more
 
 
 def feature_table(
@@ -38,9 +39,9 @@ def feature_table(
 ) -> pd.DataFrame:
     """Return the features of every family for raw ECG records, with their quality.
 
-    `AtrialFeatures`, `SpatialFeatures` and `RRFeatures` use all leads, and the other families one. Sample, approximate
-    and fuzzy entropy and H(2) are those of that lead's main atrial wave. The spatial columns are NaN with fewer than
-    four leads, and so is, with a note, any measure for which the record is too short. A family that cannot be
+    `AtrialFeatures`, `SpatialFeatures` and `RRFeatures` are of the whole record, and the other families of one lead.
+    Sample, approximate and fuzzy entropy and H(2) are those of that lead's main atrial wave. The spatial columns are
+    NaN with fewer than four leads, and so is any measure for which the record is too short. A family that cannot be
     computed leaves only its own columns empty, and the note says why.
 
     Parameters
@@ -59,10 +60,11 @@ def feature_table(
     DataFrame
         Indexed by the record's name. `status` is "ok" or "failed", and `note` gives the cause and any
         warnings. `rhythm` and `af_probability` are as from `predict_rhythm`; outside AF, or with an
-        `f_wave_quality` under 0.5, the atrial measures describe no f-waves, and `note` says so. In flutter
-        they are NaN, but for `atrial_frequency`.
+        `f_wave_quality` under 0.5, the atrial measures describe no f-waves, and `note` says so. A lead without
+        f-waves has no rate, and a record without them has no rate and no column of `AtrialFeatures`. In flutter
+        the atrial measures are NaN, but for `atrial_frequency`.
         A record of beats alone gets the RR and rhythm columns. ``attrs["summary"]`` says how many records and leads
-        were usable, and why the others were not.
+        were usable, why the others were not, and which measures need more than a resting ECG.
     """
     return by_record(AllFeatures(lead, per_lead), X, fs, n_jobs)
 
@@ -114,7 +116,7 @@ class AllFeatures(OfOneLead):
             verbose_feature_names_out=False,
         )
         self._rr = _Families(RRFeatures())
-        self._all_leads = _Families(AtrialFeatures(min_quality=0))
+        self._all_leads = _Families(AtrialFeatures(min_quality=TRUSTED_QUALITY))
         self._spatial = _Families(SpatialFeatures(min_quality=0))
         self._one_lead = _Families(
             SpectralFeatures(min_quality=0),
@@ -148,6 +150,8 @@ class AllFeatures(OfOneLead):
         short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row, required=is_too_brief)
         if atrial.n_leads > DIPOLE:
             short += self._spatial.fill(atrial, seconds, row)
+        if not shows_f_waves(atrial):
+            row["multilead_frequency"] = np.nan
         if self._per_lead:
             fills = (partial(self._fill_lead, row, short, lead) for lead in range(atrial.n_leads))
             row[PARTS] = [guarded(fill, atrial, self.refusal) for fill in fills]
@@ -160,19 +164,26 @@ class AllFeatures(OfOneLead):
     def _fill_lead(self, whole: Row, short: list[str], index: int, atrial: Record, row: Row) -> None:
         lead = take_lead(atrial, index, row)
         short = short + self._one_lead.fill(lead, usable_seconds(lead)[0], row, required=True)
+        short = [name for name in short if not _outlasts_a_resting_ecg(name)]  # the summary names those
+        if not shows_f_waves(lead):
+            row["dominant_frequency"] = np.nan
         if is_flutter(whole):  # its waves go with the beats, so only remains of them are left to measure
             atrial_columns = self._all_leads.columns + self._one_lead.columns + self._spatial.columns
             row.update(
                 dict.fromkeys(atrial_columns, np.nan), atrial_frequency=whole["flutter_frequency"], f_wave_quality=0.0
             )
             return _note_short([name for name in short if name in self._rr.columns])
-        note_f_waves(whole | row, self.lead is None and not self._per_lead)
+        note_f_waves(whole | row, not shows_f_waves(atrial) and not self._per_lead)
         _note_short(short)
 
 
 def _note_short(columns: Sequence[str]) -> None:
     if columns:
         warn(f"{needs(columns)}, left empty")
+
+
+def _outlasts_a_resting_ecg(column: str) -> bool:
+    return bool(too_short([column], _RESTING_INTERVALS if column.startswith("rr_") else _RESTING_S))
 
 
 def _summary(table: pd.DataFrame, per_lead: bool) -> str:
@@ -188,6 +199,10 @@ def _summary(table: pd.DataFrame, per_lead: bool) -> str:
         counts = np.bincount(each, minlength=len(_REASONS))
         rest = ", ".join(f"{count} {reason}" for count, reason in zip(counts[1:], _REASONS[1:], strict=True) if count)
         lines.append(f"Usable {what}: {counts[0]} of {len(each)}" + f" ({rest})" * bool(rest))
+    measured = table[quality.notna().to_numpy() & ~failed.to_numpy()]
+    empty = [name for name in table if _outlasts_a_resting_ecg(name) and measured[name].isna().any()]
+    if empty:
+        lines.append(f"Left empty where {needs(empty)}")
     return "\n".join(lines)
 
 

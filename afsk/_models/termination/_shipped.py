@@ -113,8 +113,8 @@ def load_termination_model() -> Pipeline:
     """Return `termination_pipeline()` as fitted on all of the AF Termination Database.
 
     Its classes are "N" and "T" (terminating). It answers for any ECG; `predict_termination` first checks
-    that the rhythm is AF. Its score on that database is no test, since it was fitted there. Its probabilities
-    allow for having learnt from 49 patients only, and so stay between 0.02 and 0.98.
+    that the rhythm is AF, and that some lead shows f-waves. Its score on that database is no test, since it was fitted
+    there. Its probabilities allow for having learnt from 49 patients only, and so stay between 0.02 and 0.98.
 
     Examples
     --------

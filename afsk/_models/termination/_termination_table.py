@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._analysis import best_lead, f_waves, steadiest_lead
+from afsk._analysis import best_lead, f_waves, shows_f_waves, steadiest_lead
 from afsk._core import collect_notices, distinct_names, warn
 from afsk._engine import Row, RowMaker, apply_to, by_record, uncached
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
 from afsk._models.termination._shipped import load_termination_model, shipped_parameters
-from afsk.ecg import TRUSTED_QUALITY
+from afsk.ecg import SAME_RATE_HZ, TRUSTED_QUALITY
 from afsk.features import SpectralFeatures
 from afsk.io import with_defaults
 from afsk.preprocessing import QRSTCanceller
@@ -23,7 +23,7 @@ from afsk.record import LeadQuality, Record
 QUALITY_COLUMNS = ("lead", "f_wave_quality", *LeadQuality._fields)
 _FAR_OUTSIDE = 1.15  # times beyond the range that the model saw; at its highest frequency, over one SD of its records
 _MOST_ODD = 1 / 3  # as in trigeminy. In the records that the model saw, under a fifth of the beats are
-_SAME_RATE_HZ = 1.0
+_UNDER = f"(f_wave_quality is under {TRUSTED_QUALITY})"
 _PEAK = SpectralFeatures(measures="dominant_frequency", min_quality=0, cache=False)
 
 
@@ -40,8 +40,9 @@ def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None =
     DataFrame
         Indexed by the record's name, with `probability` of termination, `prediction` ("T" or "N"), the
         clearest lead's `dominant_frequency` and quality, the model's features, `rhythm` and `af_probability`.
-        Where the signal is unusable, does not look like AF, or is unlike all that the model learnt from, `status`
-        is "declined", `note` says why, and there is no probability. For a file that cannot be read it is "failed".
+        Where the signal is unusable, does not look like AF, shows no f-waves, or is unlike all that the model learnt
+        from, `status` is "declined", `note` says why, and there is no probability.
+        For a file that cannot be read it is "failed".
 
     Examples
     --------
@@ -105,6 +106,8 @@ class ShippedPrediction(OfOneLead):
         reason = fill_rhythm(minute, atrial, row)
         if reason:
             raise ValueError(reason)
+        if not shows_f_waves(atrial):
+            raise ValueError(f"no lead shows f-waves {_UNDER}, so there is no atrial rate to predict from")
         odd = np.mean(atrial.beat_classes != 0)
         if odd > _MOST_ODD:
             raise ValueError(f"{odd:.0%} of its beats have an unusual shape, far more than the model learnt from")
@@ -112,9 +115,9 @@ class ShippedPrediction(OfOneLead):
         if np.isnan(features).any():
             raise ValueError("the signal is unusable: a feature of the model is undefined")
         row.update(zip(self._learnt["features"], features, strict=True))
-        row["dominant_frequency"] = apply_to(_PEAK, lead)[0] if row["usable"] else np.nan
+        row["dominant_frequency"] = apply_to(_PEAK, lead)[0] if shows_f_waves(lead) else np.nan
         self._check_familiar(features)
-        note_f_waves(row, self.lead is None)
+        note_f_waves(row)
         (probability,) = self._model["classify"]._second_class(
             [(features - self._learnt["mean"]) / self._learnt["scale"]]
         )
@@ -138,13 +141,11 @@ def take_lead(atrial: Record, index: int, row: Row) -> Record:
     return lead
 
 
-def note_f_waves(row: Row, is_clearest: bool = True) -> None:
-    """Warn if the row's lead shows no f-waves, or shows them at another rate than all leads together."""
-    if row["f_wave_quality"] < TRUSTED_QUALITY:
-        lacking = "no lead shows f-waves" if is_clearest else f"{row['lead']} shows no f-waves"
-        warn(f"{lacking} (f_wave_quality is under {TRUSTED_QUALITY}), so the atrial measures may be of noise")
-    if abs(row["atrial_frequency"] - row["dominant_frequency"]) > _SAME_RATE_HZ:
-        warn(
-            f"atrial_frequency, from all leads, and dominant_frequency, from {row['lead']}, differ by over "
-            f"{_SAME_RATE_HZ:g} Hz: the leads disagree, or one of the two is wrong"
-        )
+def note_f_waves(row: Row, is_in_no_lead: bool = False) -> None:
+    """Warn if the row's lead shows no f-waves, or shows them at another rate than the record's."""
+    if is_in_no_lead:
+        warn(f"no lead shows f-waves {_UNDER}, so there is no atrial rate, and the other measures may be of noise")
+    elif row["f_wave_quality"] < TRUSTED_QUALITY:
+        warn(f"{row['lead']} shows no f-waves {_UNDER}, so it has no rate of its own, and its measures may be of noise")
+    if abs(row["atrial_frequency"] - row["dominant_frequency"]) > SAME_RATE_HZ:
+        warn(f"the leads disagree: the rate in {row['lead']} is over {SAME_RATE_HZ:g} Hz from atrial_frequency")

@@ -27,6 +27,7 @@ _RESIDUE_CORNER_HZ = 3.5  # below this, what is left of T waves and wander outwe
 _PEAK_HALF_WIDTH_HZ = 0.75
 _HARMONIC_WEIGHT = 0.5
 _JUMP_HZ, _SPREAD_HZ = 0.35, 1.0  # typical change between frames, and distance from the record's own peak
+_REACH_HZ = 2.0  # from a known rate; the atria slow by less than this before AF ends
 _SMOOTHING_HZ = 0.25  # of a lead's mean spectrum, so that its peak is that of the f-waves and not of one frame
 _FLOOR = 0.3  # of the mean salience; keeps one empty frame from pulling the track away
 _LEAST_SEEN = 0.9  # of a frame
@@ -111,17 +112,20 @@ def at_course_rate(
     return x, mask_at_rate(known if usable is None else known & usable, fs, COURSE_FS, x.shape[1])
 
 
-def courses_of(x: Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None) -> tuple[AtrialCourse, Floats]:
+def courses_of(
+    x: Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None, rate: float = np.nan
+) -> tuple[AtrialCourse, Floats]:
     """`atrial_course` of what `at_course_rate` returns, and each frame's own peak near it, in Hz.
 
-    The course ignores changes that do not last, which hides about half of the frequency's SD.
+    The course ignores changes that do not last, which hides about half of the frequency's SD. If the f-waves'
+    `rate` is known, the course keeps near it, whatever other peak is higher.
     """
     if x.shape[1] < 2 * FRAME:
         raise ValueError(f"the atrial frequency needs {2 * FRAME / COURSE_FS:g} s of signal; give a longer record")
     first = (x.shape[1] - FRAME) % HOP  # the last frame ends with the record
     spectra = _Spectra(x[:, first:], present[:, first:], _trust(beat_times, first, x.shape[1]))
-    weights, peak = _lead_weights(spectra)
-    path = _track(spectra, weights, peak)
+    weights, peak = _lead_weights(spectra, rate)
+    path = _track(spectra, weights, peak, is_out_of_reach=abs(_BAND - rate) > _REACH_HZ)
     amplitude, harmonic_ratio, own_peaks = _along(spectra, weights, path)
     times = (first + FRAME / 2 + np.flatnonzero(spectra.seen.any(axis=0)) * HOP) / COURSE_FS
     return AtrialCourse(times, _BAND[path], amplitude, harmonic_ratio, weights), own_peaks
@@ -200,24 +204,29 @@ def _trust(beat_times: ArrayLike | None, first: int, n_times: int) -> Floats:
     return trust / np.maximum(rhythm / (rhythm.mean() + 1e-300), 1)
 
 
-def _lead_weights(spectra: _Spectra) -> tuple[Floats, float]:
-    """Each lead's weight, by the height of its mean spectrum's peak, and the peak of all leads together."""
+def _lead_weights(spectra: _Spectra, rate: float) -> tuple[Floats, float]:
+    """Each lead's weight, by the height of its mean spectrum's peak, and the peak of all leads together.
+
+    Only peaks near `rate` count, unless that is NaN.
+    """
     sums = sum(block.salience.sum(axis=1) for block in spectra)
     if not spectra.seen.any():
         raise ValueError("no lead has 2 s of unbroken signal; check the electrodes")
     profiles = sums @ _matrices().smoothing / np.maximum(spectra.seen.sum(axis=1), 1)[:, None]
+    profiles[:, abs(_BAND - rate) > _SPREAD_HZ] = 0
     weights = profiles.max(axis=1) ** 2 * spectra.seen.mean(axis=1)
     weights /= weights.sum()
     return weights, _BAND[(weights @ profiles).argmax()]
 
 
-def _track(spectra: _Spectra, weights: Floats, peak: float) -> NDArray[np.int64]:
+def _track(spectra: _Spectra, weights: Floats, peak: float, is_out_of_reach: NDArray[np.bool_]) -> NDArray[np.int64]:
     """The bin of each frame: salient, near the record's own peak, and near the bins of its neighbours."""
     cost, at = np.empty((np.count_nonzero(spectra.seen.any(axis=0)), len(_BINS))), 0
     for block in spectra:
         np.einsum("lt,ltf->tf", block.shares(weights), block.salience, out=cost[at : (at := at + len(block.seen[0]))])
     cost += _FLOOR * cost.mean()
     np.subtract(0.5 * np.log1p(((_BAND - peak) / _SPREAD_HZ) ** 2), np.log(cost, out=cost), out=cost)
+    cost[:, is_out_of_reach] = np.inf
     path = np.empty(len(cost), dtype=np.int64)
     _best_path(cost, _BIN_HZ / _JUMP_HZ, np.empty(cost.shape, dtype=np.int8), path)
     return path

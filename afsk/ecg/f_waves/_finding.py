@@ -34,7 +34,7 @@ _BEFORE_BEAT_S, _BEAT_S = 0.35, 0.875  # from before the P wave to the end of th
 _FEWEST_BEATS = 3  # the mean of fewer is mostly f-waves
 _RIDGE = 0.02  # a regular rhythm leaves overlapping parts of the mean beat undecided
 _BURST_HZ, _BURST_S, _BURST_POWER = 3.0, 0.3, 1.5  # power above that rate, over that time, is held to so many medians
-_BIN_HZ = COURSE_FS / (2 * FRAME)
+BIN_HZ = COURSE_FS / (2 * FRAME)
 _SMOOTHING_HZ, _LOCKED_SMOOTHING_HZ = 0.4, 1.0  # about the wander of an atrial rate, and the step between harmonics
 
 # Its peaks
@@ -46,8 +46,10 @@ _FLOOR = 1e-3  # of the highest power: the far skirt of a peak has valleys of an
 _ENOUGH_S, _SHORTNESS_WEIGHT = 10.0, 0.15  # in less time, chance makes higher peaks
 _SUPPORT_WEIGHT = 0.25  # so it does more often in one lead than in all
 _POWER_WEIGHT = 0.25  # in choosing a peak, since a harmonic may stand out more than its fundamental
-_SAME_RATE_HZ = 1.0
+SAME_RATE_HZ = 1.0
 _HALF_RATE_HZ = 0.25
+_SLOWEST_FLUTTER_HZ = 2.5
+_LINE_CONTRAST = 2.0  # of each of the two lines that show a peak between them to be a harmonic
 
 
 class FWaves(NamedTuple):
@@ -73,11 +75,13 @@ def find_f_waves(
     beat_times: Floats | None = None,
     band: tuple[float, float] = JULIAN_BAND,
     derived: Sequence[int] = (),
+    strict: bool = True,
 ) -> FWaves:
     """Judge each lead of a bridged atrial signal (n_leads, n_times).
 
     The leads `derived` are sums of others. They have no say in the others' results, and none has the best quality,
-    so that nothing depends on whether they were stored.
+    so that nothing depends on whether they were stored. With `strict`, a trusted peak that other peaks show to be a
+    harmonic gives way to its fundamental, which is not trusted if it lies below the band.
     """
     power, locked = _spectra(atrial, usable, fs, np.empty(0) if beat_times is None else beat_times)
     seconds = np.count_nonzero(usable, axis=1) / fs
@@ -89,24 +93,61 @@ def find_f_waves(
         return FWaves(np.zeros(len(power)), np.full(len(power), np.nan))
     contrast = _contrast(power, locked) ** (np.minimum(seconds[:, None] / _ENOUGH_S, 1) ** _SHORTNESS_WEIGHT)
     contrast *= np.minimum(contrast[votes].mean(axis=0) / contrast, 1) ** _SUPPORT_WEIGHT
+    lines = np.where(contrast >= _LINE_CONTRAST, _peaks(power, (_LOWEST_HZ, _HIGHEST_HZ)), np.nan)[votes]
     contrast, frequency = _chosen(tips, np.where(np.isnan(tips), 0, contrast), power, votes)
     excess = np.maximum(contrast - 1, 0)
     quality = excess / (excess + (_TRUSTED_CONTRAST - 1) * (1 / TRUSTED_QUALITY - 1))
     # Among trusted leads, the one with the least besides its f-waves is nearest the truth.
     quality -= np.maximum(quality - TRUSTED_QUALITY, 0) * (1 - np.sqrt(_purity(power, locked, frequency)))
+    if strict:
+        is_trusted = quality >= TRUSTED_QUALITY
+        rates = frequency[is_trusted & votes]
+        frequency[is_trusted] = [_fundamental(peak, rates, lines) for peak in frequency[is_trusted]]
+        quality[frequency < band[0]] = 0
     quality[is_derived] = np.minimum(quality[is_derived], np.nextafter(quality[votes].max(), 0))
     return FWaves(quality, np.where(is_live, frequency, np.nan))
 
 
+def agreed_rate(quality: Floats, frequency: Floats) -> tuple[float, NDArray[np.bool_]]:
+    """Return the rate on which most trusted leads agree, and which they are. It is NaN if none is trusted."""
+    is_trusted = quality >= TRUSTED_QUALITY
+    if not is_trusted.any():
+        return np.nan, is_trusted
+    agrees = (abs(frequency[:, None] - frequency) <= SAME_RATE_HZ) & is_trusted & is_trusted[:, None]
+    leads = agrees[(agrees @ quality).argmax()]
+    return float(np.average(frequency[leads], weights=quality[leads])), leads
+
+
+def peak_contrasts(power: Floats, band: tuple[float, float]) -> Floats:
+    """Return the contrast at each bin that is a peak within the band, and 0 at the others."""
+    return np.where(np.isnan(_peaks(power, band)), 0, _contrast(power, np.zeros(power.shape)))
+
+
+def _fundamental(peak: float, rates: Floats, lines: Floats) -> float:
+    """Return a half or a third of the peak's frequency if the peak is such a harmonic, and else that frequency.
+
+    It is one if a lead is trusted at the lower rate, or if one lead has `lines` at the harmonics on both its sides.
+    """
+
+    def is_among(frequency: float, found: Floats) -> NDArray[np.bool_]:
+        return (abs(found - frequency) <= _HALF_RATE_HZ).any(axis=-1)
+
+    for rate in (peak / 2, peak / 3):
+        has_both_sides = (is_among(peak - rate, lines) & is_among(peak + rate, lines)).any()
+        if rate >= _SLOWEST_FLUTTER_HZ and (is_among(rate, rates) or has_both_sides):
+            return rate
+    return peak
+
+
 def _chosen(tips: Floats, contrast: Floats, power: Floats, votes: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     """The contrast and frequency of each lead's best peak if it can be trusted, or else of one near all leads' best."""
-    strong = maximum_filter1d(contrast >= _TRUSTED_CONTRAST, 2 * round(_HALF_RATE_HZ / _BIN_HZ) + 1)
+    strong = maximum_filter1d(contrast >= _TRUSTED_CONTRAST, 2 * round(_HALF_RATE_HZ / BIN_HZ) + 1)
     contrast = contrast * ~strong[:, np.arange(power.shape[1]) // 2]  # such a peak is the harmonic of a trusted one
     highest = power.max(axis=1, where=contrast > 0, initial=1e-300, keepdims=True)
     merit = contrast * (power * (contrast > 0) / highest) ** _POWER_WEIGHT
-    pooled = gaussian_filter1d(merit[votes].sum(axis=0), _SMOOTHING_HZ / _BIN_HZ) * merit[votes].any(axis=0)
+    pooled = gaussian_filter1d(merit[votes].sum(axis=0), _SMOOTHING_HZ / BIN_HZ) * merit[votes].any(axis=0)
     common = tips[(merit[:, pooled.argmax()] * votes).argmax(), pooled.argmax()]
-    leads, near = np.arange(len(tips)), merit * (abs(tips - common) <= _SAME_RATE_HZ)
+    leads, near = np.arange(len(tips)), merit * (abs(tips - common) <= SAME_RATE_HZ)
     own = merit.argmax(axis=1)
     is_strong = contrast[leads, own] >= _TRUSTED_CONTRAST
     best, has_peak = np.where(is_strong, own, near.argmax(axis=1)), is_strong | near.any(axis=1)
@@ -126,7 +167,7 @@ def _spectra(atrial: Floats, usable: NDArray[np.bool_], fs: float, beat_times: F
         np.multiply([x, locked], _gain(x, seen), out=padded[:, :, HOP : HOP + x.shape[1]])
         sums += coarse_power(frames(padded.reshape(2 * len(x), -1))).sum(axis=1).reshape(sums.shape)
     widths = (_SMOOTHING_HZ, _LOCKED_SMOOTHING_HZ)
-    return np.array([gaussian_filter1d(part, width / _BIN_HZ) for part, width in zip(sums, widths, strict=True)])
+    return np.array([gaussian_filter1d(part, width / BIN_HZ) for part, width in zip(sums, widths, strict=True)])
 
 
 def _locked(x: Floats, seen: NDArray[np.bool_], marks: Floats) -> Floats:
@@ -154,8 +195,8 @@ def _gain(x: Floats, seen: NDArray[np.bool_]) -> Floats:
 def _contrast(power: Floats, locked: Floats) -> Floats:
     """Each bin's power over the geometric mean of the lowest below it and the lowest above, and some of `locked`."""
     inner, highest = power.copy(), power.max(axis=1, keepdims=True)
-    inner[:, : round(_LOWEST_HZ / _BIN_HZ)] = inner[:, round(_HIGHEST_HZ / _BIN_HZ) :] = highest
-    below, above = round(_BELOW_HZ / _BIN_HZ / 2), round(_ABOVE_HZ / _BIN_HZ / 2)
+    inner[:, : round(_LOWEST_HZ / BIN_HZ)] = inner[:, round(_HIGHEST_HZ / BIN_HZ) :] = highest
+    below, above = round(_BELOW_HZ / BIN_HZ / 2), round(_ABOVE_HZ / BIN_HZ / 2)
     valleys = minimum_filter1d(inner, 2 * below + 1, origin=below)
     valleys *= minimum_filter1d(inner, 2 * above + 1, origin=-above)
     return power / (np.sqrt(valleys) + _LOCKED_SHARE * locked + _FLOOR * highest)
@@ -163,8 +204,8 @@ def _contrast(power: Floats, locked: Floats) -> Floats:
 
 def _purity(power: Floats, locked: Floats, frequency: Floats) -> Floats:
     """The share of each lead's power that lies at its rate."""
-    bins = np.arange(round(_LOWEST_HZ / _BIN_HZ), round(_HIGHEST_HZ / _BIN_HZ))
-    near = abs(bins * _BIN_HZ - frequency[:, None]) <= _SAME_RATE_HZ
+    bins = np.arange(round(_LOWEST_HZ / BIN_HZ), round(_HIGHEST_HZ / BIN_HZ))
+    near = abs(bins * BIN_HZ - frequency[:, None]) <= SAME_RATE_HZ
     return (power[:, bins] * near).sum(axis=1) / (power + locked)[:, bins].sum(axis=1)
 
 
@@ -173,7 +214,7 @@ def _peaks(power: Floats, band: tuple[float, float]) -> Floats:
     steps, places = np.diff(np.log(power + 1e-300)), np.full(power.shape, np.nan)
     leads, bins = np.nonzero((steps[:, :-1] > 0) & (steps[:, 1:] <= 0))
     rise, fall = steps[leads, bins], steps[leads, bins + 1]
-    tips = (bins + 0.5 + rise / (rise - fall)) * _BIN_HZ
+    tips = (bins + 0.5 + rise / (rise - fall)) * BIN_HZ
     inside = (tips > max(band[0], _LOWEST_HZ)) & (tips < min(band[1] + _OVERHANG_HZ, _HIGHEST_HZ))
     places[leads, bins + 1] = np.where(inside, tips, np.nan)
     return places

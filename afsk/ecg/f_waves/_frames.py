@@ -21,11 +21,16 @@ def frames(x: NDArray[np.generic]) -> NDArray[np.generic]:
     return np.lib.stride_tricks.sliding_window_view(x, FRAME, axis=1)[:, ::HOP]
 
 
-def coarse_power(framed: NDArray[np.generic]) -> NDArray[np.float64]:
-    """The power of each frame in FRAME + 1 bins."""
+def coarse_spectra(framed: NDArray[np.generic]) -> NDArray[np.complex128]:
+    """Return the Fourier transform of each tapered frame, in FRAME + 1 bins."""
     padded = np.zeros((*framed.shape[:-1], 2 * FRAME))
     np.multiply(framed, _TAPER, out=padded[..., :FRAME])
-    parts = rfft(padded).view(np.float64)
+    return rfft(padded)
+
+
+def coarse_power(framed: NDArray[np.generic]) -> NDArray[np.float64]:
+    """The power of each frame in FRAME + 1 bins."""
+    parts = coarse_spectra(framed).view(np.float64)
     parts *= parts
     return parts[..., ::2] + parts[..., 1::2]
 

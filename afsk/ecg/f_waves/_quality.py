@@ -25,6 +25,8 @@ _HIGH_RESIDUE = 1.5
 _LEAST_USABLE = 0.1  # a lead is off with a smaller share than this,
 _LEAST_QA, _LEAST_CLARITY = 0.6, 0.1  # or if it shows neither beats nor an atrial peak
 _REGULAR_CYCLES = 0.5  # the heart rate has a harmonic only where the intervals' quartiles are this close, in its cycles
+_QRS_BAND, _QRS_FRAME_S, _MOST_QRS_FRAMES = Band(5.0, 30.0), 2.0, 15
+_QRS_KURTOSIS = 5.0  # noise has 3 and f-waves less; raw ECGs have about 15, and one lead in a hundred under this
 SMOOTHEST_ECG = 0.004  # in `sharpness`
 
 
@@ -39,6 +41,20 @@ def sharpness(x: NDArray[np.float64], usable: NDArray[np.bool_], fs: float) -> N
     power, frequencies = abs(np.fft.rfft(x[:, :length] * np.hanning(length))) ** 2, np.fft.rfftfreq(length, 1 / fs)
     slow, fast = (power[:, slice(*frequencies.searchsorted(band))].sum(axis=1) for band in ((1.5, 12), (12, 30)))
     return fast / (slow + 1e-300) * (usable[:, :length].mean(axis=1) > 0.5)
+
+
+def holds_qrs(x: NDArray[np.float64], fs: float) -> bool:
+    """Return whether a signal has the spikes of a raw ECG, in most leads and most of a few frames spread over it."""
+    length = round(_QRS_FRAME_S * fs)
+    count = min(x.shape[1] // length, _MOST_QRS_FRAMES)
+    starts = np.linspace(0, x.shape[1] - length, count).astype(int)
+    pieces = x[:, starts[:, None] + np.arange(length)].reshape(-1, length)
+    pieces = pieces[np.ptp(pieces, axis=1) > 0]  # neither flat nor with missing samples
+    if not len(pieces):
+        return False
+    power = np.square(band_pass(resample(pieces, fs, _SPECTRUM_FS), _SPECTRUM_FS, _QRS_BAND))
+    kurtosis = np.square(power).mean(axis=1) / (np.square(power.mean(axis=1)) + 1e-300)
+    return bool(np.median(kurtosis) > _QRS_KURTOSIS)
 
 
 def residue(

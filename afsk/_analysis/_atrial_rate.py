@@ -1,0 +1,53 @@
+"""The one atrial rate of a record: the mean of its course, in the leads that show f-waves."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from afsk._analysis._atrial_waves import f_waves, tremor_of, without_tremor
+from afsk._analysis._gaps import scan
+from afsk._core import Floats
+from afsk.ecg import AtrialCourse, agreed_rate, at_course_rate, courses_of
+from afsk.record import Record
+
+
+class Tracked(NamedTuple):
+    """The leads in which the course is tracked, at its sampling rate. `rate` is theirs in Hz, or NaN if unknown."""
+
+    signal: Floats
+    usable: NDArray[np.bool_]
+    beat_times: Floats | None
+    rate: float
+
+    def courses(self) -> tuple[AtrialCourse, Floats]:
+        """Return the course, and each frame's own peak near it."""
+        return courses_of(*self)
+
+
+def leads_to_track(atrial: Record, trusted: bool = True) -> Tracked:
+    """Return the leads that show f-waves at one rate, or all that a tremor spares if none does.
+
+    Without `trusted`, return all leads as they are.
+    """
+    whole = scan(atrial, clipping=False)
+    if not trusted:
+        return Tracked(*at_course_rate(whole.signal, whole.fs, whole.usable), atrial.beat_times, np.nan)
+    clean, silent = without_tremor(atrial, whole, tremor_of(atrial, whole))
+    votes = ~np.isin(np.arange(atrial.n_leads), silent)
+    quality, frequency, _ = np.array(f_waves(atrial)).T
+    rate, leads = agreed_rate(quality * votes, frequency)
+    if not leads.any():  # of some leads that were picked, a derived one may be the only one with f-waves
+        rate, leads = agreed_rate(quality, frequency)
+    if not leads.any():
+        leads = votes
+    return Tracked(*at_course_rate(clean.signal[leads], clean.fs, clean.usable[leads]), atrial.beat_times, rate)
+
+
+def atrial_rate(atrial: Record) -> float:
+    """Return the record's `atrial_frequency` in Hz, or NaN if no lead shows f-waves."""
+    tracked = leads_to_track(atrial)
+    if np.isnan(tracked.rate):
+        return np.nan
+    course, _ = tracked.courses()
+    return float(course.frequency.mean())
