@@ -1,5 +1,9 @@
-"""Whether other features beat the frozen predictor, how stable it is, and what shuffled labels score."""
+"""Whether other features beat the frozen predictor, how stable it is, and what it makes of AF that goes on.
 
+Run as ``python -m benchmarks.termination [PART]...``, where a part is the name of a function.
+"""
+
+import sys
 import warnings
 from collections import Counter
 
@@ -19,12 +23,14 @@ from afsk import (
     QRSTCanceller,
     RRFeatures,
     SpectralFeatures,
+    read_record,
 )
 from afsk._engine import split_at
 from afsk.datasets import load_aftdb
 from afsk.evaluation import compare_pipelines, leave_one_out, nested_search, permutation_test
 from afsk.pipelines import imminent_termination_pipeline, termination_pipeline
-from afsk.prediction import feature_table
+from afsk.prediction import feature_table, predict_termination
+from benchmarks.recordings import headers
 
 FROZEN = ["atrial_frequency", "final_frequency", "rr_mean_ms"]
 ENDING = ["last_frequency_change", "last_amplitude_change_db"]
@@ -129,6 +135,24 @@ def shuffled() -> str:
     return str(permutation_test(termination_pipeline(), data.records, data.target, data.groups))
 
 
+def ongoing() -> pd.DataFrame:
+    """The shipped model on Holters of other patients: each whole minute after which the AF lasts two more."""
+    patients, minutes = [], []
+    for database in ("cpsc2021", "mitdb"):
+        for header in headers(database):
+            record = read_record(header)
+            for episode in (rhythm for rhythm in record.rhythms if rhythm.name == "AFIB"):
+                starts = np.arange(episode.start, episode.end - 180, 60)
+                minutes += [record.crop(start, start + 60) for start in starts]
+                patients += [f"{database} {header.stem.removeprefix('data_').split('_')[0]}"] * len(starts)
+    table = predict_termination(minutes)
+    counts = {"minutes": 1, "answered": table["status"] == "ok", "called terminating": table["prediction"] == "T"}
+    by_patient = pd.DataFrame(counts).groupby(np.array(patients)).sum()
+    by_patient.loc["all"] = by_patient.sum()
+    return by_patient
+
+
 if __name__ == "__main__":
-    for part in (newer_measures, alternatives, stability, shuffled):
-        print(part(), end="\n\n", flush=True)
+    parts = {part.__name__: part for part in (newer_measures, alternatives, stability, shuffled, ongoing)}
+    for name in sys.argv[1:] or parts:
+        print(parts[name](), end="\n\n", flush=True)

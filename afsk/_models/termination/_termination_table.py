@@ -148,4 +148,4 @@ def note_f_waves(row: Row, is_in_no_lead: bool = False) -> None:
     elif row["f_wave_quality"] < TRUSTED_QUALITY:
         warn(f"{row['lead']} shows no f-waves {_UNDER}, so it has no rate of its own, and its measures may be of noise")
     if abs(row["atrial_frequency"] - row["dominant_frequency"]) > SAME_RATE_HZ:
-        warn(f"the leads disagree: the rate in {row['lead']} is over {SAME_RATE_HZ:g} Hz from atrial_frequency")
+        warn(f"atrial_frequency and the rate in {row['lead']} differ by over {SAME_RATE_HZ:g} Hz: the leads disagree")

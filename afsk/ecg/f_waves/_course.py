@@ -126,6 +126,8 @@ def courses_of(
     spectra = _Spectra(x[:, first:], present[:, first:], _trust(beat_times, first, x.shape[1]))
     weights, peak = _lead_weights(spectra, rate)
     path = _track(spectra, weights, peak, is_out_of_reach=abs(_BAND - rate) > _REACH_HZ)
+    if abs(_BAND[path].mean() - rate) > _SPREAD_HZ:  # it has followed another peak
+        path = _track(spectra, weights, peak, is_out_of_reach=abs(_BAND - rate) > _SPREAD_HZ)
     amplitude, harmonic_ratio, own_peaks = _along(spectra, weights, path)
     times = (first + FRAME / 2 + np.flatnonzero(spectra.seen.any(axis=0)) * HOP) / COURSE_FS
     return AtrialCourse(times, _BAND[path], amplitude, harmonic_ratio, weights), own_peaks

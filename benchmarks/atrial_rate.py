@@ -1,0 +1,77 @@
+"""The one atrial rate of a 12-lead ECG: against its own leads, and under a simulated tremor.
+
+Every setting was chosen on the development half of Chapman. Run as
+``python -m benchmarks.atrial_rate [development | report | ptbxl]...``.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from afsk import AtrialFeatures, Record, read_record
+from afsk.datasets import PTBXL_RHYTHMS
+from afsk.exceptions import AfskWarning
+from afsk.prediction import feature_table
+from benchmarks.f_waves import cancel, chapman, judged
+from benchmarks.recordings import headers
+
+# What a potential at each electrode adds to I, II, III, aVR, aVL and aVF. Each chest lead loses a third of it.
+LIMBS = {
+    "right arm": (-1, -1, 0, 1, -0.5, -0.5),
+    "left arm": (1, 0, -1, -0.5, 1, -0.5),
+    "left leg": (0, 1, 1, -0.5, -0.5, 1),
+}
+TREMOR_MV = 0.03
+
+
+def with_tremor(record: Record, limb: str, random: np.random.Generator) -> Record:
+    """Add a simulated tremor of 4 to 6 Hz and an amplitude of `TREMOR_MV`, whose rate and size wander."""
+    time = np.arange(record.n_times) / record.fs
+    rate = random.uniform(4, 6) + 0.2 * np.sin(2 * np.pi * (0.2 * time + random.random()))
+    size = TREMOR_MV * (1 + 0.25 * np.sin(2 * np.pi * (0.13 * time + random.random())))
+    wave = size * np.sin(2 * np.pi * (rate.cumsum() / record.fs + random.random()))
+    return record.replace(signal=record.signal + np.outer([*LIMBS[limb], *[-1 / 3] * 6], wave))
+
+
+def in_af(part: str) -> list[Record]:
+    if part == "ptbxl":
+        return [read_record(header) for header in headers("ptbxl") if PTBXL_RHYTHMS[header.stem] == "AF"]
+    return chapman(part)[1]
+
+
+def usable_rates(table: pd.DataFrame) -> pd.Series:
+    """The rate of each row that is in AF and shows f-waves, and NaN for the others."""
+    return table["atrial_frequency"].where((table["rhythm"] == "AF") & (table["f_wave_quality"] >= 0.5))
+
+
+def figures(af: list[Record]) -> dict[str, float]:
+    atrial = cancel(af)
+    given, of_leads = judged(atrial)
+    rates = AtrialFeatures("atrial_frequency").transform(atrial)
+    is_near = (abs(of_leads - rates) <= 1).any(axis=1)
+    plain = feature_table(af)
+    before = usable_rates(plain)
+    found = {
+        "ECGs in AF": len(af),
+        "As recorded: a lead is trusted": given.any(axis=1).mean(),
+        "As recorded: of those, rate over 1 Hz from all trusted leads (target 0)": 1 - is_near[given.any(axis=1)].mean(),
+        "As recorded: rows usable": before.notna().mean(),
+        "As recorded: tremor noted": plain["note"].str.contains("tremor").mean(),
+    }
+    random = np.random.default_rng(0)
+    for limb in LIMBS:
+        shaken = feature_table([with_tremor(record, limb, random) for record in af])
+        after = usable_rates(shaken)
+        found[f"{limb}: tremor noted"] = shaken["note"].str.contains(limb).mean()
+        found[f"{limb}: usable rates moved by over 1 Hz (target 0.1)"] = ((after - before).dropna().abs() > 1).mean()
+        found[f"{limb}: usable rows that stay so (target 0.65)"] = after[before.notna()].notna().mean()
+        found[f"{limb}: of those rows, still called AF"] = (shaken["rhythm"][before.notna()] == "AF").mean()
+    return found
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", AfskWarning)
+    parts = sys.argv[1:] or ["report", "ptbxl"]
+    print(pd.DataFrame({part: figures(in_af(part)) for part in parts}).round(3).to_string())
