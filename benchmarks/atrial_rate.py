@@ -1,4 +1,4 @@
-"""The one atrial rate of a 12-lead ECG: against its own leads, and under a simulated tremor.
+"""The one atrial rate of a 12-lead ECG: against its own leads, under a simulated tremor, and between hospitals.
 
 Every setting was chosen on the development half of Chapman. Run as
 ``python -m benchmarks.atrial_rate [development | report | ptbxl]...``.
@@ -9,10 +9,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from scipy.stats import mannwhitneyu
 
 from afsk import AtrialFeatures, Record, read_record
 from afsk.datasets import PTBXL_RHYTHMS
 from afsk.exceptions import AfskWarning
+from afsk.measures import MEASURES
 from afsk.prediction import feature_table
 from benchmarks.f_waves import cancel, chapman, judged
 from benchmarks.recordings import headers
@@ -37,7 +39,7 @@ def with_tremor(record: Record, limb: str, random: np.random.Generator) -> Recor
 
 def in_af(part: str) -> list[Record]:
     if part == "ptbxl":
-        return [read_record(header) for header in headers("ptbxl") if PTBXL_RHYTHMS[header.stem] == "AF"]
+        return [read_record(header) for header in headers("ptbxl") if "AF" in PTBXL_RHYTHMS[header.stem]]
     return chapman(part)[1]
 
 
@@ -56,7 +58,7 @@ def figures(af: list[Record]) -> dict[str, float]:
     found = {
         "ECGs in AF": len(af),
         "As recorded: a lead is trusted": given.any(axis=1).mean(),
-        "As recorded: of those, rate over 1 Hz from all trusted leads (target 0)": 1 - is_near[given.any(axis=1)].mean(),
+        "As recorded: of those, over 1 Hz from all trusted leads (target 0)": 1 - is_near[given.any(axis=1)].mean(),
         "As recorded: rows usable": before.notna().mean(),
         "As recorded: tremor noted": plain["note"].str.contains("tremor").mean(),
     }
@@ -71,7 +73,17 @@ def figures(af: list[Record]) -> dict[str, float]:
     return found
 
 
+def hospitals() -> pd.DataFrame:
+    """Each measure's median in the usable ECGs of both hospitals, and the p of Mann and Whitney's test."""
+    tables = feature_table(in_af("development") + in_af("report")), feature_table(in_af("ptbxl"))
+    first, second = (table[usable_rates(table).notna()].filter(MEASURES).dropna(axis=1, how="all") for table in tables)
+    p = [mannwhitneyu(first[name].dropna(), second[name].dropna()).pvalue for name in first]
+    medians = {f"Chapman, {len(first)}": first.median(), f"PTB-XL, {len(second)}": second.median()}
+    return pd.DataFrame(medians).assign(p=p).sort_values("p")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", AfskWarning)
     parts = sys.argv[1:] or ["report", "ptbxl"]
     print(pd.DataFrame({part: figures(in_af(part)) for part in parts}).round(3).to_string())
+    print(hospitals().round(4).to_string())

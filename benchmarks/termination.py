@@ -136,13 +136,14 @@ def shuffled() -> str:
 
 
 def ongoing() -> pd.DataFrame:
-    """The shipped model on Holters of other patients: each whole minute after which the AF lasts two more."""
+    """The shipped model on Holters of other patients: each minute of AF that is persistent, or lasts two more."""
     patients, minutes = [], []
     for database in ("cpsc2021", "mitdb"):
         for header in headers(database):
             record = read_record(header)
+            after = 0 if "persistent" in header.read_text() else 120
             for episode in (rhythm for rhythm in record.rhythms if rhythm.name == "AFIB"):
-                starts = np.arange(episode.start, episode.end - 180, 60)
+                starts = np.arange(episode.start, episode.end - 60 - after, 60)
                 minutes += [record.crop(start, start + 60) for start in starts]
                 patients += [f"{database} {header.stem.removeprefix('data_').split('_')[0]}"] * len(starts)
     table = predict_termination(minutes)

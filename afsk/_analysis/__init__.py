@@ -19,6 +19,7 @@ from afsk._analysis._atrial_waves import (
     main_wave,
     shows_f_waves,
     steadiest_lead,
+    tremor_of,
 )
 from afsk._analysis._beats import LONGEST_PAUSE_S, beat_runs, complete_beats, with_beats
 from afsk._analysis._gaps import ALL_GAPS, check_has_signal, repair, resampled_parts, scan, usable_seconds

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from afsk._analysis._atrial_waves import f_waves, tremor_of, without_tremor
 from afsk._analysis._gaps import scan
 from afsk._core import Floats
-from afsk.ecg import AtrialCourse, agreed_rate, at_course_rate, courses_of
+from afsk.ecg import TRUSTED_QUALITY, AtrialCourse, agreeing_leads, at_course_rate, courses_of
 from afsk.record import Record
 
 
@@ -33,15 +33,17 @@ def leads_to_track(atrial: Record, trusted: bool = True) -> Tracked:
     whole = scan(atrial, clipping=False)
     if not trusted:
         return Tracked(*at_course_rate(whole.signal, whole.fs, whole.usable), atrial.beat_times, np.nan)
-    clean, silent = without_tremor(atrial, whole, tremor_of(atrial, whole))
+    clean, silent = without_tremor(atrial, whole, tremor_of(atrial))
     votes = ~np.isin(np.arange(atrial.n_leads), silent)
     quality, frequency, _ = np.array(f_waves(atrial)).T
-    rate, leads = agreed_rate(quality * votes, frequency)
-    if not leads.any():  # of some leads that were picked, a derived one may be the only one with f-waves
-        rate, leads = agreed_rate(quality, frequency)
-    if not leads.any():
-        leads = votes
-    return Tracked(*at_course_rate(clean.signal[leads], clean.fs, clean.usable[leads]), atrial.beat_times, rate)
+    shows = quality >= TRUSTED_QUALITY
+    if not shows.any():
+        return Tracked(*at_course_rate(clean.signal[votes], clean.fs, clean.usable[votes]), atrial.beat_times, np.nan)
+    if (shows & votes).any():  # of some leads that were picked, a derived one may be the only one with f-waves
+        shows &= votes
+    signal, usable = at_course_rate(clean.signal[shows], clean.fs, clean.usable[shows])
+    agrees = agreeing_leads(signal, usable, atrial.beat_times, frequency[shows])
+    return Tracked(signal[agrees], usable[agrees], atrial.beat_times, float(frequency[shows][agrees].mean()))
 
 
 def atrial_rate(atrial: Record) -> float:

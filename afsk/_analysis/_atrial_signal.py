@@ -53,12 +53,11 @@ def atrial_signal(
         return with_quality(atrial).replace(f_waves=before_filter(wide))
     atrial, usable = with_quality(atrial), atrial.usable
     whole = Scan(bridge_leads(atrial.signal, usable), usable, atrial.fs, gaps)
-    tremor = tremor_of(atrial, whole) if strict else None
+    tremor = tremor_of(atrial) if strict else None
     if tremor:
-        limbs_shaken = " and ".join(f"the {limb} ({rate:.1f} Hz)" for limb, rate in tremor.rates.items())
         warn(
-            f"a tremor shakes the electrode of {limbs_shaken}; the atrial rate is taken only from what it does not "
-            "reach, but the measures of a single lead and the spatial ones may include it"
+            f"a tremor shakes {tremor}; the atrial rate is taken only from what it does not reach, "
+            "but the measures of single leads and the spatial ones may include it"
         )
     return atrial.replace(f_waves=judge_f_waves(atrial, whole, strict=strict))
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._analysis._gaps import ALL_GAPS, Scan, scan
 from afsk._core import LIMB_LEADS, STANDARD_LEADS, ParameterError, doubt, folded, is_named, runs
 from afsk.ecg import (
+    FEWEST_TREMOR_LEADS,
     SAME_RATE_HZ,
     TRUSTED_QUALITY,
     Band,
@@ -65,7 +66,7 @@ def judge_f_waves(
     atrial: Record, whole: Scan, band: tuple[float, float] = JULIAN_BAND, strict: bool = True
 ) -> tuple[LeadFWaves, ...]:
     """Each lead's f-waves, from the scan of the record. With `strict`, no tremor or harmonic passes for them."""
-    tremor = tremor_of(atrial, whole) if strict else None
+    tremor = tremor_of(atrial) if strict else None
     clean, silent = without_tremor(atrial, whole, tremor)
     quality, frequency = find_f_waves(clean.signal, clean.usable, clean.fs, atrial.beat_times, band, silent, strict)
     if tremor:
@@ -76,11 +77,16 @@ def judge_f_waves(
     return tuple(map(LeadFWaves, quality.tolist(), frequency.tolist()))
 
 
-def tremor_of(atrial: Record, whole: Scan) -> Tremor | None:
+def tremor_of(atrial: Record) -> Tremor | None:
     """Return the tremor on the record's limbs, if one can be recognised. In a narrow band none can."""
-    if atrial.f_waves and atrial.f_waves[0].filtered:
+    if atrial.n_leads < FEWEST_TREMOR_LEADS or (atrial.f_waves and atrial.f_waves[0].filtered):
         return None
-    return atrial._once("tremor", lambda: find_tremor(_names(atrial, whole), whole.signal, whole.usable, whole.fs))
+
+    def find() -> Tremor | None:
+        whole = scan(atrial, clipping=False)
+        return find_tremor(_names(atrial, whole), whole.signal, whole.usable, whole.fs)
+
+    return atrial._once("tremor", find)
 
 
 def without_tremor(atrial: Record, whole: Scan, tremor: Tremor | None) -> tuple[Scan, list[int]]:

@@ -13,13 +13,14 @@ from afsk.ecg.beats._detection import LOWEST_BEAT_FS, detect_beats, find_beats
 from afsk.ecg.cancellation import METHODS, Cancellation, cancel_beats, cancel_qrst
 from afsk.ecg.f_waves._course import (
     AtrialCourse,
+    agreeing_leads,
     at_course_rate,
     atrial_course,
     courses_of,
     last_amplitude_change,
     last_frequency_change,
 )
-from afsk.ecg.f_waves._finding import SAME_RATE_HZ, TRUSTED_QUALITY, FWaves, agreed_rate, find_f_waves
+from afsk.ecg.f_waves._finding import SAME_RATE_HZ, TRUSTED_QUALITY, FWaves, find_f_waves
 from afsk.ecg.f_waves._quality import (
     SMOOTHEST_ECG,
     holds_qrs,
@@ -29,7 +30,7 @@ from afsk.ecg.f_waves._quality import (
     residue,
     sharpness,
 )
-from afsk.ecg.f_waves._tremor import Tremor, find_tremor
+from afsk.ecg.f_waves._tremor import FEWEST_TREMOR_LEADS, Tremor, find_tremor
 from afsk.ecg.rhythm._flutter import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
 from afsk.ecg.rhythm._traits import (
     BEAT_COLUMNS,

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from afsk._analysis import atrial_rate, doubt_raw_ecg, f_waves
+from afsk._analysis import atrial_rate, doubt_raw_ecg, f_waves, tremor_of
 from afsk._core import collect_notices, distinct_names, resolve_span
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.measures import welch_spectrum
@@ -88,6 +88,9 @@ def plot_f_waves(
     colours = np.where(is_trusted, BLUE, UNTRUSTED).tolist()
     _draw_waves(atrial.crop(start, stop), paper.get_xlim(), is_trusted, colours, waves)
     _draw_spectra(atrial, is_trusted, colours, spectra)
+    tremor = tremor_of(atrial)
+    if tremor:
+        waves.set_xlabel(f"Time (s)\nA tremor shakes {tremor}")
     return ax
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from afsk._analysis import atrial_peak, doubt_raw_ecg, f_waves, leads_to_track, shows_f_waves
 from afsk._core import resolve_span, runs
+from afsk._models.rhythm import SHORTEST_S, judge_rhythm
 from afsk.ecg import ONE_OFF, TRUSTED_QUALITY
 from afsk.measures import JULIAN_BAND, welch_spectrum
 from afsk.plotting._style import (
@@ -30,6 +31,7 @@ from afsk.plotting._style import (
 from afsk.record import Record
 
 _SPECTRUM_TOP_HZ = 16.0
+_WANDER_HZ = 2.5
 _COURSE_STEP_S = 0.5
 _MINUTE_S = 60.0
 
@@ -138,14 +140,22 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
         ax.plot(frequencies[shown], 1e6 * density[shown], dashes, color=colour, linewidth=1.2, label=label)
         if np.isfinite(peak):
             ax.plot(peak, 1e6 * np.interp(peak, frequencies, density), "o", color=colour, markersize=5)
-    ax.set(xlim=(0, min(_SPECTRUM_TOP_HZ, atrial.fs / 2)), ylim=(0, None))
+    # Wander may be a hundred times as high as the f-waves, so it is cut off.
+    highest = max(density.max(where=hertz >= _WANDER_HZ, initial=0) for hertz, density in spectra.values())
+    ax.set(xlim=(0, min(_SPECTRUM_TOP_HZ, atrial.fs / 2)), ylim=(0, 1.2e6 * highest or None))
     return finish(ax, "Frequency (Hz)", "Power density (µV²/Hz)", atrial.name, loc="upper right")
+
+
+def _has_a_rate(atrial: Record) -> bool:
+    """In sinus rhythm, a peak is that of a tape drive, a tremor or other noise."""
+    has_rhythm = atrial.quality is not None and atrial.duration >= SHORTEST_S
+    return shows_f_waves(atrial) and not (has_rhythm and judge_rhythm(atrial).rhythm == "sinus")
 
 
 def plot_frequency_course(atrial: Record, *, ax: Axes | None = None) -> Axes:
     """Draw the course of the atrial rate, and its mean, which is the record's `atrial_frequency`.
 
-    The course is grey in each minute in which no lead shows f-waves, and then no mean is drawn.
+    The course is grey in each minute that is in sinus rhythm or shows no f-waves, and then no mean is drawn.
 
     Parameters
     ----------
@@ -160,7 +170,7 @@ def plot_frequency_course(atrial: Record, *, ax: Axes | None = None) -> Axes:
     doubt_raw_ecg(checked(atrial))
     course, _ = leads_to_track(atrial).courses()
     edges = np.linspace(0, atrial.duration, max(round(atrial.duration / _MINUTE_S), 1) + 1)
-    minutes = np.array([shows_f_waves(atrial.crop(start, stop)) for start, stop in pairwise(edges)])
+    minutes = np.array([_has_a_rate(atrial.crop(start, stop)) for start, stop in pairwise(edges)])
     is_trusted = minutes[edges.searchsorted(course.times) - 1] & shows_f_waves(atrial)
     breaks = np.flatnonzero(np.diff(course.times) > 1.5 * _COURSE_STEP_S) + 1
     ax = axes(ax)

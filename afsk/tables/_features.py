@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import make_pipeline, make_union
 
-from afsk._analysis import beat_runs, shows_f_waves, usable_seconds
+from afsk._analysis import beat_runs, shows_f_waves, tremor_of, usable_seconds
 from afsk._core import cause_of, check_choice, collect_notices, record_label, repeat, warn
 from afsk._engine import PARTS, Row, apply_to, by_record, guarded, uncached
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
@@ -167,7 +167,9 @@ class AllFeatures(OfOneLead):
         short = [name for name in short if not _outlasts_a_resting_ecg(name)]  # the summary names those
         if not shows_f_waves(lead):
             row["dominant_frequency"] = np.nan
-        if is_flutter(whole):  # its waves go with the beats, so only remains of them are left to measure
+        if is_flutter(whole) and tremor_of(atrial):
+            warn("what looks like flutter may be the tremor")
+        elif is_flutter(whole):  # its waves go with the beats, so only remains of them are left to measure
             atrial_columns = self._all_leads.columns + self._one_lead.columns + self._spatial.columns
             row.update(
                 dict.fromkeys(atrial_columns, np.nan), atrial_frequency=whole["flutter_frequency"], f_wave_quality=0.0

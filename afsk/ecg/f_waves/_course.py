@@ -112,6 +112,21 @@ def at_course_rate(
     return x, mask_at_rate(known if usable is None else known & usable, fs, COURSE_FS, x.shape[1])
 
 
+def agreeing_leads(
+    x: Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None, rates: Floats
+) -> NDArray[np.bool_]:
+    """Return which leads of what `at_course_rate` returns agree on the likeliest of their `rates`.
+
+    Each lead supports the rates near its own, by the height of its peak as a share of its power.
+    """
+    agrees = abs(rates[:, None] - rates) <= _SPREAD_HZ
+    if agrees.all() or x.shape[1] < FRAME:
+        return np.ones(len(rates), dtype=bool)
+    profiles = _profiles(_Spectra(x, present, _trust(beat_times, 0, x.shape[1])))
+    heights = profiles[np.arange(len(rates)), abs(_BAND - rates[:, None]).argmin(axis=1)]
+    return agrees[(agrees @ heights).argmax()]
+
+
 def courses_of(
     x: Floats, present: NDArray[np.bool_], beat_times: ArrayLike | None, rate: float = np.nan
 ) -> tuple[AtrialCourse, Floats]:
@@ -206,15 +221,20 @@ def _trust(beat_times: ArrayLike | None, first: int, n_times: int) -> Floats:
     return trust / np.maximum(rhythm / (rhythm.mean() + 1e-300), 1)
 
 
+def _profiles(spectra: _Spectra) -> Floats:
+    """Return each lead's mean salience in each bin."""
+    sums = sum(block.salience.sum(axis=1) for block in spectra)
+    if not spectra.seen.any():
+        raise ValueError("no lead has 2 s of unbroken signal; check the electrodes")
+    return sums @ _matrices().smoothing / np.maximum(spectra.seen.sum(axis=1), 1)[:, None]
+
+
 def _lead_weights(spectra: _Spectra, rate: float) -> tuple[Floats, float]:
     """Each lead's weight, by the height of its mean spectrum's peak, and the peak of all leads together.
 
     Only peaks near `rate` count, unless that is NaN.
     """
-    sums = sum(block.salience.sum(axis=1) for block in spectra)
-    if not spectra.seen.any():
-        raise ValueError("no lead has 2 s of unbroken signal; check the electrodes")
-    profiles = sums @ _matrices().smoothing / np.maximum(spectra.seen.sum(axis=1), 1)[:, None]
+    profiles = _profiles(spectra)
     profiles[:, abs(_BAND - rate) > _SPREAD_HZ] = 0
     weights = profiles.max(axis=1) ** 2 * spectra.seen.mean(axis=1)
     weights /= weights.sum()

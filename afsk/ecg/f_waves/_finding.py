@@ -49,7 +49,7 @@ _POWER_WEIGHT = 0.25  # in choosing a peak, since a harmonic may stand out more 
 SAME_RATE_HZ = 1.0
 _HALF_RATE_HZ = 0.25
 _SLOWEST_FLUTTER_HZ = 2.5
-_LINE_CONTRAST = 2.0  # of each of the two lines that show a peak between them to be a harmonic
+_LINE_CONTRAST = 2.0  # a peak with less is no evidence that another is a harmonic
 
 
 class FWaves(NamedTuple):
@@ -101,21 +101,11 @@ def find_f_waves(
     quality -= np.maximum(quality - TRUSTED_QUALITY, 0) * (1 - np.sqrt(_purity(power, locked, frequency)))
     if strict:
         is_trusted = quality >= TRUSTED_QUALITY
-        rates = frequency[is_trusted & votes]
+        rates = np.where(is_trusted, frequency, np.nan)[votes]
         frequency[is_trusted] = [_fundamental(peak, rates, lines) for peak in frequency[is_trusted]]
         quality[frequency < band[0]] = 0
     quality[is_derived] = np.minimum(quality[is_derived], np.nextafter(quality[votes].max(), 0))
     return FWaves(quality, np.where(is_live, frequency, np.nan))
-
-
-def agreed_rate(quality: Floats, frequency: Floats) -> tuple[float, NDArray[np.bool_]]:
-    """Return the rate on which most trusted leads agree, and which they are. It is NaN if none is trusted."""
-    is_trusted = quality >= TRUSTED_QUALITY
-    if not is_trusted.any():
-        return np.nan, is_trusted
-    agrees = (abs(frequency[:, None] - frequency) <= SAME_RATE_HZ) & is_trusted & is_trusted[:, None]
-    leads = agrees[(agrees @ quality).argmax()]
-    return float(np.average(frequency[leads], weights=quality[leads])), leads
 
 
 def peak_contrasts(power: Floats, band: tuple[float, float]) -> Floats:
@@ -126,15 +116,17 @@ def peak_contrasts(power: Floats, band: tuple[float, float]) -> Floats:
 def _fundamental(peak: float, rates: Floats, lines: Floats) -> float:
     """Return a half or a third of the peak's frequency if the peak is such a harmonic, and else that frequency.
 
-    It is one if a lead is trusted at the lower rate, or if one lead has `lines` at the harmonics on both its sides.
+    It is one if a lead that has it among its `lines` is trusted at the lower rate, or has that rate's first three
+    harmonics. `rates` has each lead's trusted rate, or NaN.
     """
 
-    def is_among(frequency: float, found: Floats) -> NDArray[np.bool_]:
-        return (abs(found - frequency) <= _HALF_RATE_HZ).any(axis=-1)
+    def has_line(frequency: float) -> NDArray[np.bool_]:
+        return (abs(lines - frequency) <= _HALF_RATE_HZ).any(axis=1)
 
     for rate in (peak / 2, peak / 3):
-        has_both_sides = (is_among(peak - rate, lines) & is_among(peak + rate, lines)).any()
-        if rate >= _SLOWEST_FLUTTER_HZ and (is_among(rate, rates) or has_both_sides):
+        is_trusted = abs(rates - rate) <= _HALF_RATE_HZ
+        has_all = has_line(rate) & has_line(2 * rate) & has_line(3 * rate)
+        if rate >= _SLOWEST_FLUTTER_HZ and (has_line(peak) & (is_trusted | has_all)).any():
             return rate
     return peak
 

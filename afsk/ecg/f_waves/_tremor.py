@@ -23,6 +23,7 @@ _LIMBS = {"right arm": (-1 / 3, -1 / 3), "left arm": (2 / 3, -1 / 3), "left leg"
 _SPARED_LEAD = {"right arm": "iii", "left arm": "ii", "left leg": "i"}
 _CHEST_LEADS = folded(STANDARD_LEADS[6:])
 _FEWEST_CHEST_LEADS = 3  # fewer do not explain the f-waves at a limb
+FEWEST_TREMOR_LEADS = 2 + _FEWEST_CHEST_LEADS
 _LEAST_USABLE = 0.8  # of a lead, since a gap in one is left out of all
 _BLOCK_S = 60.0
 _FITTED_BINS = slice(round(3 / BIN_HZ), round(12 / BIN_HZ))
@@ -49,6 +50,9 @@ class Tremor(NamedTuple):
     rates: dict[str, float]
     reached: list[int]
     mixing: Floats
+
+    def __str__(self) -> str:
+        return " and ".join(f"the {limb} at {rate:.1f} Hz" for limb, rate in self.rates.items())
 
 
 def find_tremor(leads: Sequence[str], atrial: Floats, usable: NDArray[np.bool_], fs: float) -> Tremor | None:
