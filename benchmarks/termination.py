@@ -56,7 +56,8 @@ NEWER = {
 def newer_measures() -> str:
     """The choice among `NEWER`, made inside the folds, against the frozen features."""
     data = load_aftdb(classes=("N", "T"))
-    table, (_, classifier) = feature_table(data.records), split_at(termination_pipeline(), "scale")
+    table, (extract, classifier) = feature_table(data.records), split_at(termination_pipeline(), "scale")
+    table[FROZEN] = extract.fit_transform(data.records)  # as the pipeline has them, even where no f-waves show
     picks = [FunctionTransformer(pd.DataFrame.filter, kw_args={"items": chosen}) for chosen in NEWER.values()]
     frozen = Pipeline([("pick", picks[0]), *classifier.steps])
     search = GridSearchCV(frozen, {"pick": picks}, scoring="neg_log_loss", cv=StratifiedGroupKFold(5))

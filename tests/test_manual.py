@@ -6,6 +6,7 @@ import re
 import nbformat
 import pytest
 
+from afsk.pipelines import outcome_pipeline
 from docs.examples import BLOCK, NOTEBOOKS, PAGES, run_notebook, run_page
 
 LARGEST_NOTEBOOK_BYTES = 400_000
@@ -40,6 +41,12 @@ def test_code_blocks_run_and_print_what_the_page_shows(page, request, monkeypatc
     if re.search(r"load_\w+db\(|afsk (benchmark|reproduce)", "".join(b["code"] for b in BLOCK.finditer(text))):
         monkeypatch.setenv("AFSK_DATA", str(request.getfixturevalue("data_dir")))
     assert words(run_page(text, page.name)) == words(text), "run `make examples`"
+
+
+def test_the_recommended_measures_are_those_of_the_outcome_pipeline():
+    (page,) = (page for page in PAGES if page.name == "choosing.md")
+    recommended = re.findall(r"^\| `(\w+)`", prose(page).split("\n## ")[1], re.MULTILINE)
+    assert recommended == outcome_pipeline()["features"].get_feature_names_out().tolist()
 
 
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)

@@ -85,7 +85,7 @@ def test_a_row_says_what_cannot_be_trusted(af, sinus):
     strong = rates.record.replace(signal=rates.record.signal + np.outer(np.arange(12) == V1, 8 * rates.atrial[V1]))
     table = feature_table([af[1], holed, sinus[0], strong])
     assert (table["status"] == "ok").all()
-    assert table["dominant_frequency"].notna().all()
+    assert table["dominant_frequency"].notna().tolist() == [True, True, False, True]
     assert table["note"].str.contains("no lead shows f-waves").tolist() == [False, False, True, False]
     assert table["note"].str.contains("differ by over 1 Hz").iloc[[0, 3]].tolist() == [False, True]
 

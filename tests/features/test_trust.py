@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV, LeaveOneOut
 from sklearn.pipeline import make_pipeline
 
@@ -18,8 +19,10 @@ from afsk import (
     HurstFeatures,
     LeadSelector,
     MainAtrialWave,
+    MLPEnsembleClassifier,
     QRSTCanceller,
     Record,
+    SpatialFeatures,
     SpectralFeatures,
     ThresholdClassifier,
 )
@@ -63,6 +66,29 @@ def test_one_warning_names_the_leads_without_f_waves_and_min_quality_makes_them_
     np.testing.assert_array_equal(withheld, np.where(lacking, np.nan, given))
     assert not doubts(lambda: step.set_params(min_quality=0).transform(RECORDS))[1]
     assert not doubts(lambda: family(**FAMILIES[family]).transform(RECORDS[:1]))[1]
+
+
+@pytest.mark.parametrize("classifier", [ThresholdClassifier(), MLPEnsembleClassifier(random_state=0)])
+@pytest.mark.filterwarnings("ignore::afsk.exceptions.AfskWarning")
+def test_the_warnings_advice_leads_to_a_pipeline_that_runs(classifier):
+    _, (text,) = doubts(lambda: DFAFeatures().transform(RECORDS))
+    assert "min_quality=0.5 to get NaN and put scikit-learn's SimpleImputer before the classifier" in text
+    model = make_pipeline(DFAFeatures(min_quality=0.5), SimpleImputer(), classifier).fit(RECORDS, [0, 1, 1])
+    assert model.predict(RECORDS).shape == (3,)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [FWaveFeatures(), AtrialFeatures(), SpatialFeatures(), MainAtrialWave(), *(f(**k) for f, k in FAMILIES.items())],
+    ids=lambda step: type(step).__name__,
+)
+def test_a_forgotten_canceller_is_named_once(step):
+    cohort = make_af_cohort(2, duration=10, n_leads=4)
+    _, (text,) = doubts(lambda: step.transform(cohort.records))
+    assert "put it through QRSTCanceller first. This concerns 2 of 2 records" in text
+    atrial = QRSTCanceller().transform(cohort.records)
+    bare = [Record(record.signal, record.fs) for record in atrial]  # as if it had been written and read again
+    assert "QRSTCanceller" not in "".join(doubts(lambda: step.transform(atrial + bare))[1])
 
 
 def test_a_measure_of_all_leads_needs_one_with_f_waves():

@@ -15,7 +15,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.tree import DecisionTreeClassifier
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
-from afsk import DFAFeatures, QRSTCanceller, Record, ThresholdClassifier, plotting
+from afsk import AtrialFeatures, DFAFeatures, QRSTCanceller, Record, ThresholdClassifier, plotting, read_record
 from afsk.datasets import make_af_cohort
 from afsk.evaluation import leave_one_out, score_predictions
 
@@ -114,6 +114,27 @@ def test_frequency_course_breaks_at_a_gap(ax):
     frequency = plotting.plot_frequency_course(Record(wave, 128), ax=ax).lines[0].get_ydata()
     assert np.isnan(frequency).sum() == 1
     assert np.nanmedian(frequency) == pytest.approx(6)
+
+
+def test_figures_give_the_tables_rate(ecg, atrial, ax):
+    rate = f"{AtrialFeatures('atrial_frequency').transform([atrial]).item():.2f} Hz"
+    assert legend(plotting.plot_frequency_course(atrial, ax=ax)) == [f"atrial rate {rate}"]
+    assert rate in plotting.plot_f_waves(ecg, atrial, ax=Figure().add_subplot()).child_axes[2].get_xlabel()
+
+
+def test_noise_gets_a_grey_spectrum_without_a_peak(ax):
+    plotting.plot_spectrum(Record(np.random.default_rng(0).normal(0, 0.02, 2560), 128, leads=["V1"]), ax=ax)
+    (drawn,) = ax.lines
+    assert drawn.get_label() == "V1 (no f-waves)"
+    assert len(set(to_rgb(drawn.get_color()))) == 1
+
+
+@pytest.mark.parametrize("name", ["101", "112"])  # the first has a steady artefact at 8.3 Hz
+def test_sinus_rhythm_gets_a_grey_course_without_a_rate(name, data_dir, ax):
+    (atrial,) = QRSTCanceller().transform([read_record(data_dir / "mitdb" / name, stop=60)])
+    (drawn,) = plotting.plot_frequency_course(atrial, ax=ax).lines
+    assert drawn.get_label() == "no f-waves"
+    assert len(set(to_rgb(drawn.get_color()))) == 1
 
 
 def test_dfa_shows_the_features(atrial, ax):

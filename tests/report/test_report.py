@@ -31,6 +31,13 @@ def test_it_is_self_contained_and_agrees_with_the_tables(afsk):
         assert f"<td>{name}</td><td>{value:.4g}</td>" in page
 
 
+@pytest.mark.parametrize(("name", "rate"), [("JS00483", "Atrial rate 7."), ("JS00507", "no atrial rate")])
+def test_a_resting_ecg_has_the_rate_for_its_headline_and_not_termination(afsk, data_dir, name, rate):
+    (headline,) = re.findall(r'class="answer[^>]*>([^<]*)', page_of(afsk, data_dir / "chapman" / name))
+    assert rate in headline
+    assert not re.search("by itself|prediction", headline)
+
+
 def test_sinus_rhythm_gets_no_atrial_frequency(afsk, data_dir):
     page = page_of(afsk, data_dir / "cinc2017" / "A00001")
     assert "Rhythm: sinus rhythm" in page

@@ -31,7 +31,7 @@ def test_each_lead_has_a_row_and_a_bad_one_fails_alone(leads):
         leads["f_wave_frequency"][trusted], np.repeat(COHORT.atrial_frequency, [12, 12, 1])[trusted], atol=0.7
     )
     assert (leads["note"].str.contains("shows no f-waves") == ~trusted & (leads["status"] == "ok")).all()
-    assert leads.attrs["summary"].splitlines() == [
+    assert leads.attrs["summary"].splitlines()[:2] == [
         "Usable records: 2 of 3 (1 failed)",
         f"Usable leads: {trusted.sum()} of 24 ({23 - trusted.sum()} without f-waves, 1 failed)",
     ]
@@ -44,7 +44,7 @@ def test_a_fixed_lead_gives_that_leads_row(leads):
     assert "no lead 'v1'" in fixed["note"].iloc[1]
 
 
-def test_what_ten_seconds_cannot_give_is_empty_with_a_note(leads):
+def test_what_ten_seconds_cannot_give_is_empty_and_the_summary_says_so(leads):
     row = leads.iloc[6]
     assert row[row.isna()].index.drop("flutter_frequency").tolist() == [
         "regularity",
@@ -52,7 +52,9 @@ def test_what_ten_seconds_cannot_give_is_empty_with_a_note(leads):
         "rr_regularity",
         "rr_predictability",
     ]
-    assert "rr_approximate_entropy (48 intervals)" in row["note"]
+    assert row["note"] == ""
+    assert "regularity (20 s), rr_approximate_entropy (48 intervals)" in leads.attrs["summary"]
+    assert "spectral_entropy (9 s)" in feature_table([FIRST.crop(0, 8)])["note"].item()
 
 
 def test_files_give_the_same_table(leads, tmp_path):

@@ -101,8 +101,7 @@ def find_f_waves(
     quality -= np.maximum(quality - TRUSTED_QUALITY, 0) * (1 - np.sqrt(_purity(power, locked, frequency)))
     if strict:
         is_trusted = quality >= TRUSTED_QUALITY
-        rates = np.where(is_trusted, frequency, np.nan)[votes]
-        frequency[is_trusted] = [_fundamental(peak, rates, lines) for peak in frequency[is_trusted]]
+        frequency[is_trusted] = [_fundamental(peak, lines) for peak in frequency[is_trusted]]
         quality[frequency < band[0]] = 0
     quality[is_derived] = np.minimum(quality[is_derived], np.nextafter(quality[votes].max(), 0))
     return FWaves(quality, np.where(is_live, frequency, np.nan))
@@ -113,20 +112,14 @@ def peak_contrasts(power: Floats, band: tuple[float, float]) -> Floats:
     return np.where(np.isnan(_peaks(power, band)), 0, _contrast(power, np.zeros(power.shape)))
 
 
-def _fundamental(peak: float, rates: Floats, lines: Floats) -> float:
+def _fundamental(peak: float, lines: Floats) -> float:
     """Return a half or a third of the peak's frequency if the peak is such a harmonic, and else that frequency.
 
-    It is one if a lead that has it among its `lines` is trusted at the lower rate, or has that rate's first three
-    harmonics. `rates` has each lead's trusted rate, or NaN.
+    It is one if some lead has that rate's first three harmonics among its `lines`. Two may be there by chance.
     """
-
-    def has_line(frequency: float) -> NDArray[np.bool_]:
-        return (abs(lines - frequency) <= _HALF_RATE_HZ).any(axis=1)
-
     for rate in (peak / 2, peak / 3):
-        is_trusted = abs(rates - rate) <= _HALF_RATE_HZ
-        has_all = has_line(rate) & has_line(2 * rate) & has_line(3 * rate)
-        if rate >= _SLOWEST_FLUTTER_HZ and (has_line(peak) & (is_trusted | has_all)).any():
+        has_each = [(abs(lines - number * rate) <= _HALF_RATE_HZ).any(axis=1) for number in (1, 2, 3)]
+        if rate >= _SLOWEST_FLUTTER_HZ and np.all(has_each, axis=0).any():
             return rate
     return peak
 
