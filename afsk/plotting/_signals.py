@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from afsk._analysis import atrial_peak, doubt_raw_ecg, f_waves, leads_to_track, shows_f_waves
-from afsk._core import resolve_span, runs
-from afsk._models.rhythm import SHORTEST_S, judge_rhythm
+from afsk._core import collect_notices, resolve_span, runs
+from afsk._engine import Row
+from afsk._models.rhythm import fill_rhythm
 from afsk.ecg import ONE_OFF, TRUSTED_QUALITY
 from afsk.measures import JULIAN_BAND, welch_spectrum
 from afsk.plotting._style import (
@@ -148,8 +149,11 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
 
 def _has_a_rate(atrial: Record) -> bool:
     """In sinus rhythm, a peak is that of a tape drive, a tremor or other noise."""
-    has_rhythm = atrial.quality is not None and atrial.duration >= SHORTEST_S
-    return shows_f_waves(atrial) and not (has_rhythm and judge_rhythm(atrial).rhythm == "sinus")
+    verdict: Row = {}
+    if atrial.quality is not None:
+        with collect_notices():
+            fill_rhythm(atrial, None, verdict)
+    return shows_f_waves(atrial) and verdict.get("rhythm") != "sinus"
 
 
 def plot_frequency_course(atrial: Record, *, ax: Axes | None = None) -> Axes:
