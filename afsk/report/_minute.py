@@ -171,11 +171,13 @@ def _atrial_panels(atrial: Record, lead: int, rate: float, is_resting: bool) -> 
         plotting.plot_groups(values, labels, mark=rate, ax=ax)
         ax.set_ylabel(label_of("atrial_frequency"))
 
-    panels = [
+    panels: list[tuple[Any, str]] = [
         (lambda ax: plotting.plot_spectrum(atrial, lead=lead, ax=ax), "Spectrum of the atrial signal."),
         (lambda ax: plotting.plot_frequency_course(atrial, ax=ax), "Course of the atrial rate."),
-        (lambda ax: plotting.plot_dfa(atrial, lead=lead, ax=ax), "DFA curve, with both exponents and their crossover."),
     ]
+    if np.isfinite(rate):
+        text = "DFA curve, with both exponents and their crossover."
+        panels.append((lambda ax: plotting.plot_dfa(atrial, lead=lead, ax=ax), text))
     if np.isfinite(rate) and not is_resting:
         text = "Among the N (went on for an hour) and T (ended at once) records of the AF Termination Database."
         panels.append((among_groups, text))

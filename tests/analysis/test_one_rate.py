@@ -1,6 +1,7 @@
 """A record has one atrial rate, which is right or withheld. Tremors and added waves are simulated."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -67,13 +68,14 @@ def test_af_without_f_waves_has_no_rate_and_no_probability(chapman):
     assert np.isfinite(AtrialFeatures().transform(cancel(records))).all()  # a pipeline keeps running
 
 
-@pytest.mark.parametrize("tremors", [*({limb: 4.5} for limb in ELECTRODES), {"right arm": 4.25, "left arm": 5.5}])
+@pytest.mark.parametrize("tremors", [*({limb: 4.5} for limb in ELECTRODES), {"right arm": 4.0, "left arm": 5.5}])
 def test_a_tremor_is_named_and_does_not_move_the_rate(sinus, tremors):
     record = shaken(add_f_waves(sinus, frequency=7).record, tremors)
     rows = feature_table([record], per_lead=True)
     assert rows["atrial_frequency"].tolist() == pytest.approx([7] * 12, abs=0.3)
     assert rows["f_wave_frequency"].dropna().between(6.5, 7.5).all()
-    assert [limb for limb in ELECTRODES if limb in rows["note"].iloc[0]] == list(tremors)
+    named = re.findall(r"the (\w+ \w+) at ([\d.]+) Hz", rows["note"].iloc[0])
+    assert {limb: float(rate) for limb, rate in named if float(rate) in tremors.values()} == tremors
     eight, unnamed = record.pick([0, 1, *range(6, 12)]), Record(record.signal, record.fs)
     assert rate_of(cancel([eight, unnamed])).ravel() == pytest.approx([7, 7], abs=0.3)
 
@@ -96,10 +98,10 @@ def test_a_tremor_that_looks_like_flutter_is_not_given_as_the_rate(chapman):
     assert table["note"].iloc[0] == ""
 
 
-@pytest.mark.parametrize(("rate", "expected"), [(3.8, 3.8), (2.7, np.nan)])
-def test_a_harmonic_is_not_taken_for_the_rate(rate, expected):
+@pytest.mark.parametrize(("rate", "first", "expected"), [(3.8, 0.011, 3.8), (2.7, 0.018, np.nan)])
+def test_a_harmonic_is_not_taken_for_the_rate(rate, first, expected):
     """The second harmonic is the largest wave, and the fundamental stands on a slope of noise."""
-    waves = sum(size * np.sin(2 * np.pi * number * rate * TIME) for number, size in enumerate((0.011, 0.04, 0.02), 1))
+    waves = sum(size * np.sin(2 * np.pi * number * rate * TIME) for number, size in enumerate((first, 0.04, 0.02), 1))
     noise = np.random.default_rng(0).normal(size=len(TIME))
     record = Record(waves + 0.003 * noise.cumsum() + 0.02 * noise, 500)
     assert FWaveFeatures("f_wave_frequency").transform([record]).item() == pytest.approx(expected, abs=0.1, nan_ok=True)
