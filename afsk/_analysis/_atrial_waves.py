@@ -74,6 +74,7 @@ def judge_f_waves(
         shaken = np.array(tremor.reached)[distances <= SAME_RATE_HZ]
         quality[shaken] = 0
         frequency[shaken] = frequency[quality.argmax()]
+    quality[np.isin(atrial.leads, atrial.intracardiac)] = 0  # a catheter shows no f-waves
     return tuple(map(LeadFWaves, quality.tolist(), frequency.tolist()))
 
 
@@ -103,7 +104,7 @@ def without_tremor(atrial: Record, whole: Scan, tremor: Tremor | None) -> tuple[
 
 def doubt_raw_ecg(record: Record) -> None:
     """Warn if what should be an atrial signal has not been through the canceller, and looks like a raw ECG."""
-    if record.quality is not None or record.fs < LOWEST_F_WAVE_FS or not record.has_signal:
+    if record.quality is not None or record.intracardiac or record.fs < LOWEST_F_WAVE_FS or not record.has_signal:
         return
     if record._once("holds QRS", lambda: holds_qrs(record.signal, record.fs)):
         doubt("the signal still holds its QRS complexes, which pass for f-waves; put it through QRSTCanceller first")

@@ -5,6 +5,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn import config_context
 from sklearn.base import clone
@@ -14,7 +15,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from afsk._core import warn
-from afsk.evaluation._cohort import CLASSES, Cohort, Rows
+from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Cohort, Rows, predicts
 
 Splits = list[tuple[Rows, Rows]]
 _PASS_ALL_ROWS = (Pipeline, FeatureUnion, ColumnTransformer)
@@ -59,13 +60,21 @@ def describe_splits(splitter: Any, splits: Splits, cohort: Cohort) -> str:
     kind = "StratifiedKFold" if isinstance(splitter, _StratifiedInOrder) else type(splitter).__name__
     kind = "Given splits" if kind.startswith("_") else kind
     name = f"{kind}, {len(splits)} fold{'s' * (len(splits) > 1)}"
-    if any(np.isin(cohort.patients[test], cohort.patients[train]).any() for train, test in splits):
-        warn(
-            "cv puts records of one patient on both sides of a split, so the scores are too high; "
-            "give a number of folds, or a splitter of groups such as StratifiedGroupKFold"
-        )
+    if warn_of_shared_patients(splits, cohort.patients):
         return f"{name}, PATIENTS ON BOTH SIDES"
     return name
+
+
+def warn_of_shared_patients(splits: Splits, patients: NDArray[Any]) -> bool:
+    """Warn, and return True, if a split has records of one patient on both sides."""
+    codes = pd.factorize(patients.ravel())[0]
+    if not any(set(codes[test].tolist()) & set(codes[train].tolist()) for train, test in splits):
+        return False
+    warn(
+        "cv puts records of one patient on both sides of a split, so the scores are too high; "
+        "give a splitter of groups, such as StratifiedGroupKFold or LeaveOneGroupOut"
+    )
+    return True
 
 
 def warn_of_blind_steps(estimators: list[Any], cohort: Cohort) -> None:
@@ -86,6 +95,12 @@ def fit_by_patient(estimator: Any, X: Any, target: NDArray[Any], patients: NDArr
     A step that sees all the rows gets its splits ready made, which serves even those that cannot take groups.
     The rows of any other are known only to the estimator around it, so the groups go by metadata routing.
     """
+    if target.dtype.names and not target["event"].any() and predicts(estimator) == TIME_TO_EVENT:
+        raise ValueError(
+            f"a fold holds out every patient with an event, and no model can be fitted on the other {len(target)} "
+            "records, which are all censored; give cv a number of folds, which spreads the events over them, or if "
+            "only a few patients have an event, add more who do"
+        )
     model = clone(estimator)
     steps = [(step, sees_all) for step, sees_all in _splitting_steps(model) if _takes_groups(step.cv)]
     if all(sees_all for _, sees_all in steps):

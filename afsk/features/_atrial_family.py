@@ -5,7 +5,15 @@ from numbers import Real
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk._analysis import LOWEST_F_WAVE_FS, PEAKS, doubt_raw_ecg, f_waves, main_wave, usable_seconds
+from afsk._analysis import (
+    LOWEST_F_WAVE_FS,
+    PEAKS,
+    doubt_electrograms,
+    doubt_raw_ecg,
+    f_waves,
+    main_wave,
+    usable_seconds,
+)
 from afsk._core import Advice, check_choice, distinct_names, doubt, warn
 from afsk.ecg import TRUSTED_QUALITY
 from afsk.features._base import FeatureExtractor
@@ -40,6 +48,7 @@ class FWaveFamily(FeatureExtractor):
         return np.array([lead.quality for lead in f_waves(record, self._band())]) < least
 
     def _run(self, record: Record) -> NDArray[np.float64]:
+        doubt_electrograms(record)
         if self.min_quality == 0:
             return super()._run(record)
         doubt_raw_ecg(record)
