@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from afsk._analysis import JULIAN_WIDTH_HZ, PEAKS, before_filter, doubt_electrograms, is_narrow, main_wave, repair
+from afsk._analysis import (
+    JULIAN_WIDTH_HZ,
+    PEAKS,
+    before_filter,
+    doubt_electrograms,
+    doubt_raw_ecg,
+    is_narrow,
+    main_wave,
+    repair,
+)
 from afsk._core import check_choice, check_positive, check_range
 from afsk._engine import Cache
 from afsk.ecg import highpass, lowpass, remove_mains
@@ -127,4 +136,5 @@ class MainAtrialWave(RecordTransformer):
 
     def transform_record(self, record: Record) -> Record:
         doubt_electrograms(record)
+        doubt_raw_ecg(record)
         return main_wave(record, self.peak, self.width, self.band)
