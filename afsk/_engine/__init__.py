@@ -14,7 +14,6 @@ from afsk._engine._rows import (
     Row,
     RowMaker,
     as_table,
-    by_record,
     guarded,
     in_pieces,
     joined,

@@ -98,9 +98,6 @@ def table_of_records(
     return makers[0].finished(table).set_index(index[table.index])
 
 
-by_record = table_of_records
-
-
 def _make_row(task: tuple[RowMaker, Record]) -> Row:
     maker, item = task
     return maker.row(item)

@@ -69,10 +69,20 @@ def demo(
 def features(
     paths: Paths,
     out: Out = None,
+    families: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B",
+            help="Only these of rhythm, f_waves, atrial, spectral, dfa, entropy, hurst, spatial and rr. Default: all.",
+        ),
+    ] = None,
     lead: Annotated[
         str | None, typer.Option(metavar="NAME", help="Measure this lead, such as V1. Default: the clearest.")
     ] = None,
     per_lead: Annotated[bool, typer.Option("--per-lead", help="Write a row for each lead.")] = False,
+    demographics: Annotated[
+        bool, typer.Option("--demographics", help="Add the age and sex that each file holds.")
+    ] = False,
     window: Window = None,
     step: Step = None,
     **options: Any,
@@ -85,6 +95,7 @@ def features(
     from afsk.tables import batch_features
 
     options.update(lead=int(lead) if lead and lead.isdecimal() else lead, per_lead=per_lead, window=window, step=step)
+    options.update(families=None if families is None else families.split(","), demographics=demographics)
     table = batch_features(paths, out, brief=out is not None, **options)
     show_table(table, out)
     print(table.attrs["summary"], file=sys.stderr)

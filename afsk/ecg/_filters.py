@@ -1,6 +1,6 @@
 """Zero-phase filters, and the removal of baseline wander.
 
-SciPy designs the filters. Our loop that applies them agrees with `scipy.signal.sosfilt`, with which a 12-lead row of
+Our loop that applies a filter agrees with `scipy.signal.sosfilt`, with which a 12-lead row of
 features takes 18 % longer, and a minute's prediction 12 % (``python -m benchmarks.libraries``).
 
 A Butterworth filter at 0.5 Hz leaves a sixth of breathing at 0.33 Hz, and a steeper one rings at the ends for much
@@ -13,10 +13,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It loads `scipy.signal` on first use.
 from numpy.typing import ArrayLike, NDArray
-from scipy.signal import butter, cheby1, fftconvolve, firwin
 
 from afsk._core import check_choice, check_count, kernel
+from afsk.ecg._design import butterworth
 from afsk.ecg._segments import blocks
 
 _CHEBYSHEV_RIPPLE_DB = 0.05
@@ -126,7 +127,7 @@ def _design(band: Band, fs: float) -> tuple[NDArray[np.float64], int]:
         nearest_edge = min(band.high, max(fs / 2 - band.high, 1))  # a cut-off near half the rate rings as long
         settling = max(settling, _LOWPASS_SETTLING * band.high_order * fs / nearest_edge)
     if band.joint:
-        sections = list(butter(band.low_order, (band.low, band.high), "bandpass", fs=fs, output="sos"))
+        sections = list(scipy.signal.butter(band.low_order, (band.low, band.high), "bandpass", fs=fs, output="sos"))
     return np.reshape(sections + [_PASS_ALL] * (len(sections) % 2), (-1, 12)), int(settling) + 1
 
 
@@ -135,8 +136,8 @@ def _sections(kind: str, cutoff: float, fs: float, order: int, design: str) -> l
         raise ValueError(f"a cut-off of {cutoff:g} Hz needs a sampling rate above {2 * cutoff:g} Hz, not {fs:g}")
     order = check_count("order", order, 1)
     if design == "chebyshev":
-        return list(cheby1(order, _CHEBYSHEV_RIPPLE_DB, cutoff, kind, fs=fs, output="sos"))
-    return list(butter(order, cutoff, kind, fs=fs, output="sos"))
+        return list(scipy.signal.cheby1(order, _CHEBYSHEV_RIPPLE_DB, cutoff, kind, fs=fs, output="sos"))
+    return butterworth(kind, cutoff, fs, order)
 
 
 @lru_cache(maxsize=16)
@@ -172,7 +173,7 @@ def _both_ways(leads: NDArray[np.float64], ends: NDArray[np.float64], pairs: NDA
 def _prototype(fs: float, width: float) -> NDArray[np.float64]:
     """Return a low-pass of half the width."""
     half = round(_HALF_LENGTH * fs / width)
-    return firwin(2 * half + 1, width / 2, window=("chebwin", _SIDELOBE_DB), fs=fs)
+    return scipy.signal.firwin(2 * half + 1, width / 2, window=("chebwin", _SIDELOBE_DB), fs=fs)
 
 
 def main_atrial_wave(x: ArrayLike, fs: float, frequency: float, width: float = 3.0) -> NDArray[np.float64]:
@@ -205,7 +206,7 @@ def main_atrial_wave(x: ArrayLike, fs: float, frequency: float, width: float = 3
     taps = taps * 2 * np.cos(2 * np.pi * frequency / fs * (np.arange(len(taps)) - len(taps) // 2))
     mean, wave = samples.mean(), np.empty_like(samples)
     for block in blocks(len(samples), _FFT_BLOCK, len(taps) // 2):
-        wave[block.own] = fftconvolve(samples[block.seen] - mean, taps, mode="same")[block.own_of_seen]
+        wave[block.own] = scipy.signal.fftconvolve(samples[block.seen] - mean, taps, mode="same")[block.own_of_seen]
     return wave
 
 

@@ -1,6 +1,6 @@
 """Change a signal's sampling rate.
 
-SciPy designs the filter. With `scipy.signal.resample_poly` to apply it, a 12-lead row of features takes 20 % longer
+With `scipy.signal.resample_poly` to apply the filter, a 12-lead row of features takes 20 % longer
 (``python -m benchmarks.libraries``). Nor can that compute a slice alone, by which a day at 1 kHz needs no memory.
 """
 
@@ -10,11 +10,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It loads `scipy.interpolate` on first use.
 from numpy.typing import ArrayLike, NDArray
-from scipy.interpolate import CubicSpline
-from scipy.signal import firwin
 
 from afsk._core import Floats, check_choice, one_blas_thread
+from afsk.ecg._design import kaiser_sinc
 
 _HALF_LENGTH = 12  # zero crossings of the kernel on each side
 _KAISER_BETA = 8.0
@@ -83,7 +83,7 @@ class Resampled:
         times = np.arange(start, stop) * self._spline_step
         n_knots = -(-self._x.shape[-1] * self._up // self._down)
         first, last = max(int(times[0]) - _SPLINE_REACH, 0), min(int(times[-1]) + _SPLINE_REACH, n_knots)
-        return CubicSpline(np.arange(first, last), self._filtered(first, last), axis=-1)(times)
+        return scipy.interpolate.CubicSpline(np.arange(first, last), self._filtered(first, last), axis=-1)(times)
 
 
 @lru_cache(maxsize=32)
@@ -106,7 +106,7 @@ class _Polyphase(NamedTuple):
 @lru_cache(maxsize=32)
 def _polyphase(up: int, down: int) -> _Polyphase:
     half = _HALF_LENGTH * max(up, down)
-    taps = firwin(2 * half + 1, 1 / max(up, down), window=("kaiser", _KAISER_BETA))
+    taps = kaiser_sinc(half, max(up, down), _KAISER_BETA)
     # With equal gain in every phase an offset leaves no ripple, which measures at short lags would see.
     for phase in range(up):
         taps[phase::up] /= taps[phase::up].sum()

@@ -1,7 +1,7 @@
 """Features or predictions of many files, as one table."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -32,8 +32,10 @@ def batch_features(
     *,
     window: float | None = None,
     step: float | None = None,
+    families: str | Sequence[str] | None = None,
     lead: int | str | None = None,
     per_lead: bool = False,
+    demographics: bool = False,
     brief: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
@@ -49,7 +51,7 @@ def batch_features(
         A .csv, .tsv, .parquet, .xlsx, .json or .html file to write. The first three are written as the work goes on.
     window, step : float, optional
         In seconds, for a row for each window, as in `afsk.prediction.sliding_features`.
-    lead, per_lead
+    families, lead, per_lead, demographics
         As for `afsk.prediction.feature_table`.
     brief : bool
         Return only the columns that say how each row went, so that a large table need not be in memory.
@@ -57,9 +59,11 @@ def batch_features(
     out, batch = as_path(out), Batch(**options)
     with recordings(paths, out, batch) as files:
         if lead is None and are_electrograms(files, batch.reading):
+            if families is not None or demographics:
+                raise ParameterError("--families and --demographics are for the surface ECG; name its --leads")
             batch.reading = {"intracardiac": True} | batch.reading
             return _table(ChannelRows(), files, out, (window, step), batch, brief)
-        return _table(AllFeatures(lead, per_lead), files, out, (window, step), batch, brief)
+        return _table(AllFeatures(lead, per_lead, families, demographics), files, out, (window, step), batch, brief)
 
 
 def batch_predictions(

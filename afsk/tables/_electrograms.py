@@ -7,7 +7,7 @@ import pandas as pd
 
 from afsk._analysis import electrograms
 from afsk._core import distinct_names
-from afsk._engine import PARTS, Row, RowMaker, apply_to, by_record, guarded
+from afsk._engine import PARTS, Row, RowMaker, apply_to, guarded, table_of_records
 from afsk.features import ElectrogramFeatures
 from afsk.io import with_defaults
 from afsk.record import Record
@@ -37,7 +37,7 @@ def electrogram_table(X: Any, *, fs: float | None = None, n_jobs: int | None = N
     >>> table.set_index("lead")["cycle_length_ms"].round().to_dict()
     {'EGM1': 200.0, 'EGM2': 200.0}
     """
-    return by_record(ChannelRows(), X, fs, n_jobs)
+    return table_of_records(ChannelRows(), X, fs, n_jobs)
 
 
 class ChannelRows(RowMaker):

@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.pipeline import make_pipeline, make_union
 
 from afsk._analysis import beat_runs, shows_f_waves, tremor_of, usable_seconds
-from afsk._core import cause_of, check_choice, collect_notices, emit, record_label, warn
-from afsk._engine import PARTS, Row, apply_to, by_record, guarded, uncached
+from afsk._core import ParameterError, cause_of, check_choice, collect_notices, emit, record_label, warn
+from afsk._engine import PARTS, Row, apply_to, guarded, table_of_records, uncached
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm, is_flutter, note_rhythm
 from afsk._models.termination import QUALITY_COLUMNS, OfOneLead, ShippedPrediction, note_f_waves, take_lead
 from afsk.ecg import TRUSTED_QUALITY
@@ -30,12 +30,22 @@ from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
 
 _CANCEL = QRSTCanceller(cache=False)
+_FAMILIES = ("rhythm", "f_waves", "atrial", "spectral", "dfa", "entropy", "hurst", "spatial", "rr")
+_DEMOGRAPHICS = ("age", "sex")
 _REASONS = ("usable", "without f-waves", "not in AF", "without a signal", "failed")
-_RESTING_S, _RESTING_INTERVALS = 10, 30  # no resting ECG has more
+_RESTING_S = 10
+_RESTING_INTERVALS = 30  # no resting ECG has more
 
 
 def feature_table(
-    X: Any, *, lead: int | str | None = None, per_lead: bool = False, fs: float | None = None, n_jobs: int | None = None
+    X: Any,
+    *,
+    families: str | Sequence[str] | None = None,
+    lead: int | str | None = None,
+    per_lead: bool = False,
+    demographics: bool = False,
+    fs: float | None = None,
+    n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Return the features of every family for raw ECG records, with their quality.
 
@@ -47,10 +57,16 @@ def feature_table(
     Parameters
     ----------
     X : list of Record, of paths or of arrays
+    families : str or sequence of str, optional
+        Only some of "rhythm", "f_waves", "atrial", "spectral", "dfa", "entropy", "hurst", "spatial" and "rr", which is
+        quicker. "f_waves" is `FWaveFeatures`, and "atrial" has `atrial_frequency`. The rhythm and the lead's quality
+        are always given, since they say whether the other values can be used.
     lead : str or int, optional
         The lead to measure in every record, such as "V1". By default it is each record's clearest.
     per_lead : bool
         Give a row for each record and lead. The columns of all leads are repeated in each.
+    demographics : bool
+        Add the columns `age` and `sex`, as the record's file gives them. They are empty where it does not.
     fs : float, optional
         Sampling rate in Hz, needed when X holds arrays.
     n_jobs : int, optional
@@ -66,7 +82,7 @@ def feature_table(
         A record of beats alone gets the RR and rhythm columns. ``attrs["summary"]`` says how many records and leads
         were usable, why the others were not, and which measures need more than a resting ECG.
     """
-    return by_record(AllFeatures(lead, per_lead), X, fs, n_jobs)
+    return table_of_records(AllFeatures(lead, per_lead, families, demographics), X, fs, n_jobs)
 
 
 class _Families:
@@ -89,7 +105,7 @@ class _Families:
                 except ValueError as error:
                     row.update(dict.fromkeys(columns, np.nan))
                     failures.append((columns, error))
-        if required and len(failures) == len(self._families):
+        if required and failures and len(failures) == len(self._families):
             raise failures[0][1]
         emit(notice for notice in notices if notice.category is not UntrustedValueWarning)
         for columns, failure in failures:
@@ -103,36 +119,54 @@ class _Families:
 class AllFeatures(OfOneLead):
     """Every family with its defaults: on all leads, on one, and on its main atrial wave."""
 
-    def __init__(self, lead: int | str | None = None, per_lead: bool = False) -> None:
+    def __init__(
+        self,
+        lead: int | str | None = None,
+        per_lead: bool = False,
+        families: str | Sequence[str] | None = None,
+        demographics: bool = False,
+    ) -> None:
         check_choice("per_lead", per_lead, (False, True))
-        self.lead, self._per_lead = lead, per_lead and lead is None
+        check_choice("demographics", demographics, (False, True))
+        chosen = _chosen(families)
+        self.lead = lead
+        self._per_lead = per_lead and lead is None
+        self._demographics = _DEMOGRAPHICS if demographics else ()
         canceller = {name: getattr(_CANCEL, name) for name in ("method", "highpass", "lowpass", "mains", "joint")}
         self.settings = canceller | {"lead": "each" if self._per_lead else "clearest" if lead is None else lead}
-        wave = make_union(
-            EntropyFeatures(
-                measures=("sample_entropy", "approximate_entropy", "fuzzy_entropy"), main_wave=False, min_quality=0
-            ),
-            HurstFeatures(measures="hurst_q", main_wave=False, min_quality=0),
-            verbose_feature_names_out=False,
+
+        def of(*steps: tuple[str, Any]) -> list[Any]:
+            return [step for family, step in steps if family in chosen]
+
+        templates = ("sample_entropy", "approximate_entropy", "fuzzy_entropy")
+        patterns = ("regularity", "multiscale_entropy", "wavelet_entropy", "lempel_ziv")
+        of_the_wave = of(
+            ("entropy", EntropyFeatures(measures=templates, main_wave=False, min_quality=0)),
+            ("hurst", HurstFeatures(measures="hurst_q", main_wave=False, min_quality=0)),
         )
-        self._rr = _Families(RRFeatures())
-        self._all_leads = _Families(AtrialFeatures(min_quality=TRUSTED_QUALITY))
-        self._spatial = _Families(SpatialFeatures(min_quality=0))
-        self._one_lead = _Families(
-            SpectralFeatures(min_quality=0),
-            DFAFeatures(min_quality=0),
-            EntropyFeatures(
-                measures=("regularity", "multiscale_entropy", "wavelet_entropy", "lempel_ziv"), min_quality=0
-            ),
-            HurstFeatures(measures="hurst_rs", min_quality=0),
-            make_pipeline(MainAtrialWave(), wave),
-            FWaveFeatures(),  # its frequency stays empty where it cannot be trusted
+        of_one_lead = of(
+            ("spectral", SpectralFeatures(min_quality=0)),
+            ("dfa", DFAFeatures(min_quality=0)),
+            ("entropy", EntropyFeatures(measures=patterns, min_quality=0)),
+            ("hurst", HurstFeatures(measures="hurst_rs", min_quality=0)),
         )
-        families = (self._all_leads, self._one_lead, self._spatial, self._rr)
-        measures = (name for family in families for name in family.columns if name not in QUALITY_COLUMNS)
-        self.columns = [*["lead"] * per_lead, *measures, *QUALITY_COLUMNS, *VERDICT_COLUMNS]
+        if of_the_wave:
+            union = make_union(*of_the_wave, verbose_feature_names_out=False)
+            of_one_lead.append(make_pipeline(MainAtrialWave(), union))
+        of_one_lead += of(("f_waves", FWaveFeatures()))  # Its frequency stays empty where it cannot be trusted.
+        self._all_leads = _Families(*of(("atrial", AtrialFeatures(min_quality=TRUSTED_QUALITY))))
+        self._one_lead = _Families(*of_one_lead)
+        self._spatial = _Families(*of(("spatial", SpatialFeatures(min_quality=0))))
+        self._rr = _Families(*of(("rr", RRFeatures())))
+
+        measures = self._all_leads.columns + self._one_lead.columns + self._spatial.columns + self._rr.columns
+        self.columns = ["lead"] if per_lead else []
+        self.columns += self._demographics
+        self.columns += [name for name in measures if name not in QUALITY_COLUMNS]
+        self.columns += [name for name in (*QUALITY_COLUMNS, *VERDICT_COLUMNS) if name not in self.columns]
 
     def fill(self, record: Record, row: Row) -> None:
+        row.update({name: record.metadata.get(name, np.nan) for name in self._demographics})
         self.measure(record, cancelled(_CANCEL, record, row) if record.has_signal else None, row)
 
     def finished(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -150,7 +184,7 @@ class AllFeatures(OfOneLead):
         short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row, required=is_too_brief)
         if atrial.n_leads > DIPOLE:
             short += self._spatial.fill(atrial, seconds, row)
-        if not shows_f_waves(atrial):
+        if "multilead_frequency" in row and not shows_f_waves(atrial):
             row["multilead_frequency"] = np.nan
         if self._per_lead:
             fills = (partial(self._fill_lead, row, short, lead) for lead in range(atrial.n_leads))
@@ -165,18 +199,31 @@ class AllFeatures(OfOneLead):
         lead = take_lead(atrial, index, row)
         short = short + self._one_lead.fill(lead, usable_seconds(lead)[0], row, required=True)
         short = [name for name in short if not _outlasts_a_resting_ecg(name)]  # the summary names those
-        if not shows_f_waves(lead):
+        if "dominant_frequency" in row and not shows_f_waves(lead):
             row["dominant_frequency"] = np.nan
         if is_flutter(whole) and tremor_of(atrial):
             warn("what looks like flutter may be the tremor")
         elif is_flutter(whole):  # its waves go with the beats, so only remains of them are left to measure
             atrial_columns = self._all_leads.columns + self._one_lead.columns + self._spatial.columns
-            row.update(
-                dict.fromkeys(atrial_columns, np.nan), atrial_frequency=whole["flutter_frequency"], f_wave_quality=0.0
-            )
+            row.update(dict.fromkeys(atrial_columns, np.nan), f_wave_quality=0.0)
+            if "atrial_frequency" in row:
+                row["atrial_frequency"] = whole["flutter_frequency"]
             return _note_short([name for name in short if name in self._rr.columns])
         note_f_waves(whole | row, not shows_f_waves(atrial) and not self._per_lead)
         _note_short(short)
+
+
+def _chosen(families: str | Sequence[str] | None) -> Sequence[str]:
+    """Return the families' names, which may be typed in any letter case, and with a hyphen."""
+    if families is None:
+        return _FAMILIES
+    given = [families] if isinstance(families, str) else families
+    names = [str(name).strip().casefold().replace("-", "_") for name in given]
+    if not names:
+        raise ParameterError(f"families must name at least one of {', '.join(_FAMILIES)}")
+    for name in names:
+        check_choice("each of families", name, _FAMILIES)
+    return names
 
 
 def _note_short(columns: Sequence[str]) -> None:
@@ -200,7 +247,8 @@ def _summary(table: pd.DataFrame, per_lead: bool) -> str:
     for what, each in counted.items():
         counts = np.bincount(each, minlength=len(_REASONS))
         rest = ", ".join(f"{count} {reason}" for count, reason in zip(counts[1:], _REASONS[1:], strict=True) if count)
-        lines.append(f"Usable {what}: {counts[0]} of {len(each)}" + f" ({rest})" * bool(rest))
+        usable = f"Usable {what}: {counts[0]} of {len(each)}"
+        lines.append(f"{usable} ({rest})" if rest else usable)
     measured = table[quality.notna().to_numpy() & ~failed.to_numpy()]
     empty = [name for name in table if _outlasts_a_resting_ecg(name) and measured[name].isna().any()]
     if empty:

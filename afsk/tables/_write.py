@@ -15,7 +15,7 @@ from afsk._core import ParameterError, PartialOutput, printable, write_derived, 
 from afsk._engine import joined
 from afsk.io import claim
 
-_TEXTS = ("lead", "flags", "rhythm", "start_time", "marks", "probability_of", "risk_of")
+_TEXTS = ("lead", "sex", "flags", "rhythm", "start_time", "marks", "probability_of", "risk_of")
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 # Under these names, programs would expect something that we do not write.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from afsk._core import warn
-from afsk._engine import Row, RowMaker, apply_to, by_record
+from afsk._engine import Row, RowMaker, apply_to, table_of_records
 from afsk._models.rhythm._flutter import MAY_BE_FLUTTER
 from afsk._models.rhythm._verdict import Verdict, flutter_text, judge_rhythm
 from afsk.io import AF_NAMES, MARKS
@@ -46,7 +46,7 @@ def predict_rhythm(X: Any, *, fs: float | None = None, n_jobs: int | None = None
     >>> predict_rhythm([simulated, simulated.replace(signal=0 * simulated.signal)])["rhythm"].tolist()
     ['AF', 'noise']
     """
-    return by_record(_RhythmRows(), X, fs, n_jobs)
+    return table_of_records(_RhythmRows(), X, fs, n_jobs)
 
 
 class _RhythmRows(RowMaker):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from afsk._core import ParameterError, collect_notices, emit, folded, is_named, warn
-from afsk._engine import Row, RowMaker, by_record, parts, watching
+from afsk._engine import Row, RowMaker, parts, table_of_records, watching
 from afsk._models.study._covariates import as_trained
 from afsk._models.study._measure import rhythm_of
 from afsk._models.study._model_file import load_model
@@ -82,7 +82,7 @@ def predict_with_model(
         makers: Any = [TrainedPrediction(model, {name: row}, any_leads) for name, row in zip(names, cells, strict=True)]
     else:
         makers = TrainedPrediction(model, read_covariates(model, covariates, list(map(Named.of, items))), any_leads)
-    table = by_record(makers, items, fs, n_jobs)
+    table = table_of_records(makers, items, fs, n_jobs)
     noted = table["note"] != ""
     if noted.any():
         first = f"{names[noted.argmax()] or noted.argmax()}: {table['note'][noted].iloc[0]}"

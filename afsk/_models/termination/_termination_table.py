@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from afsk._analysis import best_lead, f_waves, shows_f_waves, steadiest_lead, surface
 from afsk._core import collect_notices, distinct_names, warn
-from afsk._engine import Row, RowMaker, apply_to, by_record, uncached
+from afsk._engine import Row, RowMaker, apply_to, table_of_records, uncached
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
 from afsk._models.termination._shipped import load_termination_model, shipped_parameters
 from afsk.ecg import SAME_RATE_HZ, TRUSTED_QUALITY
@@ -51,7 +51,7 @@ def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None =
     >>> predict_termination(simulated.records).loc["simulated-001", ["status", "prediction"]].tolist()
     ['ok', 'N']
     """
-    return by_record(ShippedPrediction(), X, fs, n_jobs)
+    return table_of_records(ShippedPrediction(), X, fs, n_jobs)
 
 
 class OfOneLead(RowMaker):
@@ -148,5 +148,5 @@ def note_f_waves(row: Row, is_in_no_lead: bool = False) -> None:
         warn(f"no lead shows f-waves {_UNDER}, so there is no atrial rate, and the other measures may be of noise")
     elif row["f_wave_quality"] < TRUSTED_QUALITY:
         warn(f"{row['lead']} shows no f-waves {_UNDER}, so it has no rate of its own, and its measures may be of noise")
-    if abs(row["atrial_frequency"] - row["dominant_frequency"]) > SAME_RATE_HZ:
+    if abs(row.get("atrial_frequency", np.nan) - row.get("dominant_frequency", np.nan)) > SAME_RATE_HZ:
         warn(f"atrial_frequency and the rate in {row['lead']} differ by over {SAME_RATE_HZ:g} Hz: the leads disagree")

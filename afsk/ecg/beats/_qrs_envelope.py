@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import butter
 
 from afsk._core import kernel
+from afsk.ecg._design import band_pass_feedback
 
 _WORKING_FS = 125.0
 _QRS_BAND_HZ = (7.0, 28.0)  # above most of the T and f waves, below mains and most muscle noise
@@ -81,8 +81,7 @@ def _filters(rate: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Return the feedback terms of the band-pass's two sections, and the raised cosine that smooths the energy."""
     lag = (np.arange(_WINDOW) - _WINDOW // 2) * 2 / rate / _SMOOTHING_S
     window = np.where(abs(lag) < 0.5, np.cos(np.pi * lag) ** 2, 0.0)
-    sections = butter(2, _QRS_BAND_HZ, "bandpass", fs=rate, output="sos")
-    return sections[:, 4:].ravel(), window
+    return band_pass_feedback(_QRS_BAND_HZ, rate), window
 
 
 @kernel(reorder_sums=True)

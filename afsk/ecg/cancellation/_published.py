@@ -7,8 +7,8 @@ They are average beat subtraction, adaptive singular value cancellation (Alcaraz
 from dataclasses import replace
 
 import numpy as np
+import scipy  # It loads `scipy.interpolate` on first use.
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from afsk.ecg._segments import cut_leads, paste_leads
 from afsk.ecg.cancellation._placement import PAD, Beats, Group, blank_one_offs, join
@@ -149,7 +149,8 @@ def _model(group: Group, fs: float) -> NDArray[np.float64]:
     models = []
     for template, segments, valid in zip(group.mean(), group.segments, group.valid, strict=True):
         level = template[0]
-        wave, rest = CubicSpline(np.arange(length), template - level), segments - level
+        wave = scipy.interpolate.CubicSpline(np.arange(length), template - level)
+        rest = segments - level
         qrs = _warp(wave, np.arange(split), rest, valid, _QRS_BOUNDS, fs)
         t_wave = _warp(wave, np.arange(resume, length), rest, valid, _T_BOUNDS, fs)
         between = qrs[:, -1:] * (1 - ramp) + t_wave[:, :1] * ramp
@@ -158,7 +159,7 @@ def _model(group: Group, fs: float) -> NDArray[np.float64]:
 
 
 def _warp(
-    wave: CubicSpline,
+    wave: "scipy.interpolate.CubicSpline",
     time: NDArray[np.int64],
     segments: NDArray[np.float64],
     valid: NDArray[np.bool_],
