@@ -1,14 +1,15 @@
 """How well AF is told from other rhythms, by models that were fitted without the records they are scored on.
 
 The settings were chosen on two thirds of the 2017 challenge's records, and on every second patient of the other
-databases. The rest is called "unseen". The parts are strips, hospital, ectopy, holters, measures.
+databases. The rest is called "unseen". The parts are strips, hospitals, catheter, ectopy, holters, measures.
 """
 
+import os
 import sys
 import warnings
 from contextlib import AbstractContextManager
 from functools import cache
-from itertools import product
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -16,17 +17,16 @@ import pandas as pd
 from sklearn.metrics import f1_score, roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
-from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, RhythmFeatures, RRFeatures
-from afsk._models.rhythm._episodes import seconds_in, stretches_of
-from afsk._models.rhythm._network import RhythmModel
-from afsk._models.training._flutter_fit import fit_flutter, flutter_rows
-from afsk._models.training._recordings import challenge_strips, holters, hospital_strips, resting_strips
+from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, Record, RhythmFeatures, RRFeatures
+from afsk._models.rhythm._marks import seconds_in, stretches_of
+from afsk._models.rhythm._network import RHYTHMS, RhythmModel, shipped_model
+from afsk._models.training._recordings import HOSPITALS, challenge_strips, holters, hospital_strips, resting_strips
 from afsk._models.training._rhythm_fit import all_training_rows, fit_rhythm_parameters
-from afsk.datasets import load_aftdb, selected_headers
+from afsk.datasets import load_aftdb, load_iafdb, selected_headers
 from afsk.pipelines import rhythm_pipeline
 from afsk.prediction import find_episodes, predict_rhythm, predict_termination, screen, sliding_predictions
 
-FOLDS = 6  # of LUDB and of the Holters without a signal; the other Holters' patients are left out one by one
+FOLDS = 6  # of the patients, but those of Holters with a signal are left out one by one
 ECTOPIC = ("106", "119", "208", "215", "223")
 training_rows = cache(all_training_rows)
 
@@ -35,7 +35,7 @@ training_rows = cache(all_training_rows)
 def places() -> dict[tuple[str, str], int]:
     """Each patient's place in the order of their database. It decides the fold, and whether they are unseen."""
     patients = training_rows().groupby("database")["patient"].unique().to_dict()
-    patients["cinc2017"] = [header.stem for header in selected_headers("cinc2017")]
+    patients |= {name: [header.stem for header in selected_headers(name)] for name in ("cinc2017", *HOSPITALS)}
     return {(name, patient): k for name, found in patients.items() for k, patient in enumerate(sorted(found))}
 
 
@@ -53,6 +53,13 @@ def model_without_patient(database: str, patient: str) -> RhythmModel:
     """Fitted on everything but one patient."""
     rows = training_rows()
     return RhythmModel(fit_rhythm_parameters(rows[(rows["database"] != database) | (rows["patient"] != patient)]))
+
+
+@cache
+def model_without_hospital(hospital: str) -> RhythmModel:
+    """Fitted without one hospital's ECGs, and without all that was simulated from them."""
+    rows = training_rows()
+    return RhythmModel(fit_rhythm_parameters(rows[rows["database"] != hospital]))
 
 
 def using(model: RhythmModel) -> AbstractContextManager[object]:
@@ -100,32 +107,66 @@ def strips() -> pd.Series:
     )
 
 
-def hospital() -> pd.DataFrame:
-    """12-lead ECGs, which the networks never saw, with the flutter model fitted without each fold of their patients."""
-    strips, rows, tables = list(hospital_strips()), flutter_rows(), []
-    for fold in range(FOLDS):
-        own = strips[fold::FOLDS]
-        fitted = fit_flutter(rows[~rows["patient"].isin([strip.patient for strip in own])])
-        for seconds in (10, 7.3):
-            with patch("afsk._models.rhythm._flutter.shipped_flutter", lambda fitted=fitted: fitted):
-                table = predict_rhythm([strip.record.crop(0, seconds) for strip in own])
-            labels = [strip.record.rhythms[0].name for strip in own]
-            tables.append(table.assign(seconds=seconds, label=labels, unseen=fold % 2 == 1))
-    each, figures = pd.concat(tables), {}
-    for seconds, unseen_only in product((10, 7.3), (False, True)):
-        part = each[(each["seconds"] == seconds) & (each["unseen"] | (not unseen_only))]
-        atrial = part[part["label"].isin(["AF", "flutter"])]
-        figures[f"{seconds} s{', unseen' * unseen_only}"] = {
-            **{f"{name} called AF": _share(own["rhythm"] == "AF") for name, own in part.groupby("label")},
-            **{
-                f"{name} called flutter": _share(own["flutter_probability"] > 0.5)
-                for name, own in part.groupby("label")
-            },
-            "AUC, flutter against AF": round(
-                roc_auc_score(atrial["label"] == "flutter", atrial["flutter_probability"]), 3
-            ),
-        }
+def _called(records: list[Record], model: RhythmModel) -> pd.DataFrame:
+    with using(model):
+        table = predict_rhythm(records)
+    return table.assign(called=table["rhythm"].where(table["flutter_frequency"].isna(), "flutter"))
+
+
+def _hospital_figures(table: pd.DataFrame) -> dict[str, str | float]:
+    af, flutter = table[table["label"] == "AF"], table[table["label"] == "flutter"]
+    rest, both = table[table["label"].isin(["sinus", "other"])], pd.concat([af, flutter])
+    return {
+        **{f"AF found, {name}": _share(own["called"] == "AF") for name, own in af.groupby("hospital")},
+        "AF found (93 %)": _share(af["called"] == "AF"),
+        "flutter named as flutter (70 %)": _share(flutter["called"] == "flutter"),
+        "flutter called AF": _share(flutter["called"] == "AF"),
+        "others named AF or flutter (2.5 %)": _share(rest["called"].isin(["AF", "flutter"])),
+        "AF or flutter called sinus": _share(both["called"] == "sinus"),
+        "AUC, flutter against AF": round(roc_auc_score(both["label"] == "flutter", both["flutter_probability"]), 3),
+    }
+
+
+def hospitals() -> pd.DataFrame:
+    """12-lead ECGs, by a model that never saw their hospital, and by models that saw all but their fold of patients.
+
+    Only one hospital has flutter, so the first kind of model knows its flutter almost only from simulation.
+    """
+    tables = []
+    for hospital in HOSPITALS:
+        strips = list(hospital_strips(hospital))
+        records, model = [strip.record for strip in strips], model_without_hospital(hospital)
+        labels = np.array([record.rhythms[0].name for record in records])
+        about = {"hospital": hospital, "label": labels, "unseen": np.arange(len(records)) % 2 == 1}
+        tables.append(_called(records, model).assign(design="hospital left out", **about))
+        tables.append(_called([record.crop(0, 7.3) for record in records], model).assign(design="7.3 s", **about))
+        for fold in range(FOLDS):
+            about = {"hospital": hospital, "label": labels[fold::FOLDS], "unseen": fold % 2 == 1}
+            tables.append(_called(records[fold::FOLDS], model_without(fold)).assign(design="fold left out", **about))
+    figures = {}
+    for design, table in pd.concat(tables).groupby("design", sort=False):
+        figures[design] = _hospital_figures(table)
+        figures[f"{design}, unseen"] = _hospital_figures(table[table["unseen"]])
     return pd.DataFrame(figures)
+
+
+def catheter() -> pd.DataFrame:
+    """Surface leads where a catheter proves AF or flutter: what their windows of 10 s are called, and their episodes.
+
+    No window should be called sinus. No model learns from these patients, but the first five informed the settings.
+    """
+    home = Path(os.environ.get("AFSK_DATA", ""), "electrograms")
+    data, rows = load_iafdb(data_home=home if home.is_dir() else None), []
+    for k, record in enumerate(data.records):
+        surface = record.pick(data.surface_leads[k])
+        windows = [surface.crop(start, start + 10) for start in np.arange(0, record.duration - 10, 10)]
+        called = _called(windows, shipped_model())["called"]
+        row = {"patient": f"{data.groups[k]}, {data.diagnoses[k]}"}
+        row |= {name: (called == name).sum() for name in RHYTHMS}
+        timeline = find_episodes(surface).attrs["timeline"]
+        row |= {f"{name}, s": np.diff(stretches_of(timeline, name)).sum() for name in RHYTHMS}
+        rows.append(row)
+    return pd.DataFrame(rows).groupby("patient").sum().round()
 
 
 def ectopy() -> pd.DataFrame:
@@ -139,18 +180,19 @@ def ectopy() -> pd.DataFrame:
 
 
 def holter_times(database: str) -> pd.DataFrame:
-    """The seconds of each rhythm in each recording, and those in an episode. With a signal, we find the beats."""
+    """The seconds of each rhythm in each recording, and those in our episodes. With a signal, we find the beats."""
     rows = []
     for holter in holters(database):
         record, place = holter.record, places()[database, holter.patient]
         model = model_without_patient(database, holter.patient) if record.has_signal else model_without(place % FOLDS)
         with using(model):
             episodes = find_episodes(record.replace(beat_times=None) if record.has_signal else record)
-        spans = episodes[["start_s", "end_s"]].to_numpy()
+        spans, flutter = (stretches_of(episodes.attrs["timeline"], name) for name in ("AF", "flutter"))
         row = {"database": database, "patient": holter.patient, "unseen": place % 2 == 1}
         for name, labels in {"AF": ["AF"], "other": ["sinus", "other"], "flutter": ["flutter"]}.items():
             labelled = stretches_of(record.rhythms, *labels)
             row |= {name: np.diff(labelled).sum(), f"{name} found": seconds_in(labelled, spans).sum()}
+            row[f"{name} as flutter"] = seconds_in(labelled, flutter).sum()
         borders = stretches_of(record.rhythms, "AF").ravel()
         apart = np.diff(borders, prepend=0, append=record.duration) >= 30
         borders = borders[apart[:-1] & apart[1:]]
@@ -166,8 +208,9 @@ def _scores(times: pd.DataFrame) -> dict[str, float]:
         "AF, min": total["AF"] / 60,
         "AF found, %": 100 * total["AF found"] / total["AF"],
         "other left alone, %": 100 - 100 * total["other found"] / total["other"],
+        "other called flutter, %": 100 * total["other as flutter"] / total["other"],
         "flutter, min": total["flutter"] / 60,
-        "flutter called AF, %": 100 * total["flutter found"] / total["flutter"],
+        "flutter called AF, % (50)": 100 * total["flutter found"] / total["flutter"],
         "median border error, s": np.median(times["errors"].sum()),
     }
 
@@ -177,6 +220,7 @@ def episodes() -> pd.DataFrame:
     ecg, beats = pd.concat(map(holter_times, ("mitdb", "cpsc2021"))), holter_times("ltafdb-annotations")
     each = pd.concat([ecg, beats]).groupby(["database", "patient"]).sum(numeric_only=True)
     wrong = pd.DataFrame({"AF missed, s": each["AF"] - each["AF found"], "other called AF, s": each["other found"]})
+    wrong["other called flutter, s"] = each["other as flutter"]
     worst = wrong.sum(axis=1) > 0.01 * (each["AF"] + each["other"])
     print(wrong.join(each[["AF", "other"]])[worst].round().to_string(), end="\n\n")
     groups = {"mitdb and cpsc2021": ecg, "ltafdb, beats alone": beats}
@@ -210,7 +254,14 @@ def measures() -> pd.Series:
     ).round(3)
 
 
-PARTS = {"strips": strips, "hospital": hospital, "ectopy": ectopy, "holters": episodes, "measures": measures}
+PARTS = {
+    "strips": strips,
+    "hospitals": hospitals,
+    "catheter": catheter,
+    "ectopy": ectopy,
+    "holters": episodes,
+    "measures": measures,
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

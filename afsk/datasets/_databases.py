@@ -122,6 +122,14 @@ CHAPMAN = Database(
     ("hea", "mat"),
     tuple(f"WFDBRecords/01/01{k}" for k in range(10)),
 )
+PTBXL = Database(
+    "ptbxl",
+    "ptb-xl/1.0.1",
+    21837,
+    r"\d{5}_hr",
+    ("hea", "dat"),
+    tuple(f"records500/{thousand:02d}000" for thousand in range(22)),
+)
 CPSC2021 = Database(
     "cpsc2021", "cpsc2021/1.0.0", 1425, r"data_\d+_\d+", ("hea", "dat", "atr"), ("Training_set_I", "Training_set_II")
 )

@@ -8,13 +8,22 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._analysis import LONGEST_PAUSE_S, complete_beats, scan
 from afsk._core import Floats, undefined
 from afsk._engine import Cache
-from afsk.ecg import BEAT_COLUMNS, FEWEST_INTERVALS, RHYTHM_COLUMNS, beat_series, classify_beats, rhythm_rows
+from afsk.ecg import (
+    ATRIAL_COLUMNS,
+    BEAT_COLUMNS,
+    FEWEST_INTERVALS,
+    RHYTHM_COLUMNS,
+    beat_series,
+    classify_beats,
+    rhythm_rows,
+)
 from afsk.features._base import FeatureExtractor, chosen_measures
 from afsk.record import Gap, Record, gap_samples
 
 _ODD, _MANY_ODD = 10.0, 0.05  # per cent of misfit, and the share of such beats from which their shapes are sorted
 _MARGIN_S = 1.0
 _LONGEST_SPAN_S = 65.0  # a minute, and what recorders add to it
+_DEFAULT_COLUMNS = tuple(name for name in RHYTHM_COLUMNS if name not in ATRIAL_COLUMNS)
 
 
 class RhythmFeatures(FeatureExtractor):
@@ -33,12 +42,17 @@ class RhythmFeatures(FeatureExtractor):
     - ``qrs_*`` and ``residual*``: how far the beats differ in shape, and how much lies between them.
     - ``is_cancelled``: 1 for an atrial signal, and 0 for ECG.
 
-    Beats alone give the first group, and NaN for the rest.
+    Beats alone give the first group, and NaN for the rest. The shipped model also uses these columns, which describe
+    the 10 s around each beat. They are given only if `measures` names them, or is "all".
+
+    - ``flutter_*``: the rate from 3 to 6 Hz that makes the strongest lines in the spectrum between the QRS complexes,
+      and how well the waves repeat at that rate.
+    - ``hill_*``: how far f-waves stand out of the spectrum of what does not repeat with the beats.
 
     Parameters
     ----------
     measures : str or sequence of str, optional
-        Some of the names that `get_feature_names_out` gives by default.
+        Some of the names that `get_feature_names_out` gives, or "all".
     {common}
 
     Examples
@@ -64,7 +78,9 @@ class RhythmFeatures(FeatureExtractor):
         self.record_columns(())
 
     def record_columns(self, leads: Sequence[str]) -> Sequence[str]:
-        return RHYTHM_COLUMNS if self.measures is None else chosen_measures(self.measures, RHYTHM_COLUMNS)
+        if isinstance(self.measures, str) and self.measures == "all":
+            return RHYTHM_COLUMNS
+        return _DEFAULT_COLUMNS if self.measures is None else chosen_measures(self.measures, RHYTHM_COLUMNS)
 
     def measure_record(self, record: Record) -> ArrayLike:
         rows = self._shared(record, "rhythm", lambda: rhythm_rows(describe_beats(record), minutes(record)))

@@ -3,14 +3,15 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from afsk._analysis import beat_runs
-from afsk._core import clock_after, date_and_time, runs
+from afsk._core import clock_after, date_and_time
 from afsk.plotting._style import BLUE, GREEN, GREY, ORANGE, RED, axes, finish
 from afsk.record import Record
 
-_RHYTHM_COLOURS = {"AF": RED, "other": ORANGE, "sinus": GREEN, "noise": GREY}
+_RHYTHM_COLOURS = {"AF": RED, "flutter": BLUE, "other": ORANGE, "sinus": GREEN, "noise": GREY}
 _LEAST_RR_RANGE_MS = 400  # so that a regular rhythm does not look irregular
 _MOST_TICKS = 12
 _TICKS_S = 60 * np.array([1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 10_080])
@@ -37,15 +38,41 @@ def plot_rr(record: Record, *, ax: Axes | None = None) -> Axes:
     return finish(ax, "Time (s)", "RR interval (ms)", record.name)
 
 
-def draw_rhythms(course: Any, episodes: Any, ax: Axes) -> None:
-    """One lane for each rhythm of a survey's course. AF is drawn from its episodes, so that the shortest shows."""
-    edges = np.append(course["start_s"], course["end_s"].iloc[-1])
+def plot_timeline(episodes: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw the rhythm of a long recording over time, with one lane for each rhythm and one rhythm at each moment.
+
+    Parameters
+    ----------
+    episodes : DataFrame
+        As `afsk.prediction.find_episodes` returns it. The timeline in its ``attrs`` is drawn, so to leave out short
+        episodes, give that function a `min_duration`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Its x is in seconds from the recording's beginning, and is labelled by the clock if the recording has one.
+    """
+    if not isinstance(episodes, pd.DataFrame) or "timeline" not in episodes.attrs:
+        raise ValueError(
+            "give the table that find_episodes returns; for a table from a file, that is "
+            "find_episodes(recording, rhythms=file)"
+        )
+    timeline = episodes.attrs["timeline"]
+    spans = [(start, end) for start, end, name in timeline if name in ("AF", "flutter")]
+    if spans != list(zip(episodes["start_s"], episodes["end_s"], strict=True)):
+        raise ValueError(
+            "the table's rows were changed, and its timeline would not show that; give find_episodes a min_duration, "
+            "or the changed table as rhythms="
+        )
+    ax = axes(ax, (10.0, 2.2))
     for lane, (rhythm, colour) in enumerate(_RHYTHM_COLOURS.items()):
-        spans = episodes[["start_s", "end_s"]].to_numpy() if rhythm == "AF" else edges[runs(course["rhythm"] == rhythm)]
-        bars = [(start, end - start) for start, end in spans]
-        ax.broken_barh(bars, (-lane - 0.4, 0.8), color=colour, linewidth=0.5)
+        bars = [(start, end - start) for start, end, name in timeline if name == rhythm]
+        ax.broken_barh(bars, (-lane - 0.4, 0.8), color=colour, linewidth=0.3)  # The edge shows the shortest.
     ax.set_yticks(-np.arange(len(_RHYTHM_COLOURS)), list(_RHYTHM_COLOURS))
-    ax.set_ylim(0.5 - len(_RHYTHM_COLOURS), 0.5)
+    ax.set(ylim=(0.5 - len(_RHYTHM_COLOURS), 0.5), ylabel="Rhythm")
+    time_axis(ax, timeline[0][0], timeline[-1][1], episodes.attrs["start_time"])
+    return ax
 
 
 def draw_heart_rate(course: Any, ax: Axes) -> None:
@@ -60,7 +87,7 @@ def draw_heart_rate(course: Any, ax: Axes) -> None:
 
 def draw_trend(trend: Any, episodes: Any, column: str, label: str, span: tuple[float, float], ax: Axes) -> None:
     """One column of a survey's trend, on an axis that covers at least `span`. No line joins two episodes."""
-    bars = episodes[["start_s", "duration_s"]].to_numpy().tolist()
+    bars = episodes.loc[episodes["rhythm"] == "AF", ["start_s", "duration_s"]].to_numpy().tolist()
     ax.broken_barh(bars, (0, 1), transform=ax.get_xaxis_transform(), color=RED, alpha=0.08, linewidth=0)
     for _, part in trend.groupby("episode"):
         ax.plot(part["time_s"], part[column], ".-", color=RED, linewidth=0.6, markersize=6 if len(trend) < 100 else 3)

@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from afsk._core import ParameterError, collect_notices, progress
 from afsk._models.rhythm import survey
 from afsk.exceptions import RecordError
@@ -16,6 +18,7 @@ from afsk.report._whole import whole_parts
 
 _OF_THE_WHOLE = {
     "AF burden": "The share of the readable time that is in AF.",
+    "Flutter": "Atrial flutter: fast and regular atrial waves. It has episodes of its own, outside the AF burden.",
     "Unreadable": "Flat, missing or too noisy to tell the rhythm.",
 }
 _TERMS = {
@@ -33,6 +36,7 @@ _TERMS = {
 }
 
 _MINUTE_S = 60.0
+_SHORTEST_S = 10.0
 _LONG_S = 120.0
 
 
@@ -57,7 +61,8 @@ def record_report(
     out : path, optional
         By default <record>.html in the current folder, which replaces only an earlier page about this recording.
     start : float, optional
-        The second at which the minute starts; by default it is the last.
+        The second at which the minute starts; by default it is the middle one of the longest episode, or else the
+        last.
     rhythms : path or DataFrame, optional
         A reviewer's marks, as for `afsk.prediction.find_episodes`.
     verbose : bool
@@ -87,15 +92,28 @@ def _parts(
     reading, duration = _opened(path, read_options)
     if start is not None and start >= duration:
         raise ParameterError(f"the start, {start:g}, lies past the end of {path}, at {duration:g} s")
-    begin = max(duration - _MINUTE_S, 0) if start is None else start
     reading = reading | {"rhythms": rhythms}
-    minute = open_source(path, **reading).cut(begin, min(begin + _MINUTE_S, duration))
-    parts = [html.heading(minute.name, 1)]
+    recording = open_source(path, **reading)
+    begin = max(duration - _MINUTE_S, 0) if start is None else start
+    end = min(begin + _MINUTE_S, duration)
+    parts = [html.heading(recording.name, 1)]
     is_long = duration > _LONG_S or rhythms is not None
     if is_long:
         whole = survey(path, advance=lambda end: show(f"{path}: {end / 60:.0f} min"), closely=True, **reading)
         parts += whole_parts(whole)
-    return minute.name, [*parts, *minute_parts(minute, begin, is_long), *terms_parts(is_long)]
+        if start is None and len(whole.episodes):
+            begin, end = _in_longest(whole.episodes, duration)
+            parts.append(html.paragraph("What follows is from the middle of the longest episode."))
+    return recording.name, [*parts, *minute_parts(recording.cut(begin, end), begin, is_long), *terms_parts(is_long)]
+
+
+def _in_longest(episodes: pd.DataFrame, duration: float) -> tuple[float, float]:
+    """The middle minute of the longest episode, or all of a shorter one, so that no other rhythm is measured."""
+    longest = episodes.loc[episodes["duration_s"].idxmax()]
+    length = min(max(int(longest["duration_s"]), _SHORTEST_S), _MINUTE_S, duration)
+    begin = round((longest["start_s"] + longest["end_s"] - length) / 2)
+    begin = min(max(begin, 0), duration - length)
+    return begin, begin + length
 
 
 def _opened(path: Path, reading: dict[str, Any]) -> tuple[dict[str, Any], float]:

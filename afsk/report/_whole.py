@@ -13,6 +13,10 @@ from afsk.report import _html as html
 
 _MOST_LISTED = 30
 _LEFT_MARGIN = 0.065  # the same in each figure, so that their time axes line up
+_BEATS = {
+    "detected": "The beats were detected by afsk.",
+    "annotated": "The beats are those that are annotated in the recording.",
+}
 _TRENDS = (
     ("atrial_frequency", "Atrial frequency (Hz)", (3, 9), "The f-waves' rate"),
     ("f_wave_amplitude_mv", "Amplitude (mV)", (0, 0.05), "Their size"),
@@ -23,12 +27,13 @@ _TRENDS = (
 def whole_parts(found: Survey) -> list[str]:
     course, episodes, trend = found.course, found.episodes, found.trend
     marks, start = episodes.attrs["marks"], episodes.attrs["start_time"]
-    whose = "as a model judges it" if marks == "model" else f"with AF by the marks of {marks}"
+    whose = "as a model judges it" if marks == "model" else f"by the marks of {marks}"
     figure = partial(_figure, course, start)
     parts = [
         html.heading("The whole recording"),
-        html.paragraph(_summary(len(episodes), **episodes.attrs), "answer"),
-        figure(partial(plotting.draw_rhythms, course, episodes), 1.7, f"The rhythm, {whose}."),
+        html.paragraph(_summary(episodes), "answer"),
+        html.paragraph(_BEATS[episodes.attrs["beats"]], "small"),
+        figure(lambda ax: plotting.plot_timeline(episodes, ax=ax), 1.9, f"The rhythm, {whose}."),
     ]
     if course["heart_rate"].notna().any():
         parts.append(
@@ -44,7 +49,7 @@ def whole_parts(found: Survey) -> list[str]:
             figure(
                 draw,
                 2.0,
-                f"{text.format_map(trend.iloc[0])}, in each measured minute that shows them. Episodes are shaded.",
+                f"{text.format_map(trend.iloc[0])}, in each measured minute that shows them. AF is shaded.",
             )
         )
     return [*parts, *_episode_table(episodes)] if len(episodes) else parts
@@ -55,21 +60,23 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
-def _summary(
-    count: int,
-    duration_s: float,
-    af_burden: float,
-    unreadable_share: float,
-    marks: str,
-    start_time: str | None,
-    **_: Any,
-) -> str:
-    length = clock(duration_s) + f" from {start_time}" * bool(start_time)
-    if np.isnan(af_burden):
+def _summary(episodes: Any) -> str:
+    whole = episodes.attrs
+    length = clock(whole["duration_s"])
+    if whole["start_time"]:
+        length += f" from {whole['start_time']}"
+    if np.isnan(whole["af_burden"]):
         return f"None of its {length} is readable."
-    what = f"{count} episode{'s' * (count > 1)} of AF" if count else "No AF was found"
-    burden = f"AF burden {af_burden:.1%} of the readable time; {unreadable_share:.1%} unreadable."
-    return f"{what} in {length}. {burden}" + f" This follows the marks of {marks}." * (marks != "model")
+    counts = episodes["rhythm"].value_counts().sort_index()
+    found = [f"{count} {'episode' if count == 1 else 'episodes'} of {rhythm}" for rhythm, count in counts.items()]
+    text = f"{' and '.join(found) or 'No AF was found'} in {length}. "
+    text += f"AF burden {whole['af_burden']:.1%} of the readable time"
+    if "flutter" in counts:
+        text += f", flutter {whole['flutter_burden']:.1%}"
+    text += f"; {whole['unreadable_share']:.1%} unreadable."
+    if whole["marks"] != "model":
+        text += f" This follows the marks of {whole['marks']}."
+    return text
 
 
 def _figure(course: Any, start: str | None, draw: Callable[[Any], None], height: float, text: str) -> str:
@@ -89,6 +96,7 @@ def _episode_table(episodes: Any) -> list[str]:
     listed = episodes.nlargest(_MOST_LISTED, "duration_s").sort_index()
     rows = [
         (
+            row.rhythm,
             f"{when(row.start_s)} ({row.start_s:.0f} s)",
             when(row.end_s),
             clock(row.duration_s),
@@ -99,6 +107,6 @@ def _episode_table(episodes: Any) -> list[str]:
     ]
     some = f"These are the {len(listed)} longest; afsk episodes lists all. " * (len(listed) < len(episodes))
     return [
-        html.table(("AF from", "To", "Length", "Heart rate (/min)", "Atrial frequency (Hz)"), rows),
+        html.table(("Rhythm", "From", "To", "Length", "Heart rate (/min)", "Atrial frequency (Hz)"), rows),
         html.paragraph(f"{some}To see another minute below, give its first second as --start.", "small"),
     ]

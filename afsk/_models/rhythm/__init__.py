@@ -1,7 +1,6 @@
 """The rhythm model, and episodes of AF. The public names are in `afsk.prediction`."""
 
-from afsk._models.rhythm._episodes import EPISODE_COLUMNS, Survey, find_episodes, survey
-from afsk._models.rhythm._flutter import FLUTTER_FILE
+from afsk._models.rhythm._episodes import EPISODE_COLUMNS, Survey, check_min_duration, find_episodes, survey
 from afsk._models.rhythm._network import RHYTHM_FILE
 from afsk._models.rhythm._rhythm_table import (
     VERDICT_COLUMNS,

@@ -1,4 +1,4 @@
-"""From the rhythm of short cells to episodes: which cells are AF, and at which beat each episode starts and ends."""
+"""From the rhythm of short cells to episodes: which cells are in one, and at which beat it starts and ends."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from afsk._core import Floats, runs
 
 Mask = NDArray[np.bool_]
+States = NDArray[np.int64]
 
 CELL_S = 5.0
 _SUREST = 5.0  # log odds; no one cell may decide more than this
@@ -16,23 +17,24 @@ _FEWEST_BEATS = 3
 _LEAST_VARIANCE = 0.1  # as a share of the variance of both sides together
 
 
-def af_cells(log_odds: Floats, unreadable: Mask) -> Mask:
-    """The likeliest course of AF. Short noise between AF cells is part of the episode."""
+def likeliest_course(log_odds: Floats, unreadable: Mask | None = None) -> Mask:
+    """The cells that are in a rhythm, from each one's log odds of it. Short noise between such cells is in it too."""
+    unreadable = np.zeros(len(log_odds), dtype=bool) if unreadable is None else unreadable
     evidence = np.where(unreadable, 0, np.clip(log_odds, -_SUREST, _SUREST))
-    # Viterbi for two states: `lead` is how far the best course that ends in AF is ahead of the best that does not.
+    # Viterbi for two states: `lead` is how far the best course that ends in the rhythm is ahead of the best other.
     leads, lead = [], 0.0
     for value in evidence.tolist():
         lead = min(max(lead, -_SWITCH), _SWITCH) + value
         leads.append(lead)
-    is_af, state = np.zeros(len(leads), dtype=bool), lead > 0
+    is_in, state = np.zeros(len(leads), dtype=bool), lead > 0
     for cell in reversed(range(len(leads))):
         state = leads[cell] > 0 if abs(leads[cell]) > _SWITCH else state
-        is_af[cell] = state
-    is_af &= ~unreadable
+        is_in[cell] = state
+    is_in &= ~unreadable
     for first, last in runs(unreadable).tolist():
-        if first > 0 and last < len(is_af) and (last - first) * CELL_S <= _LONGEST_BRIDGE_S:
-            is_af[first:last] = is_af[first - 1] and is_af[last]
-    return is_af
+        if first > 0 and last < len(is_in) and (last - first) * CELL_S <= _LONGEST_BRIDGE_S:
+            is_in[first:last] = is_in[first - 1] and is_in[last]
+    return is_in
 
 
 def beat_traits(series: dict[str, Floats]) -> Floats:
@@ -42,21 +44,24 @@ def beat_traits(series: dict[str, Floats]) -> Floats:
     return np.column_stack([np.log(series["rr"]), np.log(change + 2), p_wave])
 
 
-def episode_spans(is_af: Mask, unreadable: Mask, edges: Floats, times: Floats, traits: Floats) -> Floats:
-    """The start and the end of each episode: at a beat, or at an end of the recording."""
-    cells = runs(is_af).ravel()
-    borders = edges[cells]
-    limits = np.concatenate([edges[:1], borders, edges[-1:]])
-    for k, cell in enumerate(cells.tolist()):
-        if not 0 < cell < len(is_af):
-            continue
-        starts = k % 2 == 0
-        if unreadable[cell - 1 if starts else cell]:
-            borders[k] = times[np.clip(np.searchsorted(times, borders[k]) - (not starts), 0, len(times) - 1)]
+def episode_spans(
+    states: States, unreadable: Mask, edges: Floats, times: Floats, traits: Floats
+) -> tuple[Floats, States]:
+    """The start and the end of each run of cells in a state other than 0, and that state.
+
+    A border lies at a beat, or at an end of the recording.
+    """
+    cells = np.concatenate([[0], 1 + np.flatnonzero(np.diff(states)), [len(states)]])
+    limits, borders = edges[cells], edges[cells]
+    is_lost = unreadable & (states == 0)
+    for k, cell in enumerate(cells[1:-1].tolist(), 1):
+        if is_lost[cell - 1] or is_lost[cell]:
+            borders[k] = times[np.clip(np.searchsorted(times, borders[k]) - is_lost[cell], 0, len(times) - 1)]
         else:
-            borders[k] = _change_point(times, traits, *limits[k : k + 3])
-    spans = np.maximum.accumulate(borders).reshape(-1, 2)
-    return spans[spans[:, 1] > spans[:, 0]]
+            borders[k] = _change_point(times, traits, *limits[k - 1 : k + 2])
+    borders = np.maximum.accumulate(borders)
+    kept = (states[cells[:-1]] > 0) & (np.diff(borders) > 0)
+    return np.column_stack([borders[:-1], borders[1:]])[kept], states[cells[:-1]][kept]
 
 
 def _change_point(times: Floats, traits: Floats, previous: float, border: float, following: float) -> float:

@@ -1,6 +1,7 @@
-"""The episodes of AF in a long recording, its AF burden, and the course of its rhythm."""
+"""The episodes of AF and flutter in a long recording, its AF burden, and the course of its rhythm."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,14 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._core import Floats, clock_after, one_blas_thread, record_label, runs, undefined, warn
+from afsk._core import Floats, check_positive, clock_after, one_blas_thread, record_label, runs, undefined, warn
 from afsk._engine import stamp, with_timestamps
-from afsk._models.rhythm._borders import af_cells, episode_spans
-from afsk._models.rhythm._network import AF, NOISE, RHYTHMS
+from afsk._models.rhythm._marks import seconds_in, stretches_of
+from afsk._models.rhythm._network import AF, FLUTTER, RHYTHMS
 from afsk._models.rhythm._scan import Cells, scan_cells
+from afsk._models.rhythm._timeline import EPISODE_RHYTHMS, rhythm_timeline
 from afsk._models.rhythm._trend import measured_minutes
 from afsk.ecg import window_sums
-from afsk.io import AF_NAMES, MARKS, Named, Opened, check_marks, claim, open_source, write_rhythms
+from afsk.io import MARKS, Named, Opened, check_marks, claim, open_source, write_rhythms
 from afsk.record import Record, Rhythm
 
 Source = str | PathLike[str] | Record
@@ -30,8 +32,10 @@ EPISODE_COLUMNS = (
     "atrial_frequency",
     "start_time",
     "marks",
+    "rhythm",
+    "beats",
 )
-_LEANING = np.log(1.4)  # The network for signals leans this far towards AF, which suits strips but not hours.
+_CODES = {"AF": "AFIB", "flutter": "AFL", "noise": "NOISE"}  # WFDB's; all else is "N"
 _COURSE_CELLS = 6
 _MUCH_UNREADABLE = 0.25
 
@@ -41,8 +45,8 @@ class Survey(NamedTuple):
 
     `episodes` is the table of `find_episodes`. `course` has a row for each 30 s: start_s, end_s, rhythm,
     af_probability and heart_rate. `trend` has a row for each minute of AF that was measured: its middle `time_s`, the
-    number of its `episode`, atrial_frequency, f_wave_amplitude_mv, and the organization_index of one `lead`.
-    `rhythms` cover the recording with "AFIB", "NOISE" and "N", which stands for all else.
+    number of its `episode` among those of AF, atrial_frequency, f_wave_amplitude_mv, and the organization_index
+    of one `lead`. `rhythms` cover the recording with "AFIB", "AFL", "NOISE" and "N", which stands for all else.
     """
 
     episodes: pd.DataFrame
@@ -53,20 +57,29 @@ class Survey(NamedTuple):
 
 
 def find_episodes(
-    source: Source, *, write_to: str | PathLike[str] | None = None, rhythms: Any = None, **read_options: Any
+    source: Source,
+    *,
+    min_duration: float = 0.0,
+    write_to: str | PathLike[str] | None = None,
+    rhythms: Any = None,
+    **read_options: Any,
 ) -> pd.DataFrame:
-    """Find the episodes of AF in a recording of any length, reading a file in pieces. This is no diagnosis.
+    """Find the episodes of AF and flutter in a recording of any length, reading a file in pieces. This is no diagnosis.
 
     The model of `predict_rhythm` judges every 5 s. Up to 30 s of noise does not end an episode, and episodes of
     under 15 s are mostly missed. The recording's own beats are used if it has any; its rhythm annotations only if
-    they are given as `rhythms`.
+    they are given as `rhythms`. Flutter cannot be found in beats alone.
 
     Parameters
     ----------
     source : path or Record
         ECG with any number of leads, or beats alone.
+    min_duration : float
+        The least length of an episode in seconds; 30 is usual in trials. A shorter one, also a reviewer's, counts as
+        "other": it has no row, and no part in the burden.
     write_to : path, optional
-        A new WFDB annotation file, such as ``"out/h1.af"``, for the rhythms "AFIB", "NOISE" and "N" (all else).
+        A new WFDB annotation file, such as ``"out/h1.af"``, for the rhythms "AFIB", "AFL", "NOISE" and "N"
+        (all else).
     rhythms : path or DataFrame, optional
         A reviewer's marks, which the episodes and the burden then follow: a WFDB annotation file, an EDF+ file, this
         table as corrected in a spreadsheet, or a folder with such a file named after each recording.
@@ -79,10 +92,12 @@ def find_episodes(
         One row for each episode: `start_s` and `end_s` (at a beat, in seconds from the recording's beginning),
         `duration_s`, and the means of `af_probability`, `heart_rate` (a minute) and `atrial_frequency` (Hz; from
         one minute in every five, 100 at most, and NaN for beats alone or without f-waves). `start_time` is the clock
-        time, if the recording has one, and `marks` is "model" or the name of the reviewer's file.
-        Its ``attrs`` hold "af_burden" (the share of readable time in AF), "unreadable_share", "duration_s", "marks",
-        the start and the end of each stretch that is "unreadable" outside the episodes, or in an "other" rhythm
-        than AF and sinus (to the nearest 30 s).
+        time, if the recording has one, and `marks` is "model" or the name of the reviewer's file. `rhythm` is "AF" or
+        "flutter". `beats` is "annotated" if the recording's own were used, and else "detected".
+        Its ``attrs`` hold "af_burden" and "flutter_burden" (shares of the readable time), "unreadable_share",
+        "duration_s", "marks" and "beats". Their "timeline" covers the recording with (start, end, rhythm), where the
+        rhythm is "AF", "flutter", "other", "sinus" or "noise"; `afsk.plotting.plot_timeline` draws it. "unreadable"
+        and "other" hold the start and the end of its stretches of noise and of other rhythms.
 
     Examples
     --------
@@ -97,77 +112,69 @@ def find_episodes(
         raise FileExistsError(f"{file} exists already; remove it, or choose another name")
     with claim(file):
         check_marks(rhythms, [Named.of(source)])
-        found = survey(source, rhythms=rhythms, **read_options)
+        found = survey(source, min_duration=min_duration, rhythms=rhythms, **read_options)
         if file is not None:
             write_rhythms(file, found.rhythms, found.fs, source=Named.of(source).name)
     return with_timestamps(found.episodes)
 
 
 def survey(
-    source: Source, *, advance: Callable[[float], None] = lambda end: None, closely: bool = False, **read_options: Any
+    source: Source,
+    *,
+    min_duration: float = 0.0,
+    advance: Callable[[float], None] = lambda end: None,
+    closely: bool = False,
+    **read_options: Any,
 ) -> Survey:
     """Go through a recording. `advance` is told how many seconds are done. `closely` measures more of the AF."""
+    check_min_duration(min_duration)
     holter = open_source(source, **read_options)
     with one_blas_thread:
         cells = scan_cells(holter, advance)
-        log_odds, unreadable = _evidence(cells.probabilities)
-        if MARKS in holter.metadata:
-            spans, is_af, unreadable = _as_marked(holter, cells.edges, unreadable)
-        else:
-            is_af = af_cells(log_odds - (_LEANING if holter.n_leads else 0), unreadable)
-            spans = episode_spans(is_af, unreadable, cells.edges, cells.times, cells.traits)
-        trend = measured_minutes(holter, cells.times, spans, closely)
-    noise = cells.edges[runs(unreadable)]
-    lost, duration = float(np.diff(noise).sum()), holter.stop - holter.start
-    label = record_label(holter.name)
-    if unreadable.all():
-        burden = undefined(f"{label}: none of it is readable, so it has no AF burden; check the electrodes")
-    else:
-        burden = float(np.clip((np.diff(spans).sum() - seconds_in(noise, spans).sum()) / (duration - lost), 0, 1))
-        if lost > _MUCH_UNREADABLE * duration:
-            warn(f"{label}: {lost / duration:.0%} of it is unreadable, and AF there is not counted")
-    rhythms = _rhythms(holter, spans, cells.edges[runs(unreadable & ~is_af)])
-    episodes, course = _table(holter, cells, unreadable, spans, trend), _course(cells, unreadable, spans)
-    other = np.append(course["start_s"], holter.stop)[runs((course["rhythm"] == "other").to_numpy())]
+        timeline, unreadable = rhythm_timeline(holter, cells, min_duration)
+        trend = measured_minutes(holter, cells.times, stretches_of(timeline, "AF"), closely)
+    whose = {"marks": holter.metadata.get(MARKS, "model"), "beats": _whose_beats(holter)}
+    episodes = _table(holter, cells, unreadable, timeline, trend).assign(**whose)[list(EPISODE_COLUMNS)]
     episodes.attrs = {
-        "af_burden": burden,
-        "unreadable_share": lost / duration,
-        "duration_s": duration,
-        "unreadable": tuple((start, end) for start, end, name in rhythms if name == "NOISE"),
-        "other": tuple(map(tuple, other.tolist())),
-        "marks": holter.metadata.get(MARKS, "model"),
+        **_shares(holter, timeline, cells.edges[runs(unreadable)]),
+        **whose,
+        "duration_s": holter.stop - holter.start,
+        "min_duration": min_duration,
+        "timeline": tuple(map(tuple, timeline)),
+        "unreadable": tuple((start, end) for start, end, name in timeline if name == "noise"),
+        "other": tuple((start, end) for start, end, name in timeline if name == "other"),
         "start_time": holter.metadata.get("start_time"),
     }
-    return Survey(stamp(episodes), course, trend, rhythms, holter.fs)
+    stamp(episodes, min_duration=min_duration or None)
+    return Survey(episodes, _course(cells, unreadable, timeline), trend, _coded(timeline), holter.fs)
 
 
-def _as_marked(
-    holter: Opened, edges: Floats, unreadable: NDArray[np.bool_]
-) -> tuple[Floats, NDArray[np.bool_], NDArray[np.bool_]]:
-    """The reviewer's episodes, the cells in them, and the cells that the model or the reviewer cannot read."""
-    af, noise = (stretches_of(holter.annotations.rhythms, *names) for names in (AF_NAMES, ("NOISE",)))
-    af, middles = af.clip(holter.start, holter.stop), (edges[:-1] + edges[1:]) / 2
-    is_af, is_noise = (np.searchsorted(spans.ravel(), middles) % 2 == 1 for spans in (af, noise))
-    return af[af[:, 1] > af[:, 0]], is_af, unreadable | is_noise
+def check_min_duration(min_duration: float) -> None:
+    """Refuse a least length that is no number of seconds."""
+    check_positive("min_duration, in seconds,", min_duration, or_zero=True)
 
 
-def stretches_of(rhythms: Iterable[Rhythm], *names: str) -> Floats:
-    """The start and the end of each rhythm with one of these names."""
-    return np.array([(start, end) for start, end, name in rhythms if name in names]).reshape(-1, 2)
+def _whose_beats(holter: Opened) -> str:
+    beats = holter.annotations.between(holter.start, holter.stop).beat_times
+    return "annotated" if beats is not None and len(beats) else "detected"
 
 
-def seconds_in(stretches: Floats, spans: Floats) -> Floats:
-    """How much of each span lies in the stretches. Both are rows of (start, end), and the stretches are in order."""
-    edges = np.concatenate([[0.0, 0.0], stretches.ravel()])
-    so_far = np.cumsum(np.diff(edges, prepend=0) * (np.arange(len(edges)) % 2))
-    return np.diff(np.interp(spans, edges, so_far))[:, 0]
-
-
-def _evidence(probabilities: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Each cell's log odds of AF against the other rhythms, and whether it is noise."""
-    readable = 1 - probabilities[..., NOISE]
-    log_odds = np.log((probabilities[..., AF] + 1e-6) / (np.maximum(readable - probabilities[..., AF], 0) + 1e-6))
-    return (log_odds * readable).mean(axis=1), readable[:, 0] <= 0.5
+def _shares(holter: Opened, timeline: list[Rhythm], noise: Floats) -> dict[str, float]:
+    """The burdens, as shares of the readable time, and the share that is unreadable."""
+    duration = holter.stop - holter.start
+    lost = float(np.diff(noise).sum())
+    label = record_label(holter.name)
+    if np.array_equal(noise, [[holter.start, holter.stop]]):
+        burden = undefined(f"{label}: none of it is readable, so it has no AF burden; check the electrodes")
+        return {"af_burden": burden, "flutter_burden": burden, "unreadable_share": 1.0}
+    if lost > _MUCH_UNREADABLE * duration:
+        warn(f"{label}: {lost / duration:.0%} of it is unreadable, and AF there is not counted")
+    shares = {}
+    for name in EPISODE_RHYTHMS:
+        spans = stretches_of(timeline, name)
+        readable = np.diff(spans).sum() - seconds_in(noise, spans).sum()
+        shares[f"{name.lower()}_burden"] = float(np.clip(readable / (duration - lost), 0, 1))
+    return shares | {"unreadable_share": lost / duration}
 
 
 def _means(cells: Cells, unreadable: NDArray[np.bool_], spans: Floats) -> dict[str, Floats]:
@@ -186,38 +193,52 @@ def _means(cells: Cells, unreadable: NDArray[np.bool_], spans: Floats) -> dict[s
 
 
 def _table(
-    holter: Opened, cells: Cells, unreadable: NDArray[np.bool_], spans: Floats, trend: pd.DataFrame
+    holter: Opened, cells: Cells, unreadable: NDArray[np.bool_], timeline: list[Rhythm], trend: pd.DataFrame
 ) -> pd.DataFrame:
-    frequency = trend.groupby("episode")["atrial_frequency"].mean().reindex(range(len(spans))).to_numpy(float)
-    clock = [clock_after(holter.metadata.get("start_time"), start) for start in spans[:, 0]]
-    means, marks = _means(cells, unreadable, spans).values(), [holter.metadata.get(MARKS, "model")] * len(spans)
-    columns = (*spans.T, np.diff(spans)[:, 0], *means, frequency, clock, marks)
-    return pd.DataFrame(dict(zip(EPISODE_COLUMNS, columns, strict=True)))
-
-
-def _course(cells: Cells, unreadable: NDArray[np.bool_], episodes: Floats) -> pd.DataFrame:
-    firsts = np.arange(0, len(unreadable), _COURSE_CELLS)
-    edges = np.append(cells.edges[firsts], cells.edges[-1])
-    spans = np.column_stack([edges[:-1], edges[1:]])
-    in_af = seconds_in(episodes, spans) > np.diff(edges) / 2
-    in_noise = seconds_in(cells.edges[runs(unreadable)], spans) > np.diff(edges) / 2
-    votes = np.add.reduceat(cells.probabilities.sum(axis=1), firsts)
-    otherwise = np.where(votes[:, RHYTHMS.index("sinus")] > votes[:, RHYTHMS.index("other")], "sinus", "other")
+    spans = stretches_of(timeline, *EPISODE_RHYTHMS)
+    names = np.array([name for _, _, name in timeline if name in EPISODE_RHYTHMS], dtype=str)
+    is_af = names == "AF"
+    frequency = np.empty(len(spans))
+    frequency[is_af] = trend.groupby("episode")["atrial_frequency"].mean().reindex(range(is_af.sum()))
+    frequency[~is_af] = [_flutter_rate(cells, span) for span in spans[~is_af]]
     return pd.DataFrame(
         {
             "start_s": spans[:, 0],
             "end_s": spans[:, 1],
-            "rhythm": np.select([in_noise, in_af], ["noise", "AF"], otherwise),
+            "duration_s": spans[:, 1] - spans[:, 0],
+            **_means(cells, unreadable, spans),
+            "atrial_frequency": frequency,
+            "start_time": [clock_after(holter.metadata.get("start_time"), start) for start in spans[:, 0]],
+            "rhythm": names,
+        }
+    )
+
+
+def _flutter_rate(cells: Cells, span: Floats) -> float:
+    """The median rate of the beats at which the model sees flutter. It may see none in a reviewer's episode."""
+    own = slice(*cells.times.searchsorted(span))
+    of_beats = cells.edges.searchsorted(cells.times[own], side="right") - 1
+    is_seen = cells.probabilities[of_beats, :, FLUTTER].max(axis=1) > 0.5
+    return float(pd.Series(cells.flutter_rates[own][is_seen]).median())
+
+
+def _course(cells: Cells, unreadable: NDArray[np.bool_], timeline: list[Rhythm]) -> pd.DataFrame:
+    edges = np.append(cells.edges[:-1:_COURSE_CELLS], cells.edges[-1])
+    spans = np.column_stack([edges[:-1], edges[1:]])
+    longest = np.argmax([seconds_in(stretches_of(timeline, name), spans) for name in RHYTHMS], axis=0)
+    return pd.DataFrame(
+        {
+            "start_s": spans[:, 0],
+            "end_s": spans[:, 1],
+            "rhythm": np.array(RHYTHMS)[longest],
             **_means(cells, unreadable, spans),
         }
     )
 
 
-def _rhythms(holter: Opened, episodes: Floats, noise: Floats) -> list[Rhythm]:
-    edges = np.unique(np.concatenate([[holter.start, holter.stop], episodes.ravel(), noise.ravel()]))
-    middles = (edges[:-1] + edges[1:]) / 2
-    inside = [np.searchsorted(spans.ravel(), middles) % 2 == 1 for spans in (episodes, noise)]
-    names = np.select(inside, ["AFIB", "NOISE"], "N")
-    changes = np.flatnonzero(np.append(True, names[1:] != names[:-1]))
-    ends = edges[np.append(changes[1:], -1)]
-    return list(map(Rhythm, edges[changes].tolist(), ends.tolist(), names[changes].tolist()))
+def _coded(timeline: list[Rhythm]) -> list[Rhythm]:
+    rhythms = []
+    for code, group in groupby(timeline, lambda rhythm: _CODES.get(rhythm.name, "N")):
+        parts = list(group)
+        rhythms.append(Rhythm(parts[0].start, parts[-1].end, code))
+    return rhythms

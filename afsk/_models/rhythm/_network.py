@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from afsk.ecg import BEAT_COLUMNS, RHYTHM_COLUMNS
 
 RHYTHM_FILE = Path(__file__).with_name("rhythm_model.json")
-RHYTHMS = ("AF", "noise", "other", "sinus")
+RHYTHMS = ("AF", "flutter", "noise", "other", "sinus")
 AF = 0
-NOISE = 1
-OTHER = 2
-SINUS = 3
-_NOT_AF = slice(2, 4)
+FLUTTER = 1
+NOISE = 2
+OTHER = 3
+SINUS = 4
+_NOT_AF = slice(3, 5)
 _SAY_OF_BEATS = 0.25  # in the log odds of AF for a signal: that network knows many more hours, and no recorder
+_MOST_OF_BEATS = 5.0  # log odds. Regular beats do not rule out AF whose f-waves are plain.
 _TINY = 1e-100
 NETWORK_COLUMNS = {"signal": RHYTHM_COLUMNS, "beats": BEAT_COLUMNS}
 
@@ -55,11 +57,13 @@ class RhythmModel:
         if np.isnan(rows[:, -1]).all():
             return by_beats
         both = self._signal(rows)
-        readable, rest = 1 - both[:, NOISE], both[:, _NOT_AF].sum(axis=1) + _TINY
-        odds = (both[:, AF] / rest) ** (1 - _SAY_OF_BEATS)
-        odds *= (by_beats[:, AF] / (by_beats[:, _NOT_AF].sum(axis=1) + _TINY)) ** _SAY_OF_BEATS
-        both[:, AF] = readable * odds / (1 + odds)
-        both[:, _NOT_AF] *= (readable / (1 + odds) / rest)[:, None]
+        rest = both[:, _NOT_AF].sum(axis=1) + _TINY
+        shared = both[:, AF] + rest
+        odds_of_beats = by_beats[:, AF] / (by_beats[:, _NOT_AF].sum(axis=1) + _TINY)
+        odds_of_beats = np.maximum(odds_of_beats, np.exp(-_MOST_OF_BEATS))
+        odds = (both[:, AF] / rest) ** (1 - _SAY_OF_BEATS) * odds_of_beats**_SAY_OF_BEATS
+        both[:, AF] = shared * odds / (1 + odds)
+        both[:, _NOT_AF] *= (shared / (1 + odds) / rest)[:, None]
         return both
 
 
@@ -70,6 +74,11 @@ def shipped_model() -> RhythmModel:
 
 
 def likeliest(probabilities: NDArray[np.float64]) -> NDArray[np.str_]:
-    """AF where that is more likely than not, and else the likeliest of the other rhythms."""
-    rest = 1 + probabilities[:, 1:].argmax(axis=1)
-    return np.array(RHYTHMS)[np.where(probabilities[:, AF] > 0.5, AF, rest)]
+    """AF or flutter where that is more likely than not, and else the likeliest of noise, other and sinus.
+
+    What speaks for AF or flutter speaks against sinus rhythm, so it counts towards "other".
+    """
+    rest = probabilities[:, NOISE:].copy()
+    rest[:, OTHER - NOISE] += probabilities[:, AF] + probabilities[:, FLUTTER]
+    is_likely = [probabilities[:, AF] > 0.5, probabilities[:, FLUTTER] > 0.5]
+    return np.array(RHYTHMS)[np.select(is_likely, [AF, FLUTTER], NOISE + rest.argmax(axis=1))]

@@ -7,13 +7,15 @@ import pandas as pd
 
 from afsk._core import warn
 from afsk._engine import Row, RowMaker, apply_to, by_record
-from afsk._models.rhythm._flutter import MAY_BE_FLUTTER
+from afsk._models.rhythm._marks import marked_rhythms
+from afsk._models.rhythm._network import RHYTHMS
 from afsk._models.rhythm._verdict import Verdict, flutter_text, judge_rhythm
-from afsk.io import AF_NAMES, MARKS
+from afsk.io import MARKS
 from afsk.record import Record
 
 VERDICT_COLUMNS = ("rhythm", "af_probability", "flutter_probability", "flutter_frequency")
 _OUTSIDE_AF = {"sinus": "sinus rhythm", "other": "another rhythm", "noise": "noise"}
+_MAY_BE_FLUTTER = 0.25
 _ONE_RHYTHM_S, _NEARLY_ALL = 130.0, 0.9  # a longer record that is not nearly all AF is a mixture
 
 
@@ -56,7 +58,7 @@ class _RhythmRows(RowMaker):
         reason = _take(judge_rhythm(record), row)
         if reason and (row["rhythm"] == "noise" or is_flutter(row)):
             warn(reason)
-        elif row["flutter_probability"] > MAY_BE_FLUTTER:
+        elif row["flutter_probability"] > _MAY_BE_FLUTTER:
             warn("this may be atrial flutter")
         elif record.duration > _ONE_RHYTHM_S:
             warn(f"this is the mean over {record.duration / 60:.0f} minutes; find_episodes shows where there is AF")
@@ -73,15 +75,27 @@ def is_flutter(row: Row) -> bool:
 
 
 def _as_marked(record: Record, verdict: Verdict) -> Verdict:
-    """A reviewer's marks say whether most of a record is AF. The model's probabilities stay as they are."""
-    is_af = 2 * sum(end - start for start, end, name in record.rhythms if name in AF_NAMES) > record.duration
-    if MARKS not in record.metadata or is_af == (verdict.rhythm == "AF"):
+    """Give a record the rhythm that a reviewer marked in most of it. The model's probabilities stay as they are.
+
+    Where no one rhythm is marked in most of it, it is not AF, and the model may say what else it is.
+    """
+    if MARKS not in record.metadata:
         return verdict
-    if is_af:
-        return verdict._replace(
-            rhythm="AF", flutter_frequency=np.nan, reason=verdict.reason if verdict.rhythm == "noise" else None
-        )
-    return verdict._replace(rhythm="other", reason=f"this is not AF, by the marks of {record.metadata[MARKS]}")
+    seconds = dict.fromkeys(RHYTHMS, 0.0)
+    for start, end, name in marked_rhythms(record.rhythms, record.metadata):
+        seconds[name] += end - start
+    word = max(seconds, key=seconds.__getitem__)
+    if 2 * seconds[word] <= record.duration:
+        if verdict.rhythm != "AF":
+            return verdict
+        word = "other"
+    if word == "AF":
+        reason = verdict.reason if verdict.rhythm in ("AF", "noise") else None
+        return verdict._replace(rhythm="AF", flutter_frequency=np.nan, reason=reason)
+    reason = f"this is not AF, by the marks of {record.metadata[MARKS]}"
+    if word == "flutter":
+        return verdict._replace(rhythm="other", reason=reason)
+    return verdict._replace(rhythm=word, flutter_frequency=np.nan, reason=reason)
 
 
 def fill_rhythm(record: Record, atrial: Record | None, row: Row) -> str | None:

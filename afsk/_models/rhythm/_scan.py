@@ -24,6 +24,7 @@ class Cells(NamedTuple):
     probabilities: Floats
     times: Floats
     traits: Floats
+    flutter_rates: Floats
 
 
 def scan_cells(holter: Opened, advance: Callable[[float], None]) -> Cells:
@@ -45,7 +46,7 @@ def scan_cells(holter: Opened, advance: Callable[[float], None]) -> Cells:
     return Cells(edges, *map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def _block(holter: Opened, edges: Floats) -> tuple[Floats, Floats, Floats]:
+def _block(holter: Opened, edges: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     lengths = np.minimum(_WINDOWS_S, holter.stop - holter.start)
     starts = np.clip((edges[:-1, None] + edges[1:, None] - lengths) / 2, holter.start, holter.stop - lengths)
     spans = np.stack([starts, starts + lengths], axis=2).reshape(-1, 2)
@@ -55,4 +56,5 @@ def _block(holter: Opened, edges: Floats) -> tuple[Floats, Floats, Floats]:
     series["time"] = series["time"] + begin
     own = slice(*np.searchsorted(series["time"], edges[[0, -1]]))
     probabilities = span_probabilities(series, spans).reshape(*starts.shape, -1)
-    return probabilities, series["time"][own], beat_traits(series)[own]
+    rates = series.get("flutter_rate", np.full(len(series["time"]), np.nan))
+    return probabilities, series["time"][own], beat_traits(series)[own], rates[own]

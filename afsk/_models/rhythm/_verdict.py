@@ -1,4 +1,4 @@
-"""The rhythm of whole records: AF, sinus, other, or noise."""
+"""The rhythm of whole records: AF, sinus, other, or noise. Flutter is "other", with a rate."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from afsk._core import Floats, warn
 from afsk._models.rhythm._ectopy import is_ectopy, without_a_few
-from afsk._models.rhythm._flutter import judge_flutter
-from afsk._models.rhythm._network import AF, NOISE, OTHER, RHYTHMS, likeliest, shipped_model
+from afsk._models.rhythm._network import AF, FLUTTER, NOISE, OTHER, RHYTHMS, likeliest, shipped_model
 from afsk.ecg import FEWEST_INTERVALS, rhythm_rows, window_sums
 from afsk.features import describe_beats, minutes
 from afsk.record import Record
@@ -53,12 +52,14 @@ def judge_rhythm(record: Record, atrial: Record | None = None) -> Verdict:
         covered = np.nansum(series["rr"])
         cause = f"beats show in {covered:.3g} s of {record.duration:.3g}, and the rest is flat, missing or noise"
         return Verdict(rhythm, 0.0, f"the signal is unusable: {cause}")
-    flutter = rate = np.nan
-    if record.has_signal and record.quality is None and record.beat_fit is None:
-        flutter, rate = judge_flutter(record, series, mean[0])
-    af = float(np.fmin(mean[0, AF], 1 - flutter))
-    if flutter > 0.5:
+    af = float(mean[0, AF])
+    is_raw = record.has_signal and record.quality is None and record.beat_fit is None
+    flutter = float(mean[0, FLUTTER]) if is_raw else np.nan
+    if rhythm == "flutter" and is_raw:
+        rate = float(np.quantile(series["flutter_rate"], 0.5, method="lower"))
         return Verdict("other", af, f"this does not look like AF but like {flutter_text(rate)}", flutter, rate)
+    if rhythm == "flutter":  # Cancellation takes most of its waves, so it has no rate.
+        rhythm = "other"
     if rhythm == "other" and len(spans) == 1 and (rest := without_a_few(series, np.ptp(spans))):
         rhythm = "sinus" if likeliest(shipped_model().probabilities(rhythm_rows(rest, spans))) == "sinus" else rhythm
     doubt = _NOISY_AF if mean[0, NOISE] > _MOST_NOISE else None

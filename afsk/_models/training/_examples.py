@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from afsk._analysis import with_beats
 from afsk._core import collect_notices
 from afsk._engine import apply_to
-from afsk._models.rhythm._episodes import seconds_in, stretches_of
-from afsk._models.training._recordings import Labelled, noise_at
-from afsk.ecg import RHYTHM_COLUMNS, rhythm_rows
+from afsk._models.rhythm._marks import seconds_in, stretches_of
+from afsk._models.training._rebuilt import rebuilt_strips
+from afsk._models.training._recordings import HOSPITALS, Labelled, noise_at
+from afsk.ecg import RHYTHM_COLUMNS, lowpass, rhythm_rows
 from afsk.features import describe_beats
 from afsk.preprocessing import QRSTCanceller
 from afsk.record import Record
@@ -26,9 +27,18 @@ _COPIES = {
     ("cinc2017", "AF"): 4,
     ("cinc2017", "noise"): 3,
     ("ludb", "AF"): 24,
+    ("ludb", "flutter"): 8,
     ("ludb", "other"): 8,
     ("ludb", "sinus"): 3,
+    **{(hospital, label): 4 for hospital in HOSPITALS for label in ("AF", "flutter", "other")},
 }
+_REBUILT = {"chapman": 6, "ptbxl": 6, "cinc2017": 1}  # copies of each kind, from each strip of AF
+_TREMOR_HZ = (4.0, 8.0)
+_TREMOR_MV = (0.01, 0.06)
+# What the standard leads show of the right arm's, the left arm's and the left leg's electrode.
+_LIMBS = np.c_[
+    [[-1, -1, 0, 1, -0.5, -0.5], [1, 0, -1, -0.5, 1, -0.5], [0, 1, 1, -0.5, -0.5, 1]], np.full((3, 6), -1 / 3)
+]
 _NOISY_SHARE = 0.3
 _PURE = 0.75  # A window needs this share of AF, or of other rhythms, to have a label.
 _SNR_DB = (-9.0, 18.0)
@@ -89,6 +99,11 @@ def _of_strip(labelled: Labelled, noises: Sequence[Record], rng: Generator) -> I
             yield _in_noise(part, spans, labels, noises, rng)
         else:
             yield Example("part", part.replace(beat_times=None), spans, labels)
+    if labelled.database in HOSPITALS:
+        yield Example("tremor", _with_tremor(record, rng), whole, labels)
+    if label == "AF" and labelled.database in _REBUILT:
+        for rhythm, rebuilt in rebuilt_strips(record, _REBUILT[labelled.database], noises, rng):
+            yield Example("rebuilt", rebuilt, whole, np.array([rhythm]))
 
 
 def _of_holter(labelled: Labelled, noises: Sequence[Record], rng: Generator) -> Iterator[Example]:
@@ -113,7 +128,10 @@ def _cancelled(record: Record, spans: NDArray[np.float64], labels: NDArray[np.st
 
 
 def _windows(labelled: Labelled, count: int, rng: Generator) -> tuple[NDArray[np.float64], NDArray[np.str_]]:
-    """Spans and their labels. Half are drawn from AF and ectopic beats, which are the hard cases."""
+    """Spans and their labels. Half are drawn from AF and ectopic beats, which are the hard cases.
+
+    Flutter gets no label: that of MIT-BIH is one patient's, and looks like that patient's AF.
+    """
     record = labelled.record
     count = min(count, round(record.duration / 8))
     lengths = np.minimum(rng.choice(_LENGTHS_S, count), record.duration)
@@ -129,6 +147,17 @@ def _windows(labelled: Labelled, count: int, rng: Generator) -> tuple[NDArray[np
     )
     plain = (sinus > 0.99) & (np.diff(np.searchsorted(labelled.ectopics, spans))[:, 0] == 0)
     return spans, np.select([af >= _PURE, plain, sinus + other >= _PURE], ["AF", "sinus", "other"], "")
+
+
+def _with_tremor(record: Record, rng: Generator) -> Record:
+    """A 12-lead ECG with a simulated tremor on one limb, which must not pass for f-waves."""
+    frequency = rng.uniform(*_TREMOR_HZ)
+    spread = rng.uniform(0.2, 1)
+    tremor = lowpass(rng.normal(size=(2, record.n_times)), record.fs, spread)
+    angle = 2 * np.pi * frequency * np.arange(record.n_times) / record.fs
+    tremor = (tremor[0] / tremor.std() + rng.uniform(0, 4)) * np.cos(angle) + tremor[1] / tremor.std() * np.sin(angle)
+    tremor *= rng.uniform(*_TREMOR_MV) / tremor.std()
+    return record.replace(signal=record.signal + np.outer(rng.choice(_LIMBS), tremor), beat_times=None)
 
 
 def _retimed(record: Record, rng: Generator) -> Record:

@@ -7,17 +7,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from afsk.datasets import challenge_2017_labels, selected_headers
+from afsk.datasets import PTBXL_RHYTHMS, challenge_2017_labels, selected_headers
 from afsk.io import read_record
 from afsk.record import Record, Rhythm
 
+HOSPITALS = ("chapman", "ptbxl")
 HOLTERS = ("mitdb", "cpsc2021", "ltafdb-annotations")
 _CHALLENGE_LABELS = {"A": "AF", "N": "sinus", "O": "other", "~": "noise"}
 _ANNOTATED_LABELS = {"AFIB": "AF", "AFL": "flutter", "N": "sinus", "SBR": "sinus"}
-_LUDB_LABELS = {"Atrial fibrillation": "AF", "Sinus": "sinus"}
-_SNOMED_LABELS = {"164890007": "flutter", "164889003": "AF"} | dict.fromkeys(
-    ("426177001", "426783006", "427084000"), "sinus"
-)
+_LUDB_LABELS = {"Atrial fibrillation": "AF", "Atrial flutter": "flutter", "Sinus": "sinus"}
+# The first of these that an ECG has gives its label.
+_SNOMED_LABELS = {
+    "164890007": "flutter",
+    "164889003": "AF",
+    "284470004": "other",  # atrial premature beats
+    "17338001": "other",  # ventricular premature beats
+    "426177001": "sinus",  # bradycardia
+    "426783006": "sinus",
+    "427084000": "sinus",  # tachycardia
+}
 _NOISE_S = 900.0  # the first half of each recording
 _ECTOPIC_SYMBOLS = list("AaJSVrFejnE")
 
@@ -49,13 +57,18 @@ def resting_strips() -> Iterator[Labelled]:
         yield _strip("ludb", header, label)
 
 
-def hospital_strips() -> Iterator[Labelled]:
-    """The 12-lead ECGs of Zheng et al. 2020, with their diagnoses as they are. Some flutters are doubtful."""
-    for header in selected_headers("chapman"):
-        text = header.read_text(encoding="utf-8")
-        yield _strip(
-            "chapman", header, next((label for code, label in _SNOMED_LABELS.items() if code in text), "other")
-        )
+def hospital_strips(hospital: str) -> Iterator[Labelled]:
+    """The 12-lead ECGs of "chapman" or "ptbxl", with their diagnoses as they are. Some flutters are doubtful.
+
+    Two are labelled "AF and flutter", and no model learns from those.
+    """
+    for header in selected_headers(hospital):
+        if hospital == "ptbxl":
+            label = PTBXL_RHYTHMS[header.stem]
+        else:
+            text = header.read_text(encoding="utf-8")
+            label = next((label for code, label in _SNOMED_LABELS.items() if code in text), "other")
+        yield _strip(hospital, header, label)
 
 
 def _strip(database: str, header: Path, label: str) -> Labelled:

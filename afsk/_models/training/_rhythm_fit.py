@@ -12,9 +12,17 @@ from sklearn.pipeline import Pipeline
 
 from afsk._core import one_blas_thread
 from afsk._engine import split_at
-from afsk._models.rhythm._network import NETWORK_COLUMNS
+from afsk._models.rhythm._network import NETWORK_COLUMNS, RHYTHMS
 from afsk._models.training._examples import training_rows
-from afsk._models.training._recordings import HOLTERS, challenge_strips, holters, recorded_noise, resting_strips
+from afsk._models.training._recordings import (
+    HOLTERS,
+    HOSPITALS,
+    challenge_strips,
+    holters,
+    hospital_strips,
+    recorded_noise,
+    resting_strips,
+)
 from afsk._models.training._simulated import simulated_strips
 from afsk.ecg import BEAT_COLUMNS, RHYTHM_COLUMNS
 from afsk.pipelines import rhythm_pipeline
@@ -22,12 +30,14 @@ from afsk.pipelines import rhythm_pipeline
 _ABOUT = (
     "rhythm_pipeline() fitted on parts of these PhysioNet databases: the 2017 challenge (Clifford et al. 2017), "
     "MIT-BIH Arrhythmia (Moody and Mark 2001), LUDB (Kalyakulina et al. 2020), the annotations of Long-Term AF "
-    "(Petrutiu et al. 2007) and Noise Stress Test (Moody et al. 1984), all ODC-By, and CPSC 2021 (Wang et al. 2021, "
-    "CC BY 4.0); and on simulated strips. One network is for records with a signal, and one for beats alone. "
+    "(Petrutiu et al. 2007) and Noise Stress Test (Moody et al. 1984), all ODC-By; CPSC 2021 (Wang et al. 2021), "
+    "the 12-lead ECGs of Zheng et al. 2020 and PTB-XL (Wagner et al. 2020), all CC BY 4.0; and on simulated strips. "
+    "One network is for records with a signal, and one for beats alone. "
     "Each feature has a mean, a scale, and a weight for each hidden unit. "
     "z = (arcsinh(feature) - mean) / scale, or 0 if it is missing; unit = max(bias + sum(weight * z), 0). "
     "Each rhythm has an intercept and a weight for each unit, and the probabilities are the softmax of those sums. "
-    "With a signal, a quarter of the log odds of AF against sinus and other comes from the network for beats."
+    "With a signal, a quarter of the log odds of AF against sinus and other comes from the network for beats, "
+    "whose log odds count as -5 at the least."
 )
 # Many windows come from each Holter, so they count for less than a strip does.
 _WEIGHTS = {
@@ -36,12 +46,14 @@ _WEIGHTS = {
         "ludb": 0.5,
         "mitdb": 0.4,
         "cpsc2021": 0.5,
+        "chapman": 0.7,
+        "ptbxl": 0.7,
         "simulated": 0.3,
         "ltafdb-annotations": 0.3,
     },
     "beats": {"cinc2017": 0.5, "ludb": 0.5, "mitdb": 0.5, "cpsc2021": 0.5, "simulated": 0.3, "ltafdb-annotations": 1.0},
 }
-_VARIANT_WEIGHTS = {"whole": 2.0, "cancelled": 0.5}
+_VARIANT_WEIGHTS = {"whole": 2.0, "cancelled": 0.5, "rebuilt": 0.5}
 # F1 is highest for a threshold near 0.4, which the weight of AF moves to 0.5. The long Holters are half AF.
 _LABEL_WEIGHTS = {"signal": {"AF": 1.4, "noise": 1.8}, "beats": {"AF": 0.6}}
 _GRAFTS = 3000
@@ -53,16 +65,20 @@ _DECIMALS = 3
 
 def all_training_rows() -> pd.DataFrame:
     """The rows of every database. The AF Termination Database is not among them, so that it stays a test."""
-    recordings = chain(challenge_strips(), resting_strips(), *map(holters, HOLTERS), simulated_strips())
-    return training_rows(recordings, recorded_noise())
+    hospitals = map(hospital_strips, HOSPITALS)
+    recordings = chain(challenge_strips(), resting_strips(), *map(holters, HOLTERS), simulated_strips(), *hospitals)
+    rows = training_rows(recordings, recorded_noise())
+    return rows[rows["label"].isin(RHYTHMS)]
 
 
 def fit_rhythm_parameters(rows: pd.DataFrame) -> dict[str, Any]:
     """Fit both networks, and return what they learnt."""
     has_signal = rows["is_cancelled"].notna()
+    is_plain = rows["variant"].isin(["whole", "part", "annotated"]) & ~rows["database"].isin(HOSPITALS)
+    donors = rows[(rows["is_cancelled"] == 0) & (rows["variant"] != "rebuilt")]
     chosen = {
-        "signal": pd.concat([rows[has_signal], *_grafts(rows[~has_signal], rows[rows["is_cancelled"] == 0])]),
-        "beats": rows[(rows["label"] != "noise") & ~rows["variant"].isin(["noisy", "cancelled"])],
+        "signal": pd.concat([rows[has_signal], *_grafts(rows[~has_signal], donors)]),
+        "beats": rows[is_plain & (rows["label"] != "noise")].replace({"label": {"flutter": "other"}}),
     }
     return {"about": _ABOUT, **{name: _fit_network(name, part) for name, part in chosen.items()}}
 

@@ -37,7 +37,7 @@ def simulated_strips(count: int = 80, seed: int = 0) -> Iterator[Labelled]:
         elif kind == "paced AF":
             signal, label = _paced_fibrillation(n_leads, rng), "AF"
         else:
-            signal, label = simulated_rhythm(kind, n_leads, rng), "sinus" if kind == "sinus" else "other"
+            signal, label = simulated_rhythm(kind, n_leads, rng), kind if kind in ("sinus", "flutter") else "other"
         yield Labelled("simulated", name, Record(signal, FS, name=name, rhythms=[Rhythm(0, _DURATION_S, label)]))
 
 

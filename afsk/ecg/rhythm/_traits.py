@@ -50,6 +50,26 @@ _OF_SIGNAL = {
     "residual_peak": (50, 90),
     "residual_crest": (50,),
 }
+_OF_ATRIA = {
+    "flutter_rate": (50,),
+    "flutter_ratio": (50,),
+    "flutter_lines": (50,),
+    "flutter_lines_best": (50,),
+    "flutter_next_best": (50,),
+    "flutter_near": (50,),
+    "flutter_near_best": (50,),
+    "flutter_far": (50,),
+    "flutter_far_best": (50,),
+    "flutter_far_least": (50,),
+    "flutter_fill": (50,),
+    "flutter_fill_best": (50,),
+    "hill_frequency": (50,),
+    "hill_contrast": (50,),
+    "hill_contrast_best": (50,),
+    "hill_share_best": (50,),
+    "hill_free": (50,),
+    "hill_free_contrast_best": (50,),
+}
 
 
 class _Ranks:
@@ -63,8 +83,9 @@ class _Ranks:
 
 
 _BEAT_RANKS = _Ranks(_OF_BEATS)
-_ALL_RANKS = _Ranks(_OF_BEATS | _OF_SIGNAL)
+_ALL_RANKS = _Ranks(_OF_BEATS | _OF_SIGNAL | _OF_ATRIA)
 BEAT_COLUMNS = (*WINDOW_COLUMNS, *_BEAT_RANKS.columns)
+ATRIAL_COLUMNS = _Ranks(_OF_ATRIA).columns
 RHYTHM_COLUMNS = (*WINDOW_COLUMNS, *_ALL_RANKS.columns, "is_cancelled")
 _PLAIN_CHANGE = [RHYTHM_COLUMNS.index(f"rr_change_p{rank}") for rank in _OF_SIGNAL["rr_change_alike"]]
 _CHANGE_AMONG_ALIKE = [RHYTHM_COLUMNS.index(f"rr_change_alike_p{rank}") for rank in _OF_SIGNAL["rr_change_alike"]]

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.fft import rfft
 
 from afsk._core import Floats, read_only
+from afsk.ecg.rhythm._atria import atrial_series
 from afsk.ecg.rhythm._loops import AFTER, FS, ORDERS, QRS_HALF, TINY, between_beats, centre, compare, cut, differentiate
 
 Indices = NDArray[np.int64]
@@ -104,7 +105,8 @@ def wave_series(
     best = series.pop("qrs_best")
     series["qrs_misfit"] = 100 * (1 - (best if fit is None else np.nan_to_num(fit)))
     series["qrs_oddness"] = 100 * (1 - series.pop("qrs")) if fit is None else series["qrs_misfit"]
-    return _pooled(series, seen, others)
+    recorded = np.s_[seen.any(axis=1), _MARGIN:-_MARGIN]
+    return _pooled(series, seen, others) | atrial_series(slopes[recorded], residual[recorded], times)
 
 
 def _slopes(signal: Floats, fs: float) -> Floats:
