@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from afsk.datasets import _transfer, challenge_2017_labels, load_iafdb, selected_headers
+from afsk.datasets import PTBXL_RHYTHMS, _transfer, challenge_2017_labels, load_iafdb, selected_headers
 from afsk.datasets._databases import CPSC2021, IAFDB, LTAFDB
 from afsk.datasets._iafdb import _NAMES
 from afsk.datasets._physionet import Store
@@ -172,12 +172,19 @@ def test_each_selection_is_what_the_figures_were_measured_on(data_dir, mirror, s
     assert mirror.connections == 0
 
 
+def test_the_rhythms_of_ptbxl_are_those_of_the_2021_challenge(data_dir):
+    for name, rhythm in PTBXL_RHYTHMS.items():
+        codes = (data_dir / "ptbxl" / f"{name}.hea").read_text()
+        assert ("AF" in rhythm, "flutter" in rhythm) == ("164889003" in codes, "164890007" in codes), name
+
+
 LAYOUTS = {
     "mitdb": ("mitdb/1.0.0", lambda name: name),
     "ludb": ("ludb/1.0.1", lambda name: f"data/{name}"),
     "cinc2017": ("challenge-2017/1.0.0", lambda name: f"training/{name[:3]}/{name}"),
     "cpsc2021": ("cpsc2021/1.0.0", lambda name: f"Training_set_{'I' if int(name.split('_')[1]) < 54 else 'II'}/{name}"),
     "chapman": ("ecg-arrhythmia/1.0.0", lambda name: f"WFDBRecords/01/01{min(int(name[2:7]) // 105, 9)}/{name}"),
+    "ptbxl": ("ptb-xl/1.0.1", lambda name: f"records500/{name[:2]}000/{name}"),
     "nstdb": ("nstdb/1.0.0", lambda name: name),
     "ltafdb-annotations": ("ltafdb/1.0.0", lambda name: name),
 }

@@ -38,13 +38,23 @@ def test_sinus_rhythm_gets_no_atrial_frequency(afsk, data_dir):
     assert not re.search("atrial_frequency|dominant_frequency|Spectrum of|Course of", page)
 
 
-def test_a_long_recording_opens_with_the_whole_even_if_its_last_minute_is_flat(afsk):
+def test_a_long_recording_opens_with_the_whole_even_if_its_minute_is_flat(afsk):
     (simulated,) = make_af_cohort(1, duration=180).records
     write_record(simulated.replace(signal=np.pad(simulated.signal, [(0, 0), (0, 128 * 70)])), "holter.hea")
-    page = page_of(afsk, "holter.hea")
+    page = page_of(afsk, "holter.hea", "--start", 190)
     assert page.index("1 episode of AF in 0:04:10") < page.index("The minute from 0:03:10")
     assert "rate, in each measured minute" in page
     assert "No prediction" in page
+
+
+def test_the_minute_is_from_the_longest_episode_and_the_page_says_whose_beats(afsk):
+    (simulated,) = make_af_cohort(1, duration=300, n_leads=1).records
+    write_record(simulated, "holter.hea")
+    Path("marks.csv").write_text("start_s,end_s,rhythm\n10,30,AF\n100,140,AF\n200,225,flutter\n")
+    page = page_of(afsk, "holter.hea", "--rhythms", "marks.csv")
+    assert "2 episodes of AF and 1 episode of flutter in 0:05:00. AF burden 20.0% of" in page
+    assert "Seconds 100 to 140;" in page
+    assert "The beats were detected" in page
 
 
 def test_noise_gets_a_page_that_says_so(afsk):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from afsk._core import Floats, runs
 from afsk._models.rhythm._borders import Mask, episode_spans, likeliest_course
@@ -33,13 +34,16 @@ def rhythm_timeline(holter: Opened, cells: Cells, min_duration: float) -> tuple[
     episodes = [mark for mark in marks if mark.name in EPISODE_RHYTHMS]
     kept = [episode for episode in episodes if episode.end - episode.start >= min_duration - _ROUNDING_S]
 
-    is_silent = unreadable | _is_inside(middles, stretches_of(episodes, *EPISODE_RHYTHMS))
-    is_other = likeliest_course(np.where(is_silent, 0, _log_odds(cells, [AF, FLUTTER, OTHER], [SINUS])))
+    in_episode = _is_inside(middles, stretches_of(episodes, *EPISODE_RHYTHMS))
+    # By the short windows alone, since the long ones reach far into the episodes.
+    for_other = _log_odds(cells.probabilities[:, :1], [AF, FLUTTER, OTHER], [SINUS])
+    is_other = likeliest_course(np.where(unreadable | in_episode, 0, for_other))
     layers = [
         *((name, stretches_of(kept, name)) for name in EPISODE_RHYTHMS),
         ("noise", cells.edges[runs(unreadable)]),
         ("sinus", stretches_of(marks, "sinus")),
         ("other", stretches_of(marks, "other", *EPISODE_RHYTHMS)),
+        ("noise", cells.edges[runs(in_episode & binary_dilation(unreadable))]),  # beyond an episode's outermost beat
         ("other", cells.edges[runs(is_other)]),
         ("sinus", cells.edges[[[0, -1]]]),
     ]
@@ -48,8 +52,8 @@ def rhythm_timeline(holter: Opened, cells: Cells, min_duration: float) -> tuple[
 
 def _detected(cells: Cells, unreadable: Mask, leaning: float) -> list[Rhythm]:
     """First find where the atria fibrillate or flutter, and then which of the two they do."""
-    is_atrial = likeliest_course(_log_odds(cells, [AF, FLUTTER], [OTHER, SINUS]) - leaning, unreadable)
-    for_flutter = _log_odds(cells, [FLUTTER], [AF])
+    is_atrial = likeliest_course(_log_odds(cells.probabilities, [AF, FLUTTER], [OTHER, SINUS]) - leaning, unreadable)
+    for_flutter = _log_odds(cells.probabilities, [FLUTTER], [AF])
     states = is_atrial.astype(int)
     for first, last in runs(is_atrial).tolist():
         states[first:last] += likeliest_course(for_flutter[first:last], unreadable[first:last])
@@ -57,10 +61,10 @@ def _detected(cells: Cells, unreadable: Mask, leaning: float) -> list[Rhythm]:
     return [Rhythm(*span, EPISODE_RHYTHMS[state - 1]) for span, state in zip(spans.tolist(), found, strict=True)]
 
 
-def _log_odds(cells: Cells, these: list[int], those: list[int]) -> Floats:
+def _log_odds(probabilities: Floats, these: list[int], those: list[int]) -> Floats:
     """Each cell's log odds of some rhythms against others. A window counts as far as it is readable."""
-    for_these, for_those = (cells.probabilities[..., rhythms].sum(axis=2) + 1e-6 for rhythms in (these, those))
-    return (np.log(for_these / for_those) * (1 - cells.probabilities[..., NOISE])).mean(axis=1)
+    for_these, for_those = (probabilities[..., rhythms].sum(axis=2) + 1e-6 for rhythms in (these, those))
+    return (np.log(for_these / for_those) * (1 - probabilities[..., NOISE])).mean(axis=1)
 
 
 def _is_inside(times: Floats, spans: Floats) -> Mask:

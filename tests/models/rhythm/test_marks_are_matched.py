@@ -26,7 +26,7 @@ def table(*lines, columns=("start_s", "end_s", "rhythm")):
 
 
 def spans(marks):
-    return find_episodes(BEATS, rhythms=marks)[["start_s", "end_s"]].to_numpy().tolist()
+    return find_episodes(BEATS, rhythms=marks).query("rhythm == 'AF'")[["start_s", "end_s"]].to_numpy().tolist()
 
 
 def save(*names):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import wfdb
 
-from afsk import Record, read_record, write_record
+from afsk import Record, RRFeatures, read_record, write_record
 from afsk._models.rhythm import survey
 from afsk._models.training._simulated import FS, simulated_rhythm
 from afsk.datasets import make_af_cohort
@@ -63,6 +63,24 @@ def test_marks_as_wfdb_annotations_edf_and_a_frame(tmp_path):
     frame = pd.DataFrame({"start_s": [100, 60], "end_s": [130, 110]})
     for marks in (tmp_path / "h.rev", tmp_path / "marks.edf", tmp_path, frame):
         assert spans(find_episodes(HOLTER, rhythms=marks)) == [[60, 130]]
+
+
+def test_a_window_gets_the_reviewers_word_and_unmarked_time_gets_none():
+    marks = pd.DataFrame({"start_s": [60, 90, 120, 150], "end_s": [90, 120, 150, 180]})
+    marks["rhythm"] = ["sinus", "noise", "flutter", "AF"]
+    rr = RRFeatures(measures="rr_mean_ms")
+    windows = sliding_features(HOLTER, rr, window=30, start=60, stop=210, rhythms=marks)
+    assert (windows["af_probability"] > 0.5).all()
+    assert windows["rhythm"].tolist() == ["sinus", "noise", "other", "AF", "other"]
+    timeline = find_episodes(HOLTER, start=60, stop=210, rhythms=marks).attrs["timeline"]
+    assert [name for _, _, name in timeline] == ["sinus", "noise", "flutter", "AF", "other"]
+    assert [start for start, _, _ in timeline] == [60, 90, 120, 150, 180]
+
+
+def test_a_reviewers_sinus_overrules_the_models_other_rhythm():
+    bigeminy = Record(None, 128, beat_times=np.cumsum([0.5, 1.0] * 81))
+    marks = pd.DataFrame({"start_s": [60], "end_s": [120], "rhythm": ["sinus"]})
+    assert sliding_features(bigeminy, rhythms=marks)["rhythm"].tolist() == ["other", "sinus"]
 
 
 def test_a_reviewer_can_remove_every_episode():

@@ -37,6 +37,7 @@ def test_features_ignore_gain_polarity_offset_and_the_order_of_leads():
     record = record.replace(beat_times=times)
     changed = record.replace(signal=(record.signal * [[-1000], [0.01]] + 3)[::-1])
     np.testing.assert_allclose(*RhythmFeatures().transform([record, changed]), rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(*RhythmFeatures(measures="all").transform([record, changed]), rtol=1e-3, atol=1e-4)
 
 
 def test_features_see_the_p_wave_and_are_not_fooled_by_bigeminy():
@@ -58,12 +59,12 @@ def test_no_interval_spans_a_gap():
 def test_the_pipeline_learns_and_its_parameters_give_its_probabilities():
     records = [*make_af_cohort(8, duration=20).records, *(simulated("sinus", seed) for seed in range(8))]
     labels = np.repeat(["AF", "sinus"], 8)
-    fitted = rhythm_pipeline().fit(records[::2], labels[::2])
+    fitted = rhythm_pipeline().set_params(features__measures="all").fit(records[::2], labels[::2])
     assert fitted.predict(records[1::2]).tolist() == labels[1::2].tolist()
     fitted.fit([*records, simulated("paced")], [*labels, "other"])
     network = Network(json.loads(format_parameters(network_parameters(fitted, RHYTHM_COLUMNS))), RHYTHM_COLUMNS)
     ours = network(fitted["features"].transform(records))
-    np.testing.assert_allclose(ours[:, [0, 2, 3]], fitted.predict_proba(records), atol=0.01)
+    np.testing.assert_allclose(ours[:, [0, 3, 4]], fitted.predict_proba(records), atol=0.01)
 
 
 @pytest.mark.parametrize(("fs", "n_leads", "duration"), [(100, 1, 10), (500, 3, 45), (2000, 12, 10), (128, 2, 200)])
