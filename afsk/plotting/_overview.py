@@ -101,6 +101,10 @@ def _cover(ax: Axes, label: str, span: tuple[float, float]) -> None:
 
 def time_axis(ax: Axes, start: float, end: float, start_time: str | None) -> None:
     """Label an axis in seconds with round times: by the clock if the recording has one, or else from its beginning."""
+    ax.set(xlim=(start, end))
+    if end - start < 2 * _TICKS_S[0]:
+        finish(ax, "Time (s)", ax.get_ylabel())
+        return
     step = _TICKS_S[min(_TICKS_S.searchsorted((end - start) / _MOST_TICKS), len(_TICKS_S) - 1)]
     begin = date_and_time(start_time or "00:00")[1]
     offset = 3600 * begin.hour + 60 * begin.minute + begin.second + begin.microsecond / 1e6
@@ -112,6 +116,5 @@ def time_axis(ax: Axes, start: float, end: float, start_time: str | None) -> Non
         ]
     else:
         labels = [f"{tick // 3600:.0f}:{tick % 3600 / 60:02.0f}" for tick in ticks]
-    ax.set(xlim=(start, end))
     ax.set_xticks(ticks, labels)
     finish(ax, "Clock time" if start_time else "Time (h:min)", ax.get_ylabel())

@@ -79,7 +79,7 @@ def _summary(episodes: Any) -> str:
     return text
 
 
-def _figure(course: Any, start: str | None, draw: Callable[[Any], None], height: float, text: str) -> str:
+def _figure(course: Any, start: str | None, draw: Callable[[Any], object], height: float, text: str) -> str:
     def lined_up(ax: Any) -> None:
         draw(ax)
         plotting.time_axis(ax, course["start_s"].iloc[0], course["end_s"].iloc[-1], start)

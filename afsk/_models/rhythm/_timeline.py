@@ -58,7 +58,8 @@ def _detected(cells: Cells, unreadable: Mask, leaning: float) -> list[Rhythm]:
     for first, last in runs(is_atrial).tolist():
         states[first:last] += likeliest_course(for_flutter[first:last], unreadable[first:last])
     spans, found = episode_spans(states, unreadable, cells.edges, cells.times, cells.traits)
-    return [Rhythm(*span, EPISODE_RHYTHMS[state - 1]) for span, state in zip(spans.tolist(), found, strict=True)]
+    names = [EPISODE_RHYTHMS[state - 1] for state in found]
+    return list(map(Rhythm, spans[:, 0].tolist(), spans[:, 1].tolist(), names))
 
 
 def _log_odds(probabilities: Floats, these: list[int], those: list[int]) -> Floats:

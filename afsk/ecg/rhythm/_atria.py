@@ -58,11 +58,11 @@ def atrial_series(slopes: Floats, residual: Floats, times: Floats) -> dict[str, 
     waves = waves.astype(np.float32).take(samples, axis=1) * seen
     waves -= seen * _mean(waves, seen)
     waves = _limited(waves, seen)
-    residual = residual.astype(np.float32).take(samples, axis=1) * seen
-    residual = _limited(residual, residual != 0)
+    rest = residual.astype(np.float32).take(samples, axis=1) * seen
+    rest = _limited(rest, rest != 0)
 
     power = _power(waves)
-    of_frames = _flutter_waves(waves, power, seen) | _f_waves(_power(residual), power)
+    of_frames = _flutter_waves(waves, power, seen) | _f_waves(_power(rest), power)
     n_beats = np.diff(np.searchsorted(times * _FS, [starts, starts + length]), axis=0)[0]
     of_frames["flutter_ratio"] = of_frames["flutter_rate"] * length / _FS / np.maximum(n_beats, 1)
     middles = (starts + length / 2) / _FS

@@ -50,7 +50,7 @@ _OF_SIGNAL = {
     "residual_peak": (50, 90),
     "residual_crest": (50,),
 }
-_OF_ATRIA = {
+_OF_ATRIA: dict[str, tuple[int, ...]] = {
     "flutter_rate": (50,),
     "flutter_ratio": (50,),
     "flutter_lines": (50,),
