@@ -142,8 +142,15 @@ def date_and_time(start: Any) -> tuple[date | None, time]:
     return date.fromisoformat(day) if day else None, time.fromisoformat(clock)
 
 
+# The key of the spans that a reviewer marked as sinus rhythm, in a table that leaves other time unmarked.
+MARKED_SINUS = "rhythm_marks_sinus"
+
+
 def later(metadata: Mapping[str, Any], seconds: float) -> Mapping[str, Any]:
     """The metadata of a part that begins so much later."""
+    if seconds and MARKED_SINUS in metadata:
+        spans = tuple((start - seconds, end - seconds) for start, end in metadata[MARKED_SINUS])
+        metadata = {**metadata, MARKED_SINUS: spans}
     if seconds and "start_time" in metadata:
         return {**metadata, "start_time": clock_after(metadata["start_time"], seconds)}
     return metadata

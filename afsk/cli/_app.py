@@ -144,16 +144,19 @@ def episodes(
     annotate: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write WFDB rhythm annotations, <record>.af, here.")
     ] = None,
+    min_duration: Annotated[
+        float, typer.Option(metavar="S", callback=not_negative, help="Leave out shorter episodes; 30 is usual.")
+    ] = 0,
     **options: Any,
 ) -> int:
-    """Find the episodes of AF, and each recording's AF burden.
+    """Find the episodes of AF and flutter, and each recording's AF burden.
 
     The output is CSV with one row per episode; a recording without any has one row with no times. It is no
     diagnosis. A file that fails is listed and the rest go on; the exit status is then 1.
     """
     from afsk.tables import batch_episodes
 
-    table = batch_episodes(paths, out, annotate=annotate, **options)
+    table = batch_episodes(paths, out, annotate=annotate, min_duration=min_duration, **options)
     show_table(table, out)
     return finish(table)
 
@@ -287,7 +290,7 @@ def report(
     ] = None,
     start: Annotated[
         float | None,
-        typer.Option(metavar="S", callback=not_negative, help="Where the minute starts. Default: the last."),
+        typer.Option(metavar="S", callback=not_negative, help="Where the minute starts. Default: the longest episode."),
     ] = None,
     **options: Any,
 ) -> None:

@@ -255,8 +255,9 @@ def _rhythms(holter: Opened, detect: Callable[[], Any] | None, rules: Rules) -> 
         episodes = detect()
     emit(notice for notice in notices if notice.category is not Advice)  # the marks are checked once, for all
     if not rhythms:
-        af = [Rhythm(start, end, "AFIB") for start, end in zip(episodes["start_s"], episodes["end_s"], strict=True)]
-        rhythms = amid_sinus(af, episodes.attrs["duration_s"])
+        codes = ["AFL" if word == "flutter" else "AFIB" for word in episodes.get("rhythm", ["AF"] * len(episodes))]
+        found = list(map(Rhythm, episodes["start_s"], episodes["end_s"], codes))
+        rhythms = amid_sinus(found, episodes.attrs["duration_s"])
     other = episodes.attrs["other"] if "sinus" in rules.classes else ()
     return without(rhythms, "N", [*episodes.attrs["unreadable"], *other])
 

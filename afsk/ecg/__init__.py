@@ -32,8 +32,8 @@ from afsk.ecg.f_waves._quality import (
     sharpness,
 )
 from afsk.ecg.f_waves._tremor import FEWEST_TREMOR_LEADS, Tremor, find_tremor
-from afsk.ecg.rhythm._flutter import FLUTTER_COLUMNS, FLUTTER_WINDOW_S, flutter_traits
 from afsk.ecg.rhythm._traits import (
+    ATRIAL_COLUMNS,
     BEAT_COLUMNS,
     FEWEST_INTERVALS,
     RHYTHM_COLUMNS,

@@ -6,14 +6,13 @@ import sys
 from typing import Any
 
 from afsk._core import write_file
-from afsk._models.rhythm import FLUTTER_FILE, RHYTHM_FILE
+from afsk._models.rhythm import RHYTHM_FILE
 from afsk._models.termination import PARAMETER_FILE, fit_parameters
-from afsk._models.training import all_training_rows, fit_flutter, fit_rhythm_parameters, flutter_rows
+from afsk._models.training import all_training_rows, fit_rhythm_parameters
 
 _MODELS = {
     "termination": (PARAMETER_FILE, fit_parameters),
     "rhythm": (RHYTHM_FILE, lambda: fit_rhythm_parameters(all_training_rows())),
-    "flutter": (FLUTTER_FILE, lambda: fit_flutter(flutter_rows())),
 }
 
 

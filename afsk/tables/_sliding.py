@@ -43,7 +43,7 @@ def sliding_features(
     window, step : float
         In seconds; `step` is `window` by default. A remainder shorter than `window` is left out.
     rhythms : path or DataFrame, optional
-        A reviewer's marks, as for `find_episodes`. They decide which windows are AF.
+        A reviewer's marks, as for `find_episodes`. A window gets the rhythm that is marked in most of it.
     n_jobs : int, optional
         Number of windows to work on at once.
     **read_options

@@ -18,6 +18,7 @@ from sksurv.linear_model import CoxPHSurvivalAnalysis
 from afsk import AtrialFeatures, DFAFeatures, QRSTCanceller, Record, ThresholdClassifier, plotting, read_record
 from afsk.datasets import make_af_cohort
 from afsk.evaluation import leave_one_out, score_predictions
+from afsk.prediction import find_episodes
 
 AWKWARD = r"$\nonsense{$"  # It cannot be drawn as mathematics.
 VALUES, LABELS = np.array([7, 6.5, 5.1, 5.3, 4.8, 4.0]), np.array(list("NNNTTT"))
@@ -72,6 +73,7 @@ def test_every_figure_is_labelled_and_shows_names_as_text(name, ecg, atrial, ax,
         "plot_roc": ({AWKWARD: VALUES}, groups),
         "plot_surrogates": (named, np.eye(6), groups),
         "plot_search": (results, "a", AWKWARD),
+        "plot_timeline": (find_episodes(ecg),) if name == "plot_timeline" else (),
     }.get(name, (atrial,))
     assert getattr(plotting, name)(*arguments, ax=ax) is ax
     assert all((ax.get_xlabel(), ax.get_ylabel())) or all(panel.get_xlabel() for panel in ax.child_axes or [ax])

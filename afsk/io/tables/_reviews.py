@@ -4,7 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from afsk._core import Advice, as_number, blaming, is_blank, is_missing_code, printable, record_label, warn
+from afsk._core import (
+    MARKED_SINUS,
+    Advice,
+    as_number,
+    blaming,
+    is_blank,
+    is_missing_code,
+    printable,
+    record_label,
+    warn,
+)
 from afsk.io.formats._registry import main_file
 from afsk.io.formats._source import parsing
 from afsk.io.formats._wfdb import read_annotations
@@ -245,6 +255,7 @@ def _of_table(sheet: Sheet, whose: str, recording: Named, duration: float) -> Re
     if sum(end - start for start, end, _ in rhythms) < duration - ROUNDING_S:
         shares = sheet.cells("unreadable_share")
         metadata[UNMARKED] = max((as_number(shares[row]) or 0.0 for row in rows), default=0.0)
+        metadata[MARKED_SINUS] = tuple((start, end) for start, end, name in rhythms if name == "N")
     return amid_sinus(rhythms, duration), metadata
 
 
