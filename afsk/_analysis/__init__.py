@@ -21,6 +21,7 @@ from afsk._analysis._atrial_waves import (
     steadiest_lead,
     tremor_of,
 )
+from afsk._analysis._beat_series import describe_beats, minutes
 from afsk._analysis._beats import LONGEST_PAUSE_S, beat_runs, complete_beats, surface, surface_rows, with_beats
 from afsk._analysis._electrograms import (
     analysed_channel,

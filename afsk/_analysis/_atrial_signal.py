@@ -4,7 +4,7 @@ import numpy as np
 
 from afsk._analysis._atrial_waves import before_filter, is_narrow, judge_f_waves, tremor_of
 from afsk._analysis._beats import complete_beats, with_beatless_gaps
-from afsk._analysis._gaps import Scan, scan
+from afsk._analysis._gaps import Scan, check_has_signal, scan
 from afsk._core import standard_names, warn
 from afsk.ecg import LOWEST_BEAT_FS, SMOOTHEST_ECG, bridge_leads, cancel_beats, derivation, sharpness
 from afsk.record import Gap, Record, with_quality
@@ -14,15 +14,16 @@ _WIDE_HZ = (0.5, 40.0)  # the filters under which f-waves are judged, if a step'
 
 def atrial_signal(
     record: Record,
-    method: str,
-    highpass: float | None,
-    lowpass: float | None,
-    mains: float | str | None,
-    redetect: bool,
-    joint: bool,
-    strict: bool,
+    method: str = "adaptive",
+    highpass: float | None = 0.5,
+    lowpass: float | None = 40.0,
+    mains: float | str | None = "auto",
+    redetect: bool = False,
+    joint: bool = True,
+    strict: bool = True,
 ) -> Record:
-    """What `QRSTCanceller` makes of one record."""
+    """Return what `QRSTCanceller` makes of one record of surface leads. The defaults are its own."""
+    check_has_signal(record)
     ecg = scan(record)
     if not ecg.usable.any():
         raise ValueError("the signal is flat or missing throughout, so it has no beats; check the electrodes")

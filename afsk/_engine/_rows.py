@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from afsk import __version__
 from afsk._analysis import surface
 from afsk._core import TOO_LARGE, Outcome, attempt, one_blas_thread, printable, record_label, warn
-from afsk._engine._provenance import stamp
 from afsk._engine._runner import run
 from afsk.io import as_items
 from afsk.record import Record
@@ -139,3 +139,21 @@ def with_timestamps(table: pd.DataFrame) -> pd.DataFrame:
     if table["start_time"].astype(str).str.contains("-").any():
         table["start_time"] = pd.to_datetime(table["start_time"], format="ISO8601")
     return table
+
+
+def stamp(table: pd.DataFrame, **settings: Any) -> pd.DataFrame:
+    """Note afsk's version in the table's `attrs`, and add to its settings those that are not None."""
+    given = {name: as_json(value) for name, value in settings.items() if value is not None}
+    table.attrs.update(afsk_version=__version__, settings=table.attrs.get("settings", {}) | given)
+    return table
+
+
+def as_json(value: Any) -> Any:
+    """Return a setting as values that JSON can hold."""
+    if isinstance(value, list | tuple):
+        return list(map(as_json, value))
+    if isinstance(value, Mapping):
+        return {str(key): as_json(item) for key, item in value.items()}
+    if hasattr(value, "tolist") and not isinstance(value, type):
+        return as_json(value.tolist())
+    return value if value is None or isinstance(value, str | int | float) else getattr(value, "__name__", repr(value))

@@ -18,6 +18,7 @@ from afsk.ecg.f_waves._course import (
     at_course_rate,
     atrial_course,
     courses_of,
+    final_frames,
     last_amplitude_change,
     last_frequency_change,
 )

@@ -8,7 +8,7 @@ from afsk.features._entropy import EntropyFeatures
 from afsk.features._f_waves import FWaveFeatures
 from afsk.features._function import FunctionFeatures
 from afsk.features._hurst import HurstFeatures
-from afsk.features._rhythm import RhythmFeatures, describe_beats, minutes
+from afsk.features._rhythm import RhythmFeatures
 from afsk.features._rr import RRFeatures
 from afsk.features._spatial import SpatialFeatures
 from afsk.features._spectral import SpectralFeatures

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from afsk._analysis import leads_to_track
 from afsk._core import check_choice, check_positive, undefined
 from afsk._engine import Cache
-from afsk.ecg import AtrialCourse, last_amplitude_change, last_frequency_change, quantile
+from afsk.ecg import AtrialCourse, final_frames, last_amplitude_change, last_frequency_change, quantile
 from afsk.features._atrial_family import FWaveFamily
 from afsk.features._base import chosen_measures
 from afsk.record import Record
@@ -114,7 +114,7 @@ class AtrialFeatures(FWaveFamily):
 
     def _of_course(self, name: str, course: AtrialCourse, varying: NDArray[np.float64]) -> float:
         frequency = course.frequency
-        final = course.times >= course.times[-1] - (self.final - _FRAME_S)
+        final = final_frames(course, self.final)
         match name:
             case "atrial_frequency":
                 return frequency.mean()

@@ -17,16 +17,10 @@ verbose : bool
     Show progress on stderr.
 """
 
-from afsk._models.study import Evaluation
-from afsk.tables._batch import batch_features, batch_predictions
-from afsk.tables._electrograms import electrogram_table
-from afsk.tables._episode_table import batch_episodes
-from afsk.tables._evaluate import batch_evaluate
-from afsk.tables._extract import batch_extract
-from afsk.tables._features import examine, feature_table
-from afsk.tables._labelled_segments import batch_cohort
-from afsk.tables._sliding import sliding_features, sliding_predictions
-from afsk.tables._write import as_csv, claim_table, write_table
+import lazy_loader
+
+# The names in __init__.pyi load on first use, so that `afsk predict` does not wait for scikit-learn.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [
     "Evaluation",

@@ -1,8 +1,11 @@
-"""Features or predictions of many files, as one table."""
+"""What the batches share: their options, their recordings, and a run with progress that can be resumed."""
 
-import sys
-from collections.abc import Iterable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from functools import partial
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,143 +13,164 @@ from typing import Any
 import joblib
 import pandas as pd
 
-from afsk._core import Outcome, ParameterError, emit, warn
-from afsk._engine import Row, RowMaker, in_pieces, joined, n_workers, row_of, stamp
-from afsk._models.study import TrainedPrediction, load_model, read_covariates
-from afsk._models.termination import ShippedPrediction
-from afsk.io import FileRecord, Named, are_electrograms
-from afsk.tables._electrograms import ChannelRows
-from afsk.tables._features import AllFeatures
-from afsk.tables._runner import Batch, File, Paths, as_path, as_paths, recordings, run_batch, say_how_far
-from afsk.tables._sliding import window_rows
-from afsk.tables._write import growing_table
+from afsk._core import Outcome, ParameterError, emit, progress, say, set_to, time_left
+from afsk._engine import Journal, n_workers, run
+from afsk.io import Named, check_marks, file_identity, find_records, review_files
+from afsk.tables._write import claim_table, is_our_table
 
-_Sliding = tuple[float | None, float | None]
-_MOST_WARNINGS = 50
-_ENOUGH_FILES_PER_JOB = 4  # with fewer, processes would wait for the longest file, so they share out its windows
+File = str | PathLike[str]
+Paths = File | Iterable[File]
+_show: ContextVar[Callable[[str], None]] = ContextVar("afsk_progress", default=lambda text: None)
 
 
-def batch_features(
-    paths: Paths,
-    out: File | None = None,
-    *,
-    window: float | None = None,
-    step: float | None = None,
-    families: str | Sequence[str] | None = None,
-    lead: int | str | None = None,
-    per_lead: bool = False,
-    demographics: bool = False,
-    brief: bool = False,
-    **options: Any,
-) -> pd.DataFrame:
-    """The table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's record and path.
+class Batch:
+    """The options that all batches share. `reading` holds those of `read_record`."""
 
-    It is that of `afsk.prediction.electrogram_table` if no `lead` is given, and all files are exports of an
-    electrophysiology lab or are read with intracardiac channels.
-
-    Parameters
-    ----------
-    paths : path or list of paths
-    out : path, optional
-        A .csv, .tsv, .parquet, .xlsx, .json or .html file to write. The first three are written as the work goes on.
-    window, step : float, optional
-        In seconds, for a row for each window, as in `afsk.prediction.sliding_features`.
-    families, lead, per_lead, demographics
-        As for `afsk.prediction.feature_table`.
-    brief : bool
-        Return only the columns that say how each row went, so that a large table need not be in memory.
-    """
-    out, batch = as_path(out), Batch(**options)
-    with recordings(paths, out, batch) as files:
-        if lead is None and are_electrograms(files, batch.reading):
-            if families is not None or demographics:
-                raise ParameterError("--families and --demographics are for the surface ECG; name its --leads")
-            batch.reading = {"intracardiac": True} | batch.reading
-            return _table(ChannelRows(), files, out, (window, step), batch, brief)
-        return _table(AllFeatures(lead, per_lead, families, demographics), files, out, (window, step), batch, brief)
+    def __init__(
+        self,
+        n_jobs: int | None = None,
+        scheduler: str | None = None,
+        resume: bool = True,
+        verbose: bool = False,
+        **reading: Any,
+    ) -> None:
+        known = {
+            "fs",
+            "true_fs",
+            "stop",
+            "leads",
+            "units",
+            "annotations",
+            "rhythms",
+            "lead_names",
+            "axes",
+            "intracardiac",
+        }
+        unknown = reading.keys() - known
+        if unknown:
+            raise TypeError(f"there is no option {unknown.pop()!r}; see help(afsk.tables)")
+        if scheduler is not None and n_jobs not in (None, 1):
+            raise ParameterError("the scheduler's workers do the files, so leave out the number of jobs")
+        self.n_jobs, self.scheduler, self.resume, self.reading = n_jobs, scheduler, resume, reading
+        self.verbose, self.say = verbose, say if verbose else str
 
 
-def batch_predictions(
-    paths: Paths,
-    out: File | None = None,
-    *,
-    model: File | None = None,
-    covariates: File | None = None,
-    any_leads: bool = False,
-    trust: bool = False,
-    window: float | None = None,
-    step: float | None = None,
-    brief: bool = False,
-    **options: Any,
-) -> pd.DataFrame:
-    """The table of ``afsk predict``: that of `afsk.prediction.predict_termination`, or of a `model` file.
-
-    The model's options are those of `afsk.prediction.predict_with_model`, and the rest those of `batch_features`.
-    """
-    out, batch = as_path(out), Batch(**options)
-    if model is None and (covariates is not None or trust or any_leads):
-        raise ParameterError("--covariates, --trust and --any-leads need --model")
-    other_inputs = as_paths(file for file in (model, covariates) if isinstance(file, str | PathLike))
-    with recordings(paths, out, batch, other_inputs=other_inputs) as files:
-        if model is None:
-            batch.reading = {"annotations": None} | batch.reading
-            return _table(ShippedPrediction(), files, out, (window, step), batch, brief)
-        own = load_model(model, trust=trust)
-        batch.say(own)
-        batch.reading = {"annotations": own.annotations} | batch.reading
-        batch.resume &= not trust  # the user's code may have changed since
-        cells = read_covariates(own, covariates, [Named(file.stem, file) for file in files])
-        return _table(TrainedPrediction(own, cells, any_leads), files, out, (window, step), batch, brief)
+def as_paths(paths: Paths) -> list[Path]:
+    return [Path(path).expanduser() for path in ([paths] if isinstance(paths, str | PathLike) else paths)]
 
 
-def _table(
-    maker: RowMaker, files: list[Path], out: Path | None, sliding: _Sliding, batch: Batch, brief: bool
-) -> pd.DataFrame:
-    if sliding[0] is None and sliding[1] is not None:
-        raise ParameterError("--step needs --window")
-    n_jobs = None
-    if sliding[0] and len(files) < _ENOUGH_FILES_PER_JOB * n_workers(batch.n_jobs):
-        n_jobs, batch.n_jobs = batch.n_jobs, 1
-    work = partial(_rows, maker, batch.reading, sliding, n_jobs)
-    span, clock = (["start_s", "end_s"], ["start_time", "marks"]) if sliding[0] else ([], [])
-    columns = ["record", "path", *span, "status", *maker.columns, *clock]
-    settings = {**maker.settings, **batch.reading, "window": sliding[0], "step": sliding[1]}
-    kept = []
-    with run_batch(work, files, batch, out, (joblib.hash(maker), sliding)) as results, growing_table(out) as write:
-        for piece in in_pieces(_named_rows(files, results), columns):
-            write(stamp(piece, **settings))
-            kept.append(_in_brief(piece) if brief else piece)
-    table = stamp(maker.finished(joined(kept)), **settings).reset_index(drop=True)
-    lost = table[(table["status"] == "failed") & ~table["path"].isin(table["path"][table["status"] != "failed"])]
-    failures = lost.drop_duplicates("path").set_index("path")["note"].to_dict()
+def as_path(path: File | None) -> Path | None:
+    return None if path is None else Path(path).expanduser()
+
+
+@contextmanager
+def recordings(
+    paths: Paths, out: Path | None, batch: Batch, kind: str = "", other_inputs: Iterable[Path] = ()
+) -> Iterator[list[Path]]:
+    """Yield the recordings, without the tables that earlier runs left among them. The table `out` is claimed."""
+    given = dict.fromkeys(as_paths(paths))
+    marks = batch.reading.get("rhythms")
+    files = [
+        path for path in find_records(given, axes=batch.reading.get("axes")) if not is_our_table(path) or path in given
+    ]
+    if not files:
+        raise ValueError(f"no recording in {', '.join(map(str, given))}")
+    with claim_table(out, chain(files, review_files(marks), other_inputs), kind):
+        check_marks(marks, [Named(file.stem, file) for file in files] if marks is not None else [])
+        yield files
+
+
+def with_failures(table: pd.DataFrame, files: Sequence[Path], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """Return the table with the cause for each file that failed in its `attrs`."""
+    failures = {str(file): outcome.failure for file, outcome in zip(files, outcomes, strict=True) if outcome.failure}
     table.attrs.update(failures=failures, n_files=len(files))
     return table
 
 
-def _named_rows(files: list[Path], outcomes: Iterable[Outcome]) -> Iterator[Row]:
-    """Yield each file's rows. The reader's warnings join the notes, where they stay with the numbers they concern."""
-    n_notes = 0
-    for outcome, path in zip(outcomes, files, strict=True):
-        emit(outcome.notices[: max(_MOST_WARNINGS - n_notes, 0)])
-        n_notes += len(outcome.notices)
-        for row in outcome.value or [None]:
-            yield {"record": path.stem, "path": str(path), **row_of(outcome._replace(value=row))}
-    if n_notes > _MOST_WARNINGS:
-        warn(f"and {n_notes - _MOST_WARNINGS} more warnings of reading, which are in the table's notes")
+@contextmanager
+def run_batch(
+    work: Callable[..., Any],
+    files: Sequence[Path],
+    batch: Batch,
+    out: Path | None,
+    settings: Any,
+    extras: Sequence[Any] | None = None,
+) -> Iterator[Iterator[Outcome]]:
+    """Yield an iterator over the outcome of ``work(file)`` for each file. Write the output inside the block.
+
+    `work` returns what JSON can hold. Until the block ends, each outcome is also kept beside `out`, from where a later
+    run with the same `settings` takes it. Those are all that the values depend on but the files and how they are read.
+    `extras` has a second argument for each file, such as the path that the work writes.
+    """
+    tasks = list(zip(files, extras, strict=True)) if extras else [(file,) for file in files]
+    with _journal(tasks, batch, out, settings) as journal, progress(batch.verbose) as show:
+        n_earlier = n_done = len(journal.finished)
+        started = time.monotonic()
+
+        def show_with_count(text: str) -> None:
+            left = time_left(time.monotonic() - started, n_done - n_earlier, len(files) - n_done)
+            show(f"[{n_done}/{len(files)}] {left}{text}")
+
+        def advance(position: int) -> None:
+            nonlocal n_done
+            n_done += 1
+            show_with_count(str(files[position]))
+
+        if n_earlier:
+            batch.say(f"Resuming: {n_earlier} of {len(files)} files are done; --restart redoes them")
+        show_with_count("starting")
+        is_elsewhere = batch.scheduler is not None or n_workers(batch.n_jobs) > 1
+        outcomes = run(
+            partial(_with_arguments, work),
+            tasks,
+            n_jobs=batch.n_jobs,
+            scheduler=batch.scheduler,
+            keep_going=True,
+            prepare=_absolute if is_elsewhere else None,
+            journal=journal,
+            advance=advance,
+        )
+        try:
+            with set_to(_show, show_with_count), closing(outcomes):
+                yield outcomes
+        except BaseException as error:
+            if n_done and journal.is_kept:
+                first = "Once that file is out of the way, run" if isinstance(error, FileExistsError) else "Run"
+                batch.say(f"{first} the same command again to go on from here")
+            raise
 
 
-def _in_brief(piece: pd.DataFrame) -> pd.DataFrame:
-    """Most notes are long and say the same, so each is kept once."""
-    notes = pd.Series([sys.intern(note) for note in piece["note"]], piece.index, object)
-    columns = ["path", "start_s", "status", "rhythm", "lead", "f_wave_quality", "cycle_length_ms"]
-    return piece.filter(columns).copy().assign(note=notes)
+def with_warnings(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    """Return all the outcomes, and emit their warnings."""
+    outcomes = list(outcomes)
+    emit([notice for outcome in outcomes for notice in outcome.notices], len(outcomes))
+    return outcomes
 
 
-def _rows(maker: RowMaker, reading: dict[str, Any], sliding: _Sliding, n_jobs: int | None, path: Path) -> list[Row]:
-    if sliding[0] is None:
-        return [maker.row(FileRecord(path, reading))]
-    rows = []
-    for row in window_rows(maker, path, sliding[0], sliding[1], n_jobs or 1, reading):
-        rows.append(row)
-        say_how_far(f"{path}: {row['end_s'] / 60:.0f} min")
-    return rows
+def say_how_far(text: str) -> None:
+    """Show progress, as within a file. In a worker it does nothing."""
+    _show.get()(text)
+
+
+def _journal(tasks: Sequence[tuple[Any, ...]], batch: Batch, out: Path | None, settings: Any) -> Journal:
+    """Return the journal, in which a task counts as finished while its files are unchanged and its target exists."""
+    marks = [(file, file.stat().st_mtime_ns) for file in review_files(batch.reading.get("rhythms"))]
+    annotations = batch.reading.get("annotations") or "auto"
+    # The ECGs of an archive share their file, and differ by name.
+    keys = ((file.name, file_identity(file.absolute(), annotations), extra) for file, *extra in tasks)
+    journal = Journal(out, (settings, joblib.hash(batch.reading), marks), keys)
+    if batch.resume:
+        journal.resume()
+    for position in list(journal.finished):
+        if any(isinstance(extra, Path) and not extra.exists() for extra in tasks[position][1:]):
+            del journal.finished[position]
+    return journal
+
+
+def _absolute(task: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return a task with absolute paths, since a worker has another current folder."""
+    return tuple(argument.absolute() if isinstance(argument, Path) else argument for argument in task)
+
+
+def _with_arguments(work: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    return work(*task)

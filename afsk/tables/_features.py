@@ -25,11 +25,14 @@ from afsk.features import (
     SpatialFeatures,
     SpectralFeatures,
 )
+from afsk.io import are_electrograms
 from afsk.measures import DIPOLE, needs, too_short
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
+from afsk.tables._batch import Batch, File, Paths, as_path, recordings
+from afsk.tables._electrograms import ChannelRows
+from afsk.tables._rows_of_files import table_of_files
 
-_CANCEL = QRSTCanceller(cache=False)
 _FAMILIES = ("rhythm", "f_waves", "atrial", "spectral", "dfa", "entropy", "hurst", "spatial", "rr")
 _DEMOGRAPHICS = ("age", "sex")
 _REASONS = ("usable", "without f-waves", "not in AF", "without a signal", "failed")
@@ -85,6 +88,48 @@ def feature_table(
     return table_of_records(AllFeatures(lead, per_lead, families, demographics), X, fs, n_jobs)
 
 
+def batch_features(
+    paths: Paths,
+    out: File | None = None,
+    *,
+    window: float | None = None,
+    step: float | None = None,
+    families: str | Sequence[str] | None = None,
+    lead: int | str | None = None,
+    per_lead: bool = False,
+    demographics: bool = False,
+    brief: bool = False,
+    **options: Any,
+) -> pd.DataFrame:
+    """The table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's record and path.
+
+    It is that of `afsk.prediction.electrogram_table` if no `lead` is given, and all files are exports of an
+    electrophysiology lab or are read with intracardiac channels.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+    out : path, optional
+        A .csv, .tsv, .parquet, .xlsx, .json or .html file to write. The first three are written as the work goes on.
+    window, step : float, optional
+        In seconds, for a row for each window, as in `afsk.prediction.sliding_features`.
+    families, lead, per_lead, demographics
+        As for `afsk.prediction.feature_table`.
+    brief : bool
+        Return only the columns that say how each row went, so that a large table need not be in memory.
+    """
+    out, batch = as_path(out), Batch(**options)
+    with recordings(paths, out, batch) as files:
+        if lead is None and are_electrograms(files, batch.reading):
+            if families is not None or demographics:
+                raise ParameterError("--families and --demographics are for the surface ECG; name its --leads")
+            batch.reading = {"intracardiac": True} | batch.reading
+            return table_of_files(ChannelRows(), files, out, (window, step), batch, brief)
+        return table_of_files(
+            AllFeatures(lead, per_lead, families, demographics), files, out, (window, step), batch, brief
+        )
+
+
 class _Families:
     """Some families side by side. The row says once, in its own words, what they would each doubt."""
 
@@ -132,7 +177,9 @@ class AllFeatures(OfOneLead):
         self.lead = lead
         self._per_lead = per_lead and lead is None
         self._demographics = _DEMOGRAPHICS if demographics else ()
-        canceller = {name: getattr(_CANCEL, name) for name in ("method", "highpass", "lowpass", "mains", "joint")}
+        canceller = {
+            name: getattr(QRSTCanceller(), name) for name in ("method", "highpass", "lowpass", "mains", "joint")
+        }
         self.settings = canceller | {"lead": "each" if self._per_lead else "clearest" if lead is None else lead}
 
         def of(*steps: tuple[str, Any]) -> list[Any]:
@@ -167,7 +214,7 @@ class AllFeatures(OfOneLead):
 
     def fill(self, record: Record, row: Row) -> None:
         row.update({name: record.metadata.get(name, np.nan) for name in self._demographics})
-        self.measure(record, cancelled(_CANCEL, record, row) if record.has_signal else None, row)
+        self.measure(record, cancelled(record, row) if record.has_signal else None, row)
 
     def finished(self, table: pd.DataFrame) -> pd.DataFrame:
         table.attrs["summary"] = _summary(table, self._per_lead)
@@ -262,7 +309,7 @@ def examine(minute: Record) -> tuple[Record | None, Row, Row]:
 
     def measure(record: Record, row: Row) -> None:
         nonlocal atrial
-        atrial = cancelled(_CANCEL, record, row) if record.has_signal else None
+        atrial = cancelled(record, row) if record.has_signal else None
         features.measure(record, atrial, row)
 
     measured = guarded(measure, minute, "failed")

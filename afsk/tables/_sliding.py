@@ -1,7 +1,5 @@
 """Tables with a row for each window of a long recording."""
 
-from collections.abc import Iterator
-from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -11,15 +9,15 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from afsk._engine import Row, RowMaker, as_table, learns_nothing, run, settings_of, uncached, with_timestamps
+from afsk._engine import Row, RowMaker, as_table, learns_nothing, settings_of, uncached, with_timestamps
 from afsk._models.rhythm import VERDICT_COLUMNS, note_rhythm
 from afsk._models.termination import ShippedPrediction
-from afsk.io import MARKS, READ_AHEAD_VALUES, Named, check_marks, open_source, window_spans
+from afsk.io import Named, check_marks
 from afsk.record import Record
 from afsk.tables._features import AllFeatures
+from afsk.tables._rows_of_files import window_rows
 
 Source = str | PathLike[str] | Record
-_SAMPLED, _SAMPLED_S = 12, 30.0  # windows, and the seconds of each, choose a recording's lead
 
 
 def sliding_features(
@@ -80,25 +78,6 @@ def sliding_predictions(
     """
     maker: RowMaker = ShippedPrediction() if model is None else _OwnPrediction(model)
     return _by_window(maker, source, window, step, n_jobs, read_options | {"rhythms": rhythms})
-
-
-def window_rows(
-    maker: RowMaker, source: Source, window: float, step: float | None, n_jobs: int | None, reading: dict[str, Any]
-) -> Iterator[Row]:
-    """Return the windows' rows one by one. Each is read when needed, so only a few are in memory at a time."""
-    opened = open_source(source, **reading, ahead=READ_AHEAD_VALUES)
-    spans = window_spans(opened, window, step)
-    sample = spans[len(spans) // (2 * _SAMPLED) :: -(-len(spans) // _SAMPLED)] if len(spans) > 1 else []
-    maker = maker.along(lambda: (opened.cut(start, min(stop, start + _SAMPLED_S)) for start, stop in sample))
-    work = partial(_row, maker)
-    outcomes = run(work, spans, n_jobs=n_jobs, prepare=lambda span: (span[0], opened.cut(*span)))
-    return (outcome.value for outcome in outcomes)
-
-
-def _row(maker: RowMaker, cut: tuple[float, Record]) -> Row:
-    start, window = cut
-    clock = {"start_time": window.start_time, "marks": window.metadata.get(MARKS, "model")}
-    return {"start_s": start, "end_s": start + window.duration} | clock | maker(window)
 
 
 def _by_window(

@@ -50,10 +50,11 @@ def test_an_unknown_family_is_refused(records, families):
 
 
 def test_age_and_sex_are_given_when_asked_for(afsk, records, whole, tmp_path):
-    for record in records:
-        package.write_record(record, tmp_path / f"{record.name}.hea")
+    files = [str(tmp_path / f"{record.name}.hea") for record in records]
+    for record, file in zip(records, files, strict=True):
+        package.write_record(record, file)
     out = tmp_path / "table.csv"
-    assert afsk("features", str(tmp_path), "--demographics", "--families", "rhythm, F-waves", "-o", str(out)).code == 0
+    assert afsk("features", *files, "--demographics", "--families", "rhythm, F-waves", "-o", str(out)).code == 0
     table = pd.read_csv(out)
     np.testing.assert_equal(table["age"].to_numpy(), [71, np.nan])
     assert table["sex"].fillna("").tolist() == ["F", ""]

@@ -1,13 +1,6 @@
 """The rhythm model, and episodes of AF. The public names are in `afsk.prediction`."""
 
-from afsk._models.rhythm._episodes import EPISODE_COLUMNS, Survey, check_min_duration, find_episodes, survey
-from afsk._models.rhythm._network import RHYTHM_FILE
-from afsk._models.rhythm._rhythm_table import (
-    VERDICT_COLUMNS,
-    cancelled,
-    fill_rhythm,
-    is_flutter,
-    note_rhythm,
-    predict_rhythm,
-)
-from afsk._models.rhythm._verdict import SHORTEST_S, screen
+import lazy_loader
+
+# The names in __init__.pyi load on first use, so that `afsk predict` does not wait for scikit-learn.
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)

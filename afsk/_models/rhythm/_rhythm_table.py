@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from afsk._analysis import atrial_signal
 from afsk._core import warn
-from afsk._engine import Row, RowMaker, apply_to, table_of_records
+from afsk._engine import Row, RowMaker, table_of_records
 from afsk._models.rhythm._marks import marked_rhythms
 from afsk._models.rhythm._network import RHYTHMS
 from afsk._models.rhythm._verdict import Verdict, flutter_text, judge_rhythm
@@ -118,10 +119,10 @@ def note_rhythm(record: Record, atrial: Record | None, row: Row, consequence: st
         warn(f"parts of it are not AF (see find_episodes), and there {consequence}")
 
 
-def cancelled(canceller: Any, record: Record, row: Row) -> Record:
-    """The atrial signal. A record that has none still gets its rhythm."""
+def cancelled(record: Record, row: Row, redetect: bool = False) -> Record:
+    """Return the atrial signal, as `QRSTCanceller` gives it. A record that has none still gets its rhythm."""
     try:
-        return apply_to(canceller, record)
+        return atrial_signal(record, redetect=redetect)
     except ValueError:
         fill_rhythm(record, None, row)
         raise

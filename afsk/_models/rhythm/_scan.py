@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from afsk._analysis import describe_beats
 from afsk._core import Floats, blame, collect_notices, record_label, warn
 from afsk._models.rhythm._borders import CELL_S, beat_traits
 from afsk._models.rhythm._verdict import SHORTEST_S, span_probabilities
-from afsk.features import describe_beats
 from afsk.io import Opened
 
 _WINDOWS_S = (10.0, 30.0)  # The short one finds brief episodes and noise, and the long one is surer.

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from afsk._analysis import surface
+from afsk._analysis import describe_beats, minutes, surface
 from afsk._core import Floats, warn
 from afsk._models.rhythm._ectopy import is_ectopy, without_a_few
 from afsk._models.rhythm._network import AF, FLUTTER, NOISE, OTHER, RHYTHMS, likeliest, shipped_model
 from afsk.ecg import FEWEST_INTERVALS, rhythm_rows, window_sums
-from afsk.features import describe_beats, minutes
 from afsk.record import Record
 
 SHORTEST_S = 6.5  # so that ECGs of nominally 7 s count

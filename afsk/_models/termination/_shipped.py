@@ -1,21 +1,19 @@
-"""The fitted default model, kept as readable numbers so that it needs no download and no pickle."""
+"""The shipped model as a scikit-learn pipeline, and its fit."""
 
-import json
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import Pipeline
 
 from afsk._engine import split_at
+from afsk._models.termination._parameters import shipped_parameters, tempered, with_intercept
 from afsk.datasets import load_aftdb
 from afsk.pipelines import termination_pipeline
 
-PARAMETER_FILE = Path(__file__).with_name("termination_model.json")
 _ABOUT = (
     "termination_pipeline() fitted on the 80 records of the AF Termination Challenge Database "
     "(Moody 2004, PhysioNet, ODC-By): N against S and T. "
@@ -38,7 +36,7 @@ class CautiousLogisticRegression(LogisticRegression):
             raise ValueError(f"this model tells two classes apart, and y has {len(self.classes_)}")
         patients = np.arange(len(y)) if patients is None else patients
         _, patient, counts = np.unique(patients, return_inverse=True, return_counts=True)
-        design, p = _with_intercept(X), expit(self.decision_function(X))
+        design, p = with_intercept(X), expit(self.decision_function(X))
         prior = np.diag([*[1 / self.C] * self.n_features_in_, 0])
         self.covariance_ = np.linalg.inv(design.T * (p * (1 - p) / counts[patient]) @ design + prior)
         self.n_patients_ = len(counts)
@@ -46,19 +44,8 @@ class CautiousLogisticRegression(LogisticRegression):
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         self.decision_function(X)  # checks X
-        p = self._second_class(X)
+        p = tempered(X, np.append(self.coef_, self.intercept_), self.covariance_, self.n_patients_)
         return np.column_stack([1 - p, p])
-
-    def _second_class(self, X: ArrayLike) -> NDArray[np.float64]:
-        design = _with_intercept(X)
-        variance = (design @ self.covariance_ * design).sum(axis=1)
-        p = expit(design @ np.append(self.coef_, self.intercept_) / np.sqrt(1 + np.pi / 8 * variance))
-        return (self.n_patients_ * p + 1) / (self.n_patients_ + 2)
-
-
-def _with_intercept(X: ArrayLike) -> NDArray[np.float64]:
-    table = np.asarray(X, dtype=np.float64)
-    return np.hstack([table, np.ones((len(table), 1))])
 
 
 def cautious_pipeline() -> Pipeline:
@@ -102,11 +89,6 @@ def _right_by_length() -> dict[str, int]:
         for length, table in tables.items():
             right[length] += int(np.sum(learn.predict(table[test]) == data.target[test]))
     return right | {"of": len(data.records)}
-
-
-def shipped_parameters() -> dict[str, Any]:
-    """The contents of the parameter file."""
-    return json.loads(PARAMETER_FILE.read_text(encoding="utf-8"))
 
 
 def load_termination_model() -> Pipeline:

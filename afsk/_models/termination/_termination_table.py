@@ -1,4 +1,8 @@
-"""The shipped model's answer for each record."""
+"""The shipped model's answer for each record.
+
+It is that of `load_termination_model`, but from the functions under its steps. Importing scikit-learn would take as
+long as all the rest of ``afsk predict`` on one file.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -9,22 +13,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from afsk._analysis import best_lead, f_waves, shows_f_waves, steadiest_lead, surface
+from afsk._analysis import (
+    atrial_peak,
+    atrial_signal,
+    beat_runs,
+    best_lead,
+    f_waves,
+    leads_to_track,
+    resampled_parts,
+    shows_f_waves,
+    steadiest_lead,
+    surface,
+)
 from afsk._core import collect_notices, distinct_names, warn
-from afsk._engine import Row, RowMaker, apply_to, table_of_records, uncached
+from afsk._engine import Row, RowMaker, table_of_records
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
-from afsk._models.termination._shipped import load_termination_model, shipped_parameters
-from afsk.ecg import SAME_RATE_HZ, TRUSTED_QUALITY
-from afsk.features import SpectralFeatures
+from afsk._models.termination._parameters import probability_of, shipped_parameters
+from afsk.ecg import SAME_RATE_HZ, TRUSTED_QUALITY, final_frames
 from afsk.io import with_defaults
-from afsk.preprocessing import QRSTCanceller
+from afsk.measures import JULIAN_BAND, Stretches, rr_intervals, rr_mean, sliced_on_demand, welch_spectrum
 from afsk.record import LeadQuality, Record
 
 QUALITY_COLUMNS = ("lead", "f_wave_quality", *LeadQuality._fields)
 _FAR_OUTSIDE = 1.15  # times beyond the range that the model saw; at its highest frequency, over one SD of its records
 _MOST_ODD = 1 / 3  # as in trigeminy. In the records that the model saw, under a fifth of the beats are
 _UNDER = f"(f_wave_quality is under {TRUSTED_QUALITY})"
-_PEAK = SpectralFeatures(measures="dominant_frequency", min_quality=0, cache=False)
+_MINUTE_S = 60.0
+_FINAL_S = 5.0
 
 
 def predict_termination(X: Any, *, fs: float | None = None, n_jobs: int | None = None) -> pd.DataFrame:
@@ -65,7 +80,7 @@ class OfOneLead(RowMaker):
         for window in windows() if self.lead is None else ():
             with collect_notices(), suppress(ValueError):
                 if window.n_leads > 1:
-                    qualities.append([lead.quality for lead in f_waves(apply_to(QRSTCanceller(), surface(window)))])
+                    qualities.append([lead.quality for lead in f_waves(atrial_signal(surface(window)))])
         steady.lead = steadiest_lead(qualities) if qualities else self.lead
         return steady
 
@@ -79,8 +94,7 @@ class ShippedPrediction(OfOneLead):
     refusal = "declined"
 
     def __init__(self) -> None:
-        self._model, self._learnt = uncached(load_termination_model()), shipped_parameters()
-        self._model.set_params(features__atrial__min_quality=0)  # the row says so once
+        self._learnt = shipped_parameters()
         features = self._learnt["features"]
         self.columns = [
             "probability",
@@ -92,14 +106,14 @@ class ShippedPrediction(OfOneLead):
         ]
 
     def read(self, item: Record) -> Record:
-        return super().read(with_defaults(item, start=-60.0, annotations=None))
+        return super().read(with_defaults(item, start=-_MINUTE_S, annotations=None))
 
     def fill(self, record: Record, row: Row) -> None:
-        minute = apply_to(self._model["crop"], record)
+        minute = record.crop(-_MINUTE_S)
         if not minute.has_signal:
             fill_rhythm(minute, None, row)
             raise ValueError("it holds beats but no signal, and the termination model needs the ECG")
-        self.answer(minute, cancelled(self._model["cancel"], minute, row), row)
+        self.answer(minute, cancelled(minute, row, redetect=True), row)
 
     def answer(self, minute: Record, atrial: Record, row: Row) -> None:
         """Fill the row from a minute and its atrial signal, or raise ValueError with the reason to decline."""
@@ -112,16 +126,14 @@ class ShippedPrediction(OfOneLead):
         odd = np.mean(atrial.beat_classes != 0)
         if odd > _MOST_ODD:
             raise ValueError(f"{odd:.0%} of its beats have an unusual shape, far more than the model learnt from")
-        features = apply_to(self._model["features"], atrial)
+        row.update(_features_of(atrial))
+        features = np.array([row[name] for name in self._learnt["features"]])
         if np.isnan(features).any():
             raise ValueError("the signal is unusable: a feature of the model is undefined")
-        row.update(zip(self._learnt["features"], features, strict=True))
-        row["dominant_frequency"] = apply_to(_PEAK, lead)[0] if shows_f_waves(lead) else np.nan
+        row["dominant_frequency"] = _dominant_frequency(lead) if shows_f_waves(lead) else np.nan
         self._check_familiar(features)
         note_f_waves(row)
-        (probability,) = self._model["classify"]._second_class(
-            [(features - self._learnt["mean"]) / self._learnt["scale"]]
-        )
+        probability = probability_of(features, self._learnt)
         row.update(probability=probability, prediction="T" if probability > 0.5 else "N")
 
     def _check_familiar(self, features: NDArray[np.float64]) -> None:
@@ -131,6 +143,20 @@ class ShippedPrediction(OfOneLead):
                 raise ValueError(
                     f"{name} is {value:.4g}, far outside the {lowest:g} to {highest:g} that the model learnt from"
                 )
+
+
+def _features_of(atrial: Record) -> dict[str, float]:
+    course, _ = leads_to_track(atrial).courses()
+    return {
+        "atrial_frequency": course.frequency.mean(),
+        "final_frequency": course.frequency[final_frames(course, _FINAL_S)].mean(),
+        "rr_mean_ms": rr_mean(Stretches(map(rr_intervals, beat_runs(atrial)))),
+    }
+
+
+def _dominant_frequency(lead: Record) -> float:
+    spectrum = welch_spectrum(sliced_on_demand(resampled_parts(lead, 0, None)), lead.fs)
+    return atrial_peak(spectrum, JULIAN_BAND, f_waves(lead)[0].frequency)
 
 
 def take_lead(atrial: Record, index: int, row: Row) -> Record:

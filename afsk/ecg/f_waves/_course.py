@@ -72,6 +72,11 @@ class AtrialCourse(NamedTuple):
     lead_weights: NDArray[np.float64]
 
 
+def final_frames(course: AtrialCourse, seconds: float) -> NDArray[np.bool_]:
+    """Return which frames lie within the last `seconds` of a course."""
+    return course.times >= course.times[-1] - (seconds - FRAME / COURSE_FS)
+
+
 def atrial_course(
     atrial_signal: ArrayLike,
     fs: float,

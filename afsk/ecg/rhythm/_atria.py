@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import irfft, rfft
 from scipy.ndimage import minimum_filter1d
-from scipy.signal import lfilter
 
 from afsk._core import Floats
-from afsk.ecg.rhythm._loops import FS
+from afsk.ecg.rhythm._loops import FS, sum_with_leak
 
 Singles = NDArray[np.float32]
 
@@ -48,14 +47,15 @@ def atrial_series(slopes: Floats, residual: Floats, times: Floats) -> dict[str, 
     """
     between = np.ones(slopes.shape[1], dtype=bool)
     between.put(np.rint(times * FS).astype(int)[:, None] + _QRS, False, mode="clip")
-    waves = lfilter([1], [1, -_LEAK], slopes * between)
+    summed = slopes * between
+    sum_with_leak(summed, _LEAK)
 
     n_times = slopes.shape[1] // _STEP
     length = min(_FRAME, n_times)
     starts = np.minimum(_HOP * np.arange(round((n_times - length) / _HOP) + 1), n_times - length)
     samples = _STEP * (starts[:, None] + np.arange(length))
     seen = between[samples].astype(np.float32)
-    waves = waves.astype(np.float32).take(samples, axis=1) * seen
+    waves = summed.astype(np.float32).take(samples, axis=1) * seen
     waves -= seen * _mean(waves, seen)
     waves = _limited(waves, seen)
     rest = residual.astype(np.float32).take(samples, axis=1) * seen

@@ -1,4 +1,4 @@
-"""The loops behind `_rhythm_waves`. Each fills arrays that it is given, with the leads on their first axis."""
+"""The loops behind `_waves` and `_atria`. Each fills arrays that it is given, with the leads on their first axis."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,14 @@ def differentiate(x: Floats, step: float, taps: Floats, slope: Floats) -> None:
             total += taps[phase, i] * x[first + i]
         slope[k] = total - previous if k else 0.0
         previous = total
+
+
+@kernel()
+def sum_with_leak(x: Floats, leak: float) -> None:
+    """Add to each sample `leak` times the sum before it, in place. See `afsk.ecg._design` for why this is not SciPy."""
+    for i in range(1, x.shape[1]):
+        for lead in range(len(x)):
+            x[lead, i] += leak * x[lead, i - 1]
 
 
 @kernel(reorder_sums=True)

@@ -9,7 +9,7 @@ from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
 from afsk import QRSTCanceller, Record, RRFeatures, SpatialFeatures, SpectralFeatures, read_record
-from afsk._models.termination._shipped import fit_parameters, shipped_parameters
+from afsk._models.termination import fit_parameters, shipped_parameters
 from afsk.cache import cache_info, clear_cache
 from afsk.datasets import load_aftdb, make_af_cohort
 from afsk.pipelines import termination_pipeline

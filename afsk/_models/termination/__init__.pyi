@@ -1,0 +1,11 @@
+from ._parameters import PARAMETER_FILE as PARAMETER_FILE
+from ._parameters import shipped_parameters as shipped_parameters
+from ._shipped import CautiousLogisticRegression as CautiousLogisticRegression
+from ._shipped import fit_parameters as fit_parameters
+from ._shipped import load_termination_model as load_termination_model
+from ._termination_table import QUALITY_COLUMNS as QUALITY_COLUMNS
+from ._termination_table import OfOneLead as OfOneLead
+from ._termination_table import ShippedPrediction as ShippedPrediction
+from ._termination_table import note_f_waves as note_f_waves
+from ._termination_table import predict_termination as predict_termination
+from ._termination_table import take_lead as take_lead
