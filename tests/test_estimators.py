@@ -32,7 +32,7 @@ from afsk.features import FeatureExtractor, FWaveFeatures, SpatialFeatures
 ESTIMATORS = [
     found
     for found in (getattr(afsk, name) for name in afsk.__all__)
-    if inspect.isclass(found) and issubclass(found, BaseEstimator)
+    if inspect.isclass(found) and issubclass(found, BaseEstimator) and found is not afsk.FeatureSearchCV
 ]
 STEPS = [estimator for estimator in ESTIMATORS if not is_classifier(estimator())]
 FAMILIES = [step for step in STEPS if issubclass(step, FeatureExtractor)]
@@ -70,6 +70,8 @@ class RowsStandForEcgs:
 
     So each row, once it has been through the real conversion, is exchanged for a simulated ECG that its values choose.
     """
+
+    cache = True
 
     def ecg(self, record):
         ecgs = SHORT_ATRIAL if isinstance(self, SpatialFeatures) else SHORT_ECGS

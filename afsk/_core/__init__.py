@@ -23,6 +23,7 @@ from afsk._core._files import (
     overwrite_files,
     printable,
     sha256,
+    was_own,
     write_derived,
     write_file,
     write_output,

@@ -69,6 +69,11 @@ def is_own(files: Iterable[Path], source: str = "") -> bool:
         return False
 
 
+def was_own(file: Path) -> bool:
+    """Return whether afsk has written a file of this name, which may have been changed since."""
+    return _receipt(file).exists()
+
+
 @contextmanager
 def _drafted(contents: Contents) -> Iterator[dict[Path, Path]]:
     """Yield the draft of each file. If the block ends without an error, the drafts take the files' places."""

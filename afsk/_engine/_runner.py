@@ -4,14 +4,17 @@ Steps, tables, batches, studies and searches all use `run`. Each item gives an `
 and its failure back to the caller. Whoever takes the outcomes emits the warnings, or keeps them in a table.
 """
 
+import threading
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
+from types import FunctionType
 from typing import Any
 
 from joblib import effective_n_jobs
 
-from afsk._core import TOO_LARGE, Outcome, attempt, emit, keep_freed_memory, own_jobs
+from afsk._core import TOO_LARGE, Notice, Outcome, attempt, emit, keep_freed_memory, own_jobs
 from afsk._engine._journal import Journal
 from afsk._engine._workers import in_workers, on_cluster
 
@@ -95,4 +98,15 @@ def n_workers(n_jobs: int | None) -> int:
 
 def _task(work: Callable[[Any], Any], keep_going: bool, item: Any) -> Outcome:
     keep_freed_memory()
-    return attempt(work, item, keep_going=keep_going)
+    # Python's warnings can be caught only in the main thread. A table's notes hold afsk's alone.
+    if keep_going or threading.current_thread() is not threading.main_thread():
+        return attempt(work, item, keep_going=keep_going)
+    with warnings.catch_warnings(record=True) as caught:
+        outcome = attempt(work, item, keep_going=False)
+    return outcome._replace(notices=(*outcome.notices, *dict.fromkeys(map(_as_notice, caught))))
+
+
+def _as_notice(caught: warnings.WarningMessage) -> Notice:
+    """Return the warning of another library, or of the user's code, so that it too comes back from a worker once."""
+    takes_text = not isinstance(caught.category.__init__, FunctionType)
+    return Notice(str(caught.message), caught.category if takes_text else UserWarning)

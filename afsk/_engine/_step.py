@@ -92,6 +92,8 @@ class Step(TransformerMixin, Parameters, auto_wrap_output_keys=None):  # type: i
             if value is not getattr(Step, name):
                 setattr(self, name, value)
 
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # `inspect.signature` then shows the parameters
+
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         # A user's code can call any other, whose changes no key shows. So it is cached only if the user asks.

@@ -1,9 +1,11 @@
 """The runner's workers: joblib's, or those of a Dask cluster. A worker's death loses one task at most."""
 
 import os
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
@@ -49,9 +51,10 @@ def in_workers(
         calls = (delayed(_each)(function, [(row, argument(row))]) for row in tried)
         parallel = Parallel(n_jobs, **options)
         try:
-            for ((row, result),) in parallel(calls):
-                del left[row]
-                yield row, result
+            with _methods_kept():
+                for ((row, result),) in parallel(calls):
+                    del left[row]
+                    yield row, result
         except TerminatedWorkerError:
             if not keep_going:
                 raise
@@ -60,6 +63,24 @@ def in_workers(
             else:
                 del left[tried[0]]
                 yield tried[0], None
+
+
+@contextmanager
+def _methods_kept() -> Iterator[None]:
+    """Give the classes of a script or notebook their own methods back at the end of a block.
+
+    When an instance returns from a worker, cloudpickle replaces its class's methods with copies. Those would go on
+    seeing the script's functions and variables as they were, after the user has changed them.
+    """
+    values = list(vars(sys.modules["__main__"]).values())
+    classes = [value for value in values if isinstance(value, type) and value.__module__ == "__main__"]
+    methods = [(kind, *item) for kind in classes for item in vars(kind).items() if hasattr(item[1], "__get__")]
+    try:
+        yield
+    finally:
+        for kind, name, method in methods:
+            if vars(kind).get(name) is not method:
+                setattr(kind, name, method)
 
 
 def on_cluster(

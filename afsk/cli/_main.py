@@ -14,7 +14,7 @@ from pathlib import Path
 from afsk.cli._app import app
 from afsk.exceptions import AfskWarning
 
-_OBJECTS_PER_COLLECTION = 50_000
+_OBJECTS_PER_COLLECTION = 500_000
 _MARKER = "AFSK_COMPILING_MARKER"  # see afsk._core.kernel
 
 

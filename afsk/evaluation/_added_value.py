@@ -164,11 +164,22 @@ def shared_patients(first: Scores, second: Scores) -> NDArray[Any]:
         raise ValueError("the two scores are of different outcomes or records; score the same records in one order")
     if first.rows is not None and second.rows is not None and not np.array_equal(first.rows, second.rows):
         raise ValueError("the two scores tested different rows; cross-validate both with the same cv")
+    if _is_named(first) and _is_named(second) and not np.array_equal(first.names, second.names):
+        raise ValueError("the two scores name different records; score the same records, in one order and by one name")
+    protocols = {scores.protocol.removesuffix(", nested search") for scores in (first, second)}
+    if first._allowance is not None and second._allowance is not None and len(protocols) > 1:
+        raise ValueError(f"the two scores come from different folds ({'; '.join(sorted(protocols))}); use the same cv")
     if first.pos_label != second.pos_label:
         raise ValueError(f"the events are {first.pos_label!r} and {second.pos_label!r}; give both the same pos_label")
     if not np.array_equal(pd.factorize(first._patients)[0], pd.factorize(second._patients)[0]):
         raise ValueError("the two scores name different patients; give both the same records and groups")
     return first._patients
+
+
+def _is_named(scores: Scores) -> bool:
+    """Return whether the records have names other than their positions."""
+    positions = np.arange(len(scores.target)) if scores.rows is None else scores.rows
+    return scores.names is not None and not np.array_equal(scores.names, positions.astype(str))
 
 
 def _describe_differences(names: list[str], repeated: bool, few: bool, factors: dict[str, float]) -> list[str]:

@@ -14,9 +14,11 @@ from sklearn.model_selection import GridSearchCV, ParameterGrid, check_cv
 from sklearn.utils import indexable
 
 from afsk._compat import check_sklearn_parameters, search_best_index, search_parameters, search_results, search_scorer
-from afsk._core import check_same_order, one_summary, warn
+from afsk._core import ParameterError, check_same_order, one_summary, warn
+from afsk._engine import is_pipeline
 from afsk.evaluation._fixed import Plan
 from afsk.evaluation._splitters import Splits, warn_of_shared_patients
+from afsk.evaluation._stand_ins import StandIn
 from afsk.evaluation._trials import (
     Candidate,
     Trial,
@@ -35,6 +37,8 @@ class FeatureSearchCV(GridSearchCV):
     Steps that learn nothing run once for each record and candidate, before the folds, and the workers share out the
     records. All other steps are fitted within each fold. The records' warnings come as one summary. It also warns if
     the best candidates tie, and if a parameter changes no score.
+
+    If records differ in their leads, the columns are those of the whole cohort's usual leads, in every fold.
 
     `best_score_` is the best of many tries, and so too high. Publish that of `afsk.evaluation.nested_search`.
 
@@ -106,6 +110,7 @@ class FeatureSearchCV(GridSearchCV):
             if params.get("groups") is not None:
                 warn_of_shared_patients(splits, np.asarray(params["groups"]))
             plan = Plan(estimators, X)
+            _check_takers(fit_params, estimators, plan)
             plan.compute(self.n_jobs, trials.keep_going)
             self._keep_results(settings, self._try_all(plan, X, trials))
             if self.refit:
@@ -176,6 +181,16 @@ class FeatureSearchCV(GridSearchCV):
         self.refit_time_ = time.perf_counter() - started
         if hasattr(self.best_estimator_, "feature_names_in_"):
             self.feature_names_in_ = self.best_estimator_.feature_names_in_
+
+
+def _check_takers(fit_params: Mapping[str, Any], estimators: Sequence[Any], plan: Plan) -> None:
+    """Refuse a parameter of `fit` for a step that runs before the folds."""
+    for estimator, (model, _) in zip(estimators, plan.models, strict=True):
+        if is_pipeline(estimator) and is_pipeline(model):
+            learning = {name for name, step in model.steps if not isinstance(step, StandIn)}
+            for name in fit_params:
+                if name.partition("__")[0] in estimator.named_steps.keys() - learning:
+                    raise ParameterError(f"{name} is for a step that learns nothing; leave it out")
 
 
 def _as_sklearns(trial: Trial, example: Any, error_score: Any) -> dict[str, Any]:

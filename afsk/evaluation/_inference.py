@@ -64,11 +64,12 @@ class Comparison:
         lines = []
         if self.first.kind == CLASSES:
             lines.append(
-                f"Accuracy {self.first.accuracy:.1%} against {self.second.accuracy:.1%}: {self.difference:+.1%} "
+                f"Accuracy {self.first.accuracy:.1%} against {self.second.accuracy:.1%}: "
+                f"the first less the second is {self.difference:+.1%} "
                 f"(95% CI {self.interval[0]:+.1%} to {self.interval[1]:+.1%}), p = {self.p_value:.3g}"
             )
         if self.added is not None and self.added.differences:
-            lines += ["From the first to the second", str(self.added)]
+            lines += ["From the first to the second, which is the second less the first", str(self.added)]
         return "\n".join(lines)
 
 

@@ -216,9 +216,9 @@ def warn_of_idle_parameters(settings: Sequence[Mapping[str, Any]], scores: NDArr
     for name in dict.fromkeys(name for setting in settings for name in setting):
         alike: dict[str, list[int]] = {}
         for index, setting in enumerate(settings):
-            if name in setting and not np.isnan(scores[index]).all():
+            if name in setting:
                 alike.setdefault(repr([item for item in setting.items() if item[0] != name]), []).append(index)
-        varied = [group for group in alike.values() if len(group) > 1]
+        varied = [group for group in alike.values() if len(group) > 1 and not np.isnan(scores[group]).all()]
         if varied and all(np.array_equal(scores[a], scores[b], equal_nan=True) for a, *rest in varied for b in rest):
             warn(
                 f"{name} changes no score in any fold, so the search says nothing about it; do not report it as chosen"

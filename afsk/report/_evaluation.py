@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from afsk._core import is_own, warn, write_output
+from afsk._core import is_own, warn, was_own, write_output
 from afsk._models.study import Evaluation
 from afsk.evaluation import AddedValue, Scores
 from afsk.io import check_not_input, claim, claim_folder
@@ -87,8 +87,12 @@ def export_evaluation(evaluation: Result, folder: str | PathLike[str]) -> list[P
     with claim_folder(folder):
         check_not_input(files, evaluation.inputs if isinstance(evaluation, Evaluation) else ())
         for stale in folder.iterdir():
-            if stale not in files and stale.is_file() and not stale.is_symlink() and is_own([stale], _EXPORT):
+            if stale in files or not stale.is_file() or stale.is_symlink():
+                continue
+            if is_own([stale], _EXPORT):
                 stale.unlink()
+            elif was_own(stale) and not is_own([stale]):
+                warn(f"{stale} is from an earlier run, and no part of this export; it was changed, so it stays")
         for file, content in files.items():
             write_output(file, content, _EXPORT)
     return list(files)

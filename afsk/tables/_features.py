@@ -125,9 +125,8 @@ def batch_features(
                 raise ParameterError("--families and --demographics are for the surface ECG; name its --leads")
             batch.reading = {"intracardiac": True} | batch.reading
             return table_of_files(ChannelRows(), files, out, (window, step), batch, brief)
-        return table_of_files(
-            AllFeatures(lead, per_lead, families, demographics), files, out, (window, step), batch, brief
-        )
+        maker = AllFeatures(lead, per_lead, families, demographics)
+        return table_of_files(maker, files, out, (window, step), batch, brief)
 
 
 class _Families:
@@ -177,10 +176,11 @@ class AllFeatures(OfOneLead):
         self.lead = lead
         self._per_lead = per_lead and lead is None
         self._demographics = _DEMOGRAPHICS if demographics else ()
-        canceller = {
-            name: getattr(QRSTCanceller(), name) for name in ("method", "highpass", "lowpass", "mains", "joint")
-        }
-        self.settings = canceller | {"lead": "each" if self._per_lead else "clearest" if lead is None else lead}
+        canceller = QRSTCanceller().get_params()
+        self.settings = {name: canceller[name] for name in ("method", "highpass", "lowpass", "mains", "joint")}
+        self.settings["lead"] = lead
+        if lead is None:
+            self.settings["lead"] = "each" if per_lead else "clearest"
 
         def of(*steps: tuple[str, Any]) -> list[Any]:
             return [step for family, step in steps if family in chosen]

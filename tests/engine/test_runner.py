@@ -1,6 +1,8 @@
 """Every way of running steps over records gives the same values, warnings and failures."""
 
 import pickle
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -125,3 +127,44 @@ def test_training_measures_each_record_once():
     expected = clone(pipeline).fit(cohort.records, cohort.target)
     assert list(model.pipeline.named_steps) == list(pipeline.named_steps)
     np.testing.assert_allclose(model.pipeline.predict_proba(cohort.records), expected.predict_proba(cohort.records))
+
+
+SCRIPT = """
+import numpy as np
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from afsk import Record
+from afsk.evaluation import cross_validate_pooled
+from afsk.features import FeatureExtractor
+
+def helper(x):
+    return x.max()
+
+class Mine(FeatureExtractor):
+    def lead_columns(self):
+        return ["value"]
+
+    def measure_lead(self, record, lead):
+        return [helper(record.signal[lead])]
+
+records = [Record(np.arange(100.0) + k, 10) for k in range(8)]
+cross_validate_pooled(make_pipeline(Mine(), LinearRegression()), records, np.arange(8) / 3, cv=2, n_jobs=2)
+
+def helper(x):
+    return x.min()
+
+print(Mine().transform(records[:1]).item())
+"""
+
+
+def test_a_scripts_step_sees_its_new_helper_after_it_has_been_to_workers():
+    done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "0.0"
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_another_librarys_warning_comes_once(n_jobs):
+    table = np.random.default_rng(0).normal(size=(24, 3)) * [1, 10, 100]
+    model, grid, y = LogisticRegression(max_iter=1), {"C": [1, 10]}, np.arange(24) % 2
+    given = warnings_of(lambda: nested_search(model, grid, table, y, cv=3, n_jobs=n_jobs))
+    assert sum("failed to converge" in text for text in given) == 1

@@ -112,3 +112,13 @@ def test_pipelines_of_imbalanced_learn():
     expected = clone(pipeline[1:]).fit(table, Y)
     np.testing.assert_allclose(model.pipeline.predict_proba(frame), expected.predict_proba(table))
     assert "imbalanced-learn" in methods_paragraph(model)
+
+
+def test_results_of_other_records_or_folds_are_not_compared():
+    table = pd.DataFrame(np.asarray(TABLE), index=[f"a{row}" for row in range(len(Y))])
+    first = cross_validate_pooled(LogisticRegression(), table, Y, cv=3)
+    with pytest.raises(ValueError, match="different records"):
+        compare_scores(first, cross_validate_pooled(LogisticRegression(), table.rename(index=str.upper), Y, cv=3))
+    with pytest.raises(ValueError, match="different folds"):
+        compare_scores(first, cross_validate_pooled(LogisticRegression(), table, Y, cv=2))
+    assert compare_scores(first, cross_validate_pooled(LogisticRegression(), table.to_numpy(), Y, cv=3)).difference == 0

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from textwrap import indent
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from afsk._core import printable
+from afsk._core import printable, warn
 from afsk._engine import stamp
 from afsk._models.study._description import characteristics_of, flow_of
 from afsk._models.study._outcome import redetects
@@ -133,7 +133,7 @@ def _regressions(study: Study) -> tuple[pd.DataFrame | None, LikelihoodRatioTest
     Without covariates, only a time to an event gets the test, for its check of proportional hazards.
     """
     features = study.features()
-    features = features.loc[:, ~features.columns.duplicated()].drop(columns=study.added, errors="ignore")
+    features = features.loc[:, ~features.columns.duplicated()]
     has_many_classes = study.kind == CLASSES and len(np.unique(study.target[study.kept])) != 2
     if features.columns.empty or has_many_classes or not (study.added or study.kind == TIME_TO_EVENT):
         return None, None
@@ -146,7 +146,17 @@ def _regressions(study: Study) -> tuple[pd.DataFrame | None, LikelihoodRatioTest
         "groups": None if study.groups is None else study.groups[study.kept],
         "pos_label": study.scores.pos_label,
     }
-    return adjusted_effects(**arguments) if study.added else None, likelihood_ratio_test(**arguments)
+    effects = adjusted_effects(**arguments) if study.added else None
+    joint_test = likelihood_ratio_test(**arguments)
+    if study.n_feature_sets > 1:
+        caveat = (
+            f"The regressions on all records are of the measures with {setting_text(study.settings[study.best])}, "
+            f"which a search on the same outcome chose among {study.n_feature_sets} settings. Their estimates, "
+            "intervals and p-values do not allow for that choice, and so overstate the effects."
+        )
+        warn(f"{caveat} To report them, fix the setting beforehand and evaluate without a grid")
+        joint_test = replace(joint_test, methods=[*joint_test.methods, caveat])
+    return effects, joint_test
 
 
 def build_evaluation(study: Study, title: str, name: str, model: TrainedModel | None) -> Evaluation:

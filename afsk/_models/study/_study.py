@@ -65,7 +65,8 @@ class Study:
         include: str | Sequence[str] = (),
     ) -> None:
         """The covariates `added` join each candidate's features, and `include` holds the rules of inclusion."""
-        self.cohort, self.added = cohort, [added] if isinstance(added, str) else list(added)
+        self.cohort = cohort
+        self.added = [added] if isinstance(added, str) else list(dict.fromkeys(added))
         self.rules = parse_rules(include)
         pipeline, self.target, self.kind = adapt_to_outcome(pipeline, np.asarray(cohort.target))
         self.settings, self._alone = _candidates(pipeline, grid)
@@ -151,6 +152,9 @@ class Study:
             reason = f"the covariate {name} is blank"
             self._leave_out(reason, dict.fromkeys(np.flatnonzero(self.frame[name].isna()).tolist(), reason))
         self._tables = {key: table for key in self.extractors if (table := self._table(key)) is not None}
+        for name in self.added:
+            if any(name in table for table in self._tables.values()):
+                raise ParameterError(f"{name!r} is both a covariate and a measure of the ECG; rename the column")
         self._leave_out("a value that the pipeline needs is missing", self._refused_blanks())
         self.rows = [rows[place] for place in self.kept]
         if not self.kept:
@@ -281,6 +285,11 @@ class Study:
         for pair in copies([row["sketch"] for row in self.rows], self._patients()):
             places = [self.kept[row] for row in pair]
             warn(copy_warning(*(self.cohort.paths[p] if "paths" in self.cohort else self._name(p) for p in places)))
+
+    @property
+    def n_feature_sets(self) -> int:
+        """The number of different sets of features among which the search chose."""
+        return len(set(map(tuple, self._uses)))
 
     def features(self) -> pd.DataFrame:
         """What the best candidate learns from, as far as it was measured before the folds."""

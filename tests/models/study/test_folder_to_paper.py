@@ -98,7 +98,8 @@ def test_an_export_replaces_and_removes_only_its_own_files(evaluation, tmp_path)
     assert pd.read_csv(tmp_path / "scores.csv", index_col=0).loc["auc", "value"] == pytest.approx(evaluation.scores.auc)
     assert "Mean RR interval (ms)" in (tmp_path / "effects.svg").read_text(encoding="utf-8")
     (tmp_path / "flow.csv").write_text("edited")
-    fewer = export_evaluation(evaluation.scores, tmp_path)
+    with pytest.warns(UserWarning, match="flow.csv is from an earlier run"):
+        fewer = export_evaluation(evaluation.scores, tmp_path)
     assert set(tmp_path.iterdir()) == {*fewer, tmp_path / "flow.csv"}
 
 
@@ -128,3 +129,17 @@ def test_a_model_takes_age_and_sex_from_the_new_file(labels, expected):
 def test_a_rule_that_cannot_be_meant_is_refused(afsk, labels, rule, cause):
     result = afsk("evaluate", str(labels), "--include", rule)
     assert (result.code, cause in result.err) == (2, True)
+
+
+def test_effects_after_a_search_say_that_they_are_too_good(labels):
+    grid = {"features__atrial__measures": ["atrial_frequency", "f_wave_amplitude_mv"]}
+    with pytest.warns(UserWarning, match="overstate the effects"):
+        searched = batch_evaluate(labels, cv=2, covariates=["age"], grid=grid)
+    assert "chose among 2 settings" in methods_paragraph(searched)
+
+
+def test_a_covariate_with_the_name_of_a_measure_is_refused(labels):
+    other = labels.with_name("clash.csv")
+    pd.read_csv(labels).assign(atrial_frequency=np.arange(33) / 4).to_csv(other, index=False)
+    with pytest.raises(ValueError, match="both a covariate and a measure"):
+        batch_evaluate(other, cv=2, covariates=["atrial_frequency"])

@@ -1,4 +1,7 @@
 import pickle
+import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -8,7 +11,7 @@ from scipy.special import expit
 from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
-from afsk import QRSTCanceller, Record, RRFeatures, SpatialFeatures, SpectralFeatures, read_record
+from afsk import QRSTCanceller, Record, RRFeatures, SpatialFeatures, SpectralFeatures, read_record, write_record
 from afsk._models.termination import fit_parameters, shipped_parameters
 from afsk.cache import cache_info, clear_cache
 from afsk.datasets import load_aftdb, make_af_cohort
@@ -143,3 +146,11 @@ def test_paths_give_the_rows_of_their_records_and_a_bad_file_fails_alone(tmp_pat
         pd.testing.assert_frame_equal(table.iloc[:1], tabulate([read_record(tmp_path / "holter")]), check_exact=True)
         assert table["status"].tolist() == ["ok", "failed"]
         assert "No such file" in table["note"].iloc[1]
+
+
+def test_the_command_needs_neither_scikit_learn_nor_scipys_filters(tmp_path):
+    write_record(make_af_cohort(1, fs=500).records[0], tmp_path / "simulated.hea")
+    command = [sys.executable, "-X", "importtime", "-m", "afsk", "predict", str(tmp_path / "simulated.hea")]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert ",ok," in done.stdout
+    assert not re.search(r"\| +(sklearn|scipy.signal)$", done.stderr, re.MULTILINE)
