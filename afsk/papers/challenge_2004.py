@@ -117,11 +117,11 @@ def scenario_scores(
         data = load_aftdb(classes=tuple(classes), data_home=data_home)
         target = np.where(data.target == "N", "N", "T") if len(classes) == 3 else data.target
         pipeline = termination_pipeline() if "N" in classes else imminent_termination_pipeline()
-        table_of_records = leave_one_out(pipeline, data.records, target, auc=False)
+        by_record = leave_one_out(pipeline, data.records, target, auc=False)
         by_patient = leave_one_out(pipeline, data.records, target, data.groups)
         low, high = by_patient.intervals["auc"]
         rows[scenario] = {
-            "by record": _count(table_of_records),
+            "by record": _count(by_record),
             "by patient": _count(by_patient),
             "AUC by patient": f"{by_patient.auc:.2f} ({low:.2f}-{high:.2f})",
         }

@@ -146,7 +146,7 @@ def _correct(values: Any, labels: Any, patients: Any) -> dict[str, NDArray[np.bo
     column = np.reshape(np.asarray(values), (-1, 1))
     return {
         "fitted": ThresholdClassifier().fit(column, labels).predict(column) == labels,
-        "table_of_records": leave_one_out(ThresholdClassifier(), column, labels, auc=False).correct,
+        "by_record": leave_one_out(ThresholdClassifier(), column, labels, auc=False).correct,
         "by_patient": leave_one_out(ThresholdClassifier(), column, labels, patients, auc=False).correct,
     }
 
@@ -163,7 +163,7 @@ def _accuracies(metrics: pd.DataFrame, data: Bunch) -> tuple[pd.DataFrame, pd.Da
         rows.append(_per_cent(_correct(metrics[metric][taken], labels, data.groups[taken])))
     ours = pd.DataFrame(rows, index)
     fitted = beside(np.ravel(list(PUBLISHED_FITTED.values())), ours.fitted, index)
-    left_out = beside(np.ravel(list(PUBLISHED_LEFT_OUT.values())), ours.table_of_records, index)
+    left_out = beside(np.ravel(list(PUBLISHED_LEFT_OUT.values())), ours.by_record, index)
     return fitted, left_out.assign(by_patient=ours.by_patient)
 
 
@@ -191,7 +191,7 @@ def _variants(metrics: pd.DataFrame, data_home: DataHome, progress: Progress) ->
             "AUC": roc_auc_score(data.target, hurst[:, 0]),
             **_per_cent(correct),
         }
-        wrong[name] = ~correct["table_of_records"]
+        wrong[name] = ~correct["by_record"]
     errors = metrics[[HURST, DAF]].set_axis(pd.Index(data.names, name="record"))
     errors.insert(0, "group", data.target)
     missed = [record for record, is_wrong in zip(data.records, wrong[_OURS], strict=True) if is_wrong]

@@ -1,13 +1,13 @@
+from ._batch import batch_features as batch_features
+from ._batch import batch_predictions as batch_predictions
 from ._electrograms import electrogram_table as electrogram_table
 from ._episode_table import batch_episodes as batch_episodes
 from ._evaluate import Evaluation as Evaluation
 from ._evaluate import batch_evaluate as batch_evaluate
 from ._extract import batch_extract as batch_extract
-from ._features import batch_features as batch_features
 from ._features import examine as examine
 from ._features import feature_table as feature_table
 from ._labelled_segments import batch_cohort as batch_cohort
-from ._predictions import batch_predictions as batch_predictions
 from ._sliding import sliding_features as sliding_features
 from ._sliding import sliding_predictions as sliding_predictions
 from ._write import as_csv as as_csv

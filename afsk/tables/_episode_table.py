@@ -12,7 +12,7 @@ from afsk._core import Outcome, ParameterError
 from afsk._engine import Row, as_table, stamp
 from afsk._models.rhythm import EPISODE_COLUMNS, check_min_duration, survey
 from afsk.io import claim_folder, review_files, write_rhythms
-from afsk.tables._batch import (
+from afsk.tables._batch_runs import (
     Batch,
     File,
     Paths,

@@ -20,7 +20,7 @@ from afsk._models.study import (
 )
 from afsk.datasets import cohort_of
 from afsk.io import MODEL_FILE, FileRecord, Patient, claim, read_sheet
-from afsk.tables._batch import Batch, File, as_path, run_batch, say_how_far
+from afsk.tables._batch_runs import Batch, File, as_path, run_batch, say_how_far
 from afsk.tables._write import claim_table, write_table
 
 

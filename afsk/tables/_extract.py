@@ -15,7 +15,7 @@ import pandas as pd
 from afsk._core import printable, write_derived
 from afsk.io import claim_folder, read_record, record_contents, target_files
 from afsk.preprocessing import QRSTCanceller
-from afsk.tables._batch import Batch, File, Paths, recordings, run_batch, with_failures, with_warnings
+from afsk.tables._batch_runs import Batch, File, Paths, recordings, run_batch, with_failures, with_warnings
 
 
 def batch_extract(paths: Paths, out: File, *, format: str = "wfdb", **options: Any) -> pd.DataFrame:

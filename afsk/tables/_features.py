@@ -25,13 +25,9 @@ from afsk.features import (
     SpatialFeatures,
     SpectralFeatures,
 )
-from afsk.io import are_electrograms
 from afsk.measures import DIPOLE, needs, too_short
 from afsk.preprocessing import MainAtrialWave, QRSTCanceller
 from afsk.record import Record
-from afsk.tables._batch import Batch, File, Paths, as_path, recordings
-from afsk.tables._electrograms import ChannelRows
-from afsk.tables._rows_of_files import table_of_files
 
 _FAMILIES = ("rhythm", "f_waves", "atrial", "spectral", "dfa", "entropy", "hurst", "spatial", "rr")
 _DEMOGRAPHICS = ("age", "sex")
@@ -86,47 +82,6 @@ def feature_table(
         were usable, why the others were not, and which measures need more than a resting ECG.
     """
     return table_of_records(AllFeatures(lead, per_lead, families, demographics), X, fs, n_jobs)
-
-
-def batch_features(
-    paths: Paths,
-    out: File | None = None,
-    *,
-    window: float | None = None,
-    step: float | None = None,
-    families: str | Sequence[str] | None = None,
-    lead: int | str | None = None,
-    per_lead: bool = False,
-    demographics: bool = False,
-    brief: bool = False,
-    **options: Any,
-) -> pd.DataFrame:
-    """The table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's record and path.
-
-    It is that of `afsk.prediction.electrogram_table` if no `lead` is given, and all files are exports of an
-    electrophysiology lab or are read with intracardiac channels.
-
-    Parameters
-    ----------
-    paths : path or list of paths
-    out : path, optional
-        A .csv, .tsv, .parquet, .xlsx, .json or .html file to write. The first three are written as the work goes on.
-    window, step : float, optional
-        In seconds, for a row for each window, as in `afsk.prediction.sliding_features`.
-    families, lead, per_lead, demographics
-        As for `afsk.prediction.feature_table`.
-    brief : bool
-        Return only the columns that say how each row went, so that a large table need not be in memory.
-    """
-    out, batch = as_path(out), Batch(**options)
-    with recordings(paths, out, batch) as files:
-        if lead is None and are_electrograms(files, batch.reading):
-            if families is not None or demographics:
-                raise ParameterError("--families and --demographics are for the surface ECG; name its --leads")
-            batch.reading = {"intracardiac": True} | batch.reading
-            return table_of_files(ChannelRows(), files, out, (window, step), batch, brief)
-        maker = AllFeatures(lead, per_lead, families, demographics)
-        return table_of_files(maker, files, out, (window, step), batch, brief)
 
 
 class _Families:

@@ -13,7 +13,7 @@ from afsk._core import Advice, ParameterError, collect_notices, emit, printable
 from afsk._models.rhythm import find_episodes
 from afsk.datasets import cut_episodes
 from afsk.io import LABEL_TABLE, MARKS
-from afsk.tables._batch import Batch, File, Paths, as_paths, recordings, run_batch, with_failures, with_warnings
+from afsk.tables._batch_runs import Batch, File, Paths, as_paths, recordings, run_batch, with_failures, with_warnings
 from afsk.tables._write import write_table
 
 _COLUMNS = ("record", "start", "stop", "label", "patient", "model_labelled", "marks", "clock_time")

@@ -13,7 +13,7 @@ from afsk._core import Outcome, ParameterError, emit, warn
 from afsk._engine import Row, RowMaker, in_pieces, joined, n_workers, row_of, run, stamp
 from afsk.io import MARKS, READ_AHEAD_VALUES, FileRecord, open_source, window_spans
 from afsk.record import Record
-from afsk.tables._batch import Batch, File, run_batch, say_how_far
+from afsk.tables._batch_runs import Batch, File, run_batch, say_how_far
 from afsk.tables._write import growing_table
 
 _Sliding = tuple[float | None, float | None]

@@ -40,7 +40,7 @@ def test_from_unannotated_holters_to_predictions(afsk, monkeypatch, tmp_path):
     np.testing.assert_allclose(labels["stop"][::3], 40, atol=3)
     for part in ("nested search: 12 records from 4 patients", "12/12", "12 are model-labelled", "rr_mean_ms", "30 s"):
         assert part in said["evaluate"].out
-    for figure in ("ROC curve", "atrial_frequency", "final_frequency", "rr_mean_ms", "Heat map of the search"):
+    for figure in ("ROC curve", "Atrial rate", "Final atrial rate", "Mean RR", "Heat map of the search"):
         assert f'alt="{figure}' in Path("evaluation.html").read_text("utf-8")
     by_commands, predicted = load_model("model.afsk"), pd.read_csv("predictions.csv").iloc[0]
     assert (by_commands.model_labelled, by_commands.leads) == (True, [["V1"]])
@@ -124,7 +124,7 @@ def test_grids(afsk):
         ("evaluate ecgs/labels.csv --grid cancel__method=best", "method must be"),
         ("evaluate ecgs/labels.csv --grid grid.json", "grid.json"),
         ("evaluate ecgs/labels.csv --patient who", "one of the columns"),
-        ("evaluate ecgs/labels.csv --positive S", "one of the labels"),
+        ("evaluate ecgs/labels.csv --positive S", "not among the labels"),
         ("evaluate ecgs/labels.csv --folds 9", "more than the 2 patients"),
         ("train ecgs/labels.csv --out ecgs/labels.csv", "one of the inputs"),
         ("predict ecgs --trust", "need --model"),

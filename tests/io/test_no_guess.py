@@ -189,7 +189,7 @@ def test_a_print_of_six_by_two_leaves_only_spatial_columns_empty(twelve, blank):
     signal[:6, 2500:] = signal[6:, :2500] = blank
     rows = feature_table([twelve.replace(signal=signal)], per_lead=True)
     assert (rows["lead"].tolist(), set(rows["status"])) == (TWELVE, {"ok"})
-    assert rows["dominant_frequency"].notna().all()
+    assert rows["total_power"].notna().all()
     assert rows["components_95"].isna().all()
     assert rows["note"].str.contains("recorded at the same time").all()
 

@@ -16,7 +16,7 @@ from sklearn.tree import DecisionTreeClassifier
 from sksurv.linear_model import CoxPHSurvivalAnalysis
 
 from afsk import AtrialFeatures, DFAFeatures, QRSTCanceller, Record, ThresholdClassifier, plotting, read_record
-from afsk.datasets import make_af_cohort
+from afsk.datasets import make_af_cohort, make_electrograms
 from afsk.evaluation import leave_one_out, score_predictions
 from afsk.prediction import find_episodes
 
@@ -73,6 +73,7 @@ def test_every_figure_is_labelled_and_shows_names_as_text(name, ecg, atrial, ax,
         "plot_roc": ({AWKWARD: VALUES}, groups),
         "plot_surrogates": (named, np.eye(6), groups),
         "plot_search": (results, "a", AWKWARD),
+        "plot_electrograms": (make_electrograms(duration=5).records[0],),
         "plot_timeline": (find_episodes(ecg),) if name == "plot_timeline" else (),
     }.get(name, (atrial,))
     assert getattr(plotting, name)(*arguments, ax=ax) is ax
