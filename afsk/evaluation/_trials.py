@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial, wraps
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn import config_context, get_config
 from sklearn.base import ClassifierMixin, clone
+from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
 from afsk._compat import take_rows
@@ -85,7 +87,7 @@ class Trials:
         target = None if self.target is None else _take(self.target, rows)
         if self.patients is not None:
             return fit_by_patient(model, X, target, self.patients[rows])  # type: ignore[arg-type]
-        return clone(model).fit(X, target, **self._for_rows(self.fit_params, rows))
+        return _unfitted(model).fit(X, target, **self._for_rows(self.fit_params, rows))
 
     def _all_folds_at_once(self, candidate: Candidate) -> list[Trial]:
         """Return the trials of a threshold that is scored by accuracy, and none for any other candidate."""
@@ -132,7 +134,7 @@ class Trials:
     def _score(self, candidate: Candidate, model: Any, rows: Rows) -> Any:
         X = _take(candidate.table, rows)
         if self.is_accuracy:
-            return _share(np.ravel(model.predict(X)) == self.target[rows])
+            return _share(_predictions(model, X) == self.target[rows])
         if candidate.as_whole is not None:
             model, X = candidate.as_whole(model, rows, X)
         target = () if self.target is None else (_take(self.target, rows),)
@@ -145,6 +147,20 @@ class Trials:
             if np.ndim(value) and self.target is not None and len(value) == len(self.target):
                 chosen[name] = _take(value, rows)
         return chosen
+
+
+def _unfitted(model: Any) -> Any:
+    """Return a clone. For a logistic regression, scikit-learn's checks of that take a tenth as long as the fit."""
+    is_plain = type(model) is LogisticRegression and not hasattr(model, "coef_")
+    return copy(model) if is_plain and not isinstance(model.random_state, np.random.RandomState) else clone(model)
+
+
+def _predictions(model: Any, X: Any) -> NDArray[Any]:
+    """Return a classifier's predictions. Those of a logistic regression need none of its checks on finite numbers."""
+    is_plain = type(model) is LogisticRegression and len(model.classes_) == 2
+    if is_plain and type(X) is np.ndarray and X.dtype == np.float64 and len(X) and np.isfinite(X).all():
+        return model.classes_[(X @ model.coef_[0] + model.intercept_[0] > 0).astype(int)]
+    return np.ravel(model.predict(X))
 
 
 def _take(values: Any, rows: Rows) -> Any:

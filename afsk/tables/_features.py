@@ -96,21 +96,24 @@ class _Families:
 
         So are those of a family that fails. If all fail and they are `required`, the first error is raised.
         """
+        short = too_short(self.columns, length)
+        # What would be left empty anyway is not computed, unless it alone can say why the record is of no use.
+        families = [(family, columns) for family, columns in self._families if not set(columns) <= set(short)]
+        families = families or self._families
         failures = []
         with collect_notices() as notices:
-            for family, columns in self._families:
+            for family, columns in families:
                 try:
                     row.update(zip(columns, apply_to(family, record), strict=True))
                 except ValueError as error:
                     row.update(dict.fromkeys(columns, np.nan))
                     failures.append((columns, error))
-        if required and failures and len(failures) == len(self._families):
+        if required and failures and len(failures) == len(families):
             raise failures[0][1]
         emit(notice for notice in notices if notice.category is not UntrustedValueWarning)
         for columns, failure in failures:
             span = columns[0] if len(columns) == 1 else f"{columns[0]} to {columns[-1]}"
             warn(f"{span} left empty: {cause_of(failure, record_label(record.name, 0))}")
-        short = too_short(self.columns, length)
         row.update(dict.fromkeys(short, np.nan))
         return short
 
@@ -141,7 +144,7 @@ class AllFeatures(OfOneLead):
             return [step for family, step in steps if family in chosen]
 
         templates = ("sample_entropy", "approximate_entropy", "fuzzy_entropy")
-        patterns = ("regularity", "multiscale_entropy", "wavelet_entropy", "lempel_ziv")
+        patterns = ("multiscale_entropy", "wavelet_entropy", "lempel_ziv")
         of_the_wave = of(
             ("entropy", EntropyFeatures(measures=templates, main_wave=False, min_quality=0)),
             ("hurst", HurstFeatures(measures="hurst_q", main_wave=False, min_quality=0)),
@@ -149,6 +152,7 @@ class AllFeatures(OfOneLead):
         of_one_lead = of(
             ("spectral", SpectralFeatures(min_quality=0)),
             ("dfa", DFAFeatures(min_quality=0)),
+            ("entropy", EntropyFeatures(measures="regularity", min_quality=0)),
             ("entropy", EntropyFeatures(measures=patterns, min_quality=0)),
             ("hurst", HurstFeatures(measures="hurst_rs", min_quality=0)),
         )
@@ -159,7 +163,9 @@ class AllFeatures(OfOneLead):
         self._all_leads = _Families(*of(("atrial", AtrialFeatures(min_quality=TRUSTED_QUALITY))))
         self._one_lead = _Families(*of_one_lead)
         self._spatial = _Families(*of(("spatial", SpatialFeatures(min_quality=0))))
-        self._rr = _Families(*of(("rr", RRFeatures())))
+        of_few_beats = RRFeatures(measures=("rr_mean_ms", "rr_sd_ms", "rr_rmssd_ms"))
+        of_many_beats = RRFeatures(measures=("rr_approximate_entropy", "rr_regularity", "rr_predictability"))
+        self._rr = _Families(*of(("rr", of_few_beats), ("rr", of_many_beats)))
 
         measures = self._all_leads.columns + self._one_lead.columns + self._spatial.columns + self._rr.columns
         self.columns = ["lead"] if per_lead else []

@@ -5,6 +5,7 @@ electrode alone. It shows as a peak in what the other electrodes leave unexplain
 """
 
 from collections.abc import Sequence
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,8 @@ def find_tremor(leads: Sequence[str], atrial: Floats, usable: NDArray[np.bool_],
     used = pair + chest
     electrodes = np.vstack([limbs, each[chest]])[:, used]
     cross = _cross_spectra(atrial, usable, fs, used)
-    rates = np.array([_rate_on(limb, electrodes, cross) for limb in range(len(_LIMBS))])
+    powers = np.array([_powers(limb, electrodes, cross) for limb in range(len(_LIMBS))])
+    rates = np.array(list(map(_rate_of, powers, peak_contrasts(powers[:, 0], JULIAN_BAND))))
     is_still = np.isnan(rates)
     if is_still.all():
         return None
@@ -99,9 +101,9 @@ def _cross_spectra(atrial: Floats, usable: NDArray[np.bool_], fs: float, leads: 
     return gaussian_filter1d(cross, 1, axis=0)
 
 
-def _rate_on(limb: int, electrodes: Floats, cross: Floats) -> float:
-    """Return the rate of a tremor on one of the first three electrodes, or NaN."""
-    first, second = np.delete(electrodes[:3], limb, axis=0)
+def _powers(limb: int, electrodes: Floats, cross: Floats) -> Floats:
+    """Return spectra for one of the first three electrodes: its unexplained part, all of it, and each of the others."""
+    first, second = (electrodes[other] for other in range(3) if other != limb)
     reference = (first + second) / 2
     own = electrodes[limb] - reference
     others = np.vstack([first - second, electrodes[3:] - reference])
@@ -112,10 +114,14 @@ def _rate_on(limb: int, electrodes: Floats, cross: Floats) -> float:
     unexplained = own - np.linalg.solve(normal + ridge, others @ covariance @ own) @ others
 
     sums = np.vstack([unexplained, own, others])
-    power = abs((sums @ cross * sums).sum(axis=2).T) + 1e-300
-    contrast = peak_contrasts(power[:1], JULIAN_BAND)[0]
+    weights = sums[:, :, None] * sums[:, None, :]
+    return abs(weights.reshape(len(sums), -1) @ cross.reshape(len(cross), -1).T) + 1e-300
+
+
+def _rate_of(power: Floats, contrast: Floats) -> float:
+    """Return the rate of a tremor, or NaN, from an electrode's `_powers` and the contrast of its unexplained part."""
     peak = (power[0] * (contrast > 0)).argmax()
     left, all_of_it, *elsewhere = power[:, peak]
     # It outweighs the limb lead that it would spare, and most of the others.
-    is_alone = left > max(_LEAST_UNEXPLAINED * all_of_it, elsewhere[0], np.median(elsewhere))
+    is_alone = left > max(_LEAST_UNEXPLAINED * all_of_it, elsewhere[0], median(elsewhere))
     return float(peak * BIN_HZ) if is_alone and contrast[peak] >= _LEAST_CONTRAST else np.nan

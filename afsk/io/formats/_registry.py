@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+from functools import cache
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
@@ -37,6 +38,7 @@ class Format(NamedTuple):
     writer: str = ""
 
 
+@cache
 def load(name: str) -> Any:
     """Readers and writers are imported on first use, so that nobody waits for the libraries of other formats."""
     return resolve_name(f"{__package__}.{name}")
