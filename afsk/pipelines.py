@@ -47,6 +47,11 @@ def termination_pipeline(*, fs: float | None = None) -> Pipeline:
     slow further just before the end (`final_frequency`); and an AV node that gets fewer impulses conducts more
     of them (`rr_mean_ms`). The classes are weighted equally, so probabilities assume even odds beforehand.
 
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
+
     Examples
     --------
     >>> from afsk.datasets import make_af_cohort
@@ -63,6 +68,11 @@ def imminent_termination_pipeline(*, fs: float | None = None) -> Pipeline:
 
     Each feature compares the record's end with its own earlier level: the slowing over the last five
     seconds and in the last second, and the fading of the f-waves in the last 0.3 s.
+
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
     """
     measures = ("final_frequency_change", "last_frequency_change", "last_amplitude_change_db")
     # Cancelled together, the leads served these features worse.
@@ -74,6 +84,11 @@ def outcome_pipeline(*, fs: float | None = None) -> Pipeline:
 
     All four are of the whole record, and repeat on 10 s. The classes are not weighted, so its probabilities are
     calibrated for the cohort.
+
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
     """
     atrial = AtrialFeatures(("atrial_frequency", "f_wave_amplitude_mv", "harmonic_ratio_db"))
     pipeline = _logistic([("atrial", atrial), ("rr", RRFeatures(measures="rr_mean_ms"))], fs)
@@ -90,6 +105,11 @@ def rhythm_pipeline(*, random_state: int | None = 0, fs: float | None = None) ->
     ----------
     random_state : int, optional
         Seed of the network.
+
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
     """
     network = MLPClassifier((48,), alpha=1.0, learning_rate_init=0.001, tol=2e-3, random_state=random_state)
     return Pipeline(
@@ -126,6 +146,11 @@ def mainardi_2004_pipeline(*, random_state: int | None = 0, fs: float | None = N
     ----------
     random_state : int, optional
         Seed of the networks' starting weights.
+
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
     """
     welch: dict[str, Any] = {"band": (3.8, 8), "overlap": 1, "resolution": 1 / 16, "window": "hann", "peak": "highest"}
     logarithm = FunctionTransformer(np.log10, feature_names_out="one-to-one")
@@ -154,6 +179,11 @@ def mainardi_2005_pipeline(*, fs: float | None = None) -> Pipeline:
     The paper has no classifier, so this is a transformer. It states no high-pass, on which `alpha2` depends
     strongly; the canceller's default of 0.5 Hz is used.
 
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
+
     Examples
     --------
     >>> from afsk.datasets import make_af_cohort
@@ -173,6 +203,11 @@ def corino_2006_pipeline(*, fs: float | None = None) -> Pipeline:
     """Corino et al. 2006: the DFA exponents and crossover of every lead, by methods M1 and M2.
 
     It is a transformer. The columns of M2 have "best_fit" in their names.
+
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
 
     Examples
     --------
@@ -203,6 +238,11 @@ def julian_2013_pipeline(metric: str = "hurst", *, lead: int | str = 1, fs: floa
     lead : int or str
         The default stands for V1 in the AF Termination Database, whose leads have no names. For other
         records give "V1". It is picked after cancellation, so that all leads help to find the beats.
+
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
 
     Examples
     --------
@@ -236,6 +276,11 @@ def ghosh_pipeline(*, fs: float | None = None) -> Pipeline:
 
     It is a transformer. Blocks run from 200 to 20,000 samples at the record's own rate, since the paper does
     not resample. Put `Resampler` first to compare records of different rates.
+
+    Returns
+    -------
+    Pipeline
+        A new one, not yet fitted.
 
     Examples
     --------

@@ -303,8 +303,8 @@ class Record:
         if not is_same and self.f_waves and not self.f_waves[0].filtered:
             arguments["f_waves"] = None
         if not is_same and self.quality is not None and "quality" not in changes:
-            return with_quality(made(**arguments | changes | {"quality": None}))
-        record = made(**arguments | changes)
+            return with_quality(trusted_record(**arguments | changes | {"quality": None}))
+        record = trusted_record(**arguments | changes)
         if is_same and {"leads", "intracardiac"}.isdisjoint(changes):
             vars(record)["_found"] = self._found
         return record
@@ -525,8 +525,8 @@ def doubt_of_renaming(own: Sequence[str], given: Sequence[str]) -> list[str]:
     return [f"lead_names= relabels its lead {', '.join(changes)}; leave that out if its own names are right"]
 
 
-def made(signal: Any, **arguments: Any) -> Record:
-    """A record of samples that a step or a reader has made, whose size is then no sign of a wrong unit."""
+def trusted_record(signal: Any, **arguments: Any) -> Record:
+    """Return a record of samples that a step or a reader has made, whose size is then no sign of a wrong unit."""
     if signal is not None and not isinstance(signal, _Shared):
         with blaming(record_label(arguments["name"])):
             signal = _Shared(_frozen(as_signal(signal).copy()))

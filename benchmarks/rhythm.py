@@ -18,8 +18,8 @@ from sklearn.metrics import f1_score, roc_auc_score
 from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
 from afsk import DFAFeatures, EntropyFeatures, HurstFeatures, QRSTCanceller, Record, RhythmFeatures, RRFeatures
-from afsk._models.rhythm._marks import seconds_in, stretches_of
-from afsk._models.rhythm._network import RHYTHMS, RhythmModel, shipped_model
+from afsk._models.rhythm._reviewed import seconds_in, stretches_of
+from afsk._models.rhythm._shipped_networks import RHYTHMS, RhythmModel, shipped_model
 from afsk._models.training._recordings import HOSPITALS, challenge_strips, holters, hospital_strips, resting_strips
 from afsk._models.training._rhythm_fit import all_training_rows, fit_rhythm_parameters
 from afsk.datasets import load_aftdb, load_iafdb, selected_headers

@@ -56,7 +56,7 @@ from afsk._core._notices import (
 )
 from afsk._core._progress import progress, say, time_left
 from afsk._core._runtime import end_with_parent, keep_freed_memory, kernel, one_blas_thread, own_jobs
-from afsk._core._signals import (
+from afsk._core._samples import (
     MARKED_SINUS,
     MOST_ECG_LEADS,
     NO_GAIN,

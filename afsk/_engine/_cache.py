@@ -122,7 +122,12 @@ def clear_cache() -> None:
 
 
 def cache_info() -> CacheInfo:
-    """Report the hits, misses and size of this process's cache."""
+    """Report the hits, misses and size of this process's cache.
+
+    Returns
+    -------
+    CacheInfo
+    """
     with store.lock:
         entries = sum(map(len, store.queues))
         return CacheInfo(store.enabled, store.hits, store.misses, entries, sum(store.sizes), store.max_bytes)

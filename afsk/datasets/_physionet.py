@@ -179,7 +179,9 @@ class Store:
             yield
         except OSError as error:
             name, absent = self.database.name, [name for name in names if not self.find(name, extensions)]
-            count = f" Only {len(names) - len(absent)} of the {len(names)} records wanted are here." * (len(names) > 1)
+            count = ""
+            if len(names) > 1:
+                count = f" Only {len(names) - len(absent)} of the {len(names)} records wanted are here."
             first = f" (the first record missing is {absent[0]})" if absent else ""
             raise OSError(
                 f"could not download {name}: {error}.{count} Try again, which goes on from there, or fetch "

@@ -14,10 +14,10 @@ from afsk.evaluation._intervals import proportion_interval
 from afsk.evaluation._learners import Search
 from afsk.evaluation._leave_one_out import cross_validate_pooled, leave_one_out, nested_search
 from afsk.evaluation._likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
-from afsk.evaluation._methods import REFERENCES, in_words
 from afsk.evaluation._pairs import find_pairs, predict_pairs
 from afsk.evaluation._repeatability import repeatability
 from afsk.evaluation._scores import TITLES, Scores, score_line, score_predictions, score_texts
+from afsk.evaluation._sentences import REFERENCES, in_words
 from afsk.evaluation._splitters import fit_by_patient
 from afsk.evaluation._stand_ins import StandIn
 from afsk.evaluation._trials import setting_text, tied_with_best

@@ -12,8 +12,8 @@ from sklearn.base import BaseEstimator
 from afsk._core import one_summary
 from afsk.evaluation._folds import Experiment
 from afsk.evaluation._intervals import Interval, fold_allowance, patient_df, patients_repeat, t_quantile
-from afsk.evaluation._methods import FEW_FOR_C, NAMES, in_words, student
 from afsk.evaluation._scores import TITLES, Scores
+from afsk.evaluation._sentences import FEW_FOR_C, NAMES, in_words, student
 
 _COMPARED = ("auc", "brier", "concordance", "r2", "mae")
 _OF_ERRORS = ("brier", "r2", "mae")

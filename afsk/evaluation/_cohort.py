@@ -27,7 +27,9 @@ from afsk.record import Record
 Rows = NDArray[np.intp]
 
 
-CLASSES, CONTINUOUS, TIME_TO_EVENT = "classes", "continuous", "time to an event"
+CLASSES = "classes"
+CONTINUOUS = "continuous"
+TIME_TO_EVENT = "time to an event"
 _PREDICTORS = {
     CLASSES: "a classifier, such as LogisticRegression or ThresholdClassifier",
     CONTINUOUS: "a regressor, such as Ridge",
@@ -149,7 +151,8 @@ def chain(model: Any) -> list[Any]:
 
 def checked_column(name: str, values: ArrayLike, n_records: int) -> NDArray[Any]:
     """One entry for each record, none of them missing."""
-    if (column := np.asarray(values)).shape != (n_records,):
+    column = np.asarray(values)
+    if column.shape != (n_records,):
         raise ValueError(f"{name} has shape {column.shape}, but X has {n_records} records; give one entry for each")
     if pd.isna(column).any():
         raise ValueError(f"{name} is missing for record {pd.isna(column).argmax()}; fill it in or drop the record")

@@ -10,7 +10,6 @@ from scipy.special import stdtr
 from afsk import __version__
 from afsk._core import warn
 from afsk.evaluation._intervals import patients_repeat, t_quantile
-from afsk.evaluation._methods import SANDWICH
 from afsk.evaluation._nested_models import NestedModels, describe_hazards_test, describe_model, describe_test
 from afsk.evaluation._regression_table import (
     HAZARD_RATIO,
@@ -19,6 +18,7 @@ from afsk.evaluation._regression_table import (
     regression_table,
     warn_of_few_events,
 )
+from afsk.evaluation._sentences import SANDWICH
 
 _LARGEST_LOG = 700.0
 

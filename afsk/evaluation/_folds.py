@@ -35,8 +35,8 @@ from afsk.evaluation._fixed import Plan
 from afsk.evaluation._importance import held_out_importance, shuffled_predictions
 from afsk.evaluation._intervals import fold_allowance, mean_errors
 from afsk.evaluation._learners import Fitted, Learner, Single
-from afsk.evaluation._methods import describe_scores
 from afsk.evaluation._scores import Scores, scores_of
+from afsk.evaluation._sentences import describe_scores
 from afsk.evaluation._splitters import Splits, as_splitter, describe_splits, split, warn_of_blind_steps
 
 _RISK_GROUPS = (
@@ -141,7 +141,7 @@ class Experiment:
             groups=patients if self.cohort.grouped else None,
             names=row_names(self.X)[rows],
             pos_label=self.pos_label,
-            protocol=self.protocol + ", nested search" * bool(chosen),
+            protocol=f"{self.protocol}, nested search" if chosen else self.protocol,
             best_params=chosen or None,
             rows=rows,
             kind=kind,

@@ -220,6 +220,7 @@ def compare_scores(first: Scores, second: Scores) -> Comparison:
 def _of_classes(
     X: Any, y: ArrayLike, groups: ArrayLike | None, cv: Any, n_jobs: int | None, pos_label: Any = None
 ) -> Experiment:
-    if (experiment := Experiment(None, X, y, groups, cv, pos_label, n_jobs)).cohort.kind != CLASSES:
+    experiment = Experiment(None, X, y, groups, cv, pos_label, n_jobs)
+    if experiment.cohort.kind != CLASSES:
         raise ValueError("this tests accuracy, which needs classes; for a time to an event, use added_value")
     return experiment

@@ -6,9 +6,9 @@ from scipy.special import chdtrc, fdtrc
 from afsk._core import Floats, warn
 from afsk.evaluation._cox import Cox
 from afsk.evaluation._intervals import LEVEL, patients_repeat
-from afsk.evaluation._methods import in_words
 from afsk.evaluation._regression import Fit, Linear, Logistic, Model, Test, score_test
 from afsk.evaluation._regression_table import HAZARD_RATIO, ODDS_RATIO, SLOPE, RegressionTable
+from afsk.evaluation._sentences import in_words
 
 _COLLINEAR = 1e-7  # the share of a column's length that has to be left by those before it, as in R's lm
 

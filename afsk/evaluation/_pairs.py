@@ -56,6 +56,11 @@ def _usual_beat(record: Record, row: int) -> NDArray[np.float64]:
 def predict_pairs(scores: Any, pairs: Any, classes: Sequence[Any] = ("S", "T")) -> NDArray[Any]:
     """Give ``classes[1]`` to the record with the higher score in each pair, and ``classes[0]`` to the other.
 
+    Returns
+    -------
+    array of shape (n_records,)
+        The class of each record.
+
     Examples
     --------
     >>> predict_pairs([0.2, 0.9, 0.4, 0.8], [(0, 2), (1, 3)]).tolist()

@@ -103,7 +103,8 @@ def _checked_patients(
     named = [*outcomes, *markers, *covariates]
     if isinstance(groups, str):
         named.append(groups)
-    if unclear := [name for name in named if list(table).count(name) != 1 or named.count(name) > 1]:
+    unclear = [name for name in named if list(table).count(name) != 1 or named.count(name) > 1]
+    if unclear:
         raise ValueError(f"{unclear[0]!r} has to be one column of the table, and have one role; it has {list(table)}")
     if not markers or len(outcomes) not in (1, 2):
         raise ValueError("give at least one marker, and as the outcome one column or (event, time)")

@@ -55,7 +55,8 @@ def repeatability(
     items = as_items(X, fs or next(filter(None, rates), None))
     patients = np.arange(len(items)) if groups is None else checked_column("groups", groups, len(items))
     pieces = [_pieces(item._loaded(), seconds) for item in items]
-    if short := [record_label(items[row].name, row) for row, own in enumerate(pieces) if not own]:
+    short = [record_label(items[row].name, row) for row, own in enumerate(pieces) if not own]
+    if short:
         warn(f"{len(short)} of {len(items)} records last under {seconds:g} s and are left out, such as {short[0]}")
     patients = np.repeat(patients, [len(own) for own in pieces])
     if not 1 < len(set(patients)) < len(patients):
@@ -64,7 +65,8 @@ def repeatability(
             "give longer records, fewer seconds, or the groups of patients who have several records"
         )
     fitted = clone(transformer)
-    table = pd.DataFrame(values := fitted.fit_transform([piece for own in pieces for piece in own]))
+    values = fitted.fit_transform([piece for own in pieces for piece in own])
+    table = pd.DataFrame(values)
     if not isinstance(values, pd.DataFrame) and hasattr(fitted, "get_feature_names_out"):
         table.columns = fitted.get_feature_names_out()
     rows = []

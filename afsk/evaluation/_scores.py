@@ -15,7 +15,7 @@ from afsk.evaluation._auc import area, class_pairs
 from afsk.evaluation._cohort import CLASSES, TIME_TO_EVENT, Rows, check_classes, checked_column
 from afsk.evaluation._estimates import of_classes, of_probabilities
 from afsk.evaluation._intervals import Estimate, Interval, proportion_interval
-from afsk.evaluation._methods import describe_scores
+from afsk.evaluation._sentences import describe_scores
 
 TITLES = {
     "accuracy": "accuracy",
@@ -203,7 +203,7 @@ class Scores:
     def __repr__(self) -> str:
         patients = "" if self.groups is None else f" from {len(np.unique(self.groups))} patients"
         n_records = len(self.target if self.rows is None else np.unique(self.rows))
-        repeats = f"{len(self.target)} predictions of " * (len(self.target) > n_records)
+        repeats = f"{len(self.target)} predictions of " if len(self.target) > n_records else ""
         lines, notes, wrong = [f"{self.protocol}: {repeats}{n_records} records{patients}"], {}, []
         if self.kind == CLASSES:
             positive, wrong = self.target == self.pos_label, list(dict.fromkeys(self.names[~self.correct].tolist()))
@@ -262,6 +262,10 @@ def score_predictions(
         Title of the printout.
     probabilities : array of shape (n_records,), optional
         Those of `pos_label`, for the Brier score and the calibration.
+
+    Returns
+    -------
+    Scores
 
     Examples
     --------

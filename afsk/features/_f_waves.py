@@ -106,5 +106,7 @@ class FWaveFeatures(FWaveFamily):
     def _cause(self) -> str:
         if self.min_quality is not None or _FREQUENCY not in self.lead_columns():
             return super()._cause()
-        others = ", and the other measures are those of noise" * bool({*self.lead_columns()} - {_FREQUENCY, _QUALITY})
-        return f"where no f-waves show (f_wave_quality under {TRUSTED_QUALITY}), {_FREQUENCY} is NaN{others}"
+        cause = f"where no f-waves show (f_wave_quality under {TRUSTED_QUALITY}), {_FREQUENCY} is NaN"
+        if {*self.lead_columns()} - {_FREQUENCY, _QUALITY}:
+            cause += ", and the other measures are those of noise"
+        return cause

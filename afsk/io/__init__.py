@@ -13,9 +13,9 @@ from afsk.io._deferred import (
 from afsk.io._find import find_records
 from afsk.io._handoffs import from_frame, from_mne, from_wfdb, to_frame, to_mne
 from afsk.io._input import as_array, as_items, as_records
+from afsk.io._opened_file import Recording
 from afsk.io._outputs import LABEL_TABLE, MODEL_FILE, check_not_input, claim, claim_folder
 from afsk.io._reader import RecordInfo, are_electrograms, read_record, read_records, record_info
-from afsk.io._recording import Recording
 from afsk.io._windows import READ_AHEAD_VALUES, Opened, iter_windows, open_source, window_spans
 from afsk.io._writer import record_contents, target_files, write_record
 from afsk.io.formats._annotations import AF_NAMES

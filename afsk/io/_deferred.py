@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from afsk._core import blame, record_label, sha256, warn
-from afsk.io._recording import Recording
+from afsk.io._opened_file import Recording
 from afsk.io.formats._registry import source_files
 from afsk.record import Record
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from afsk._core import blaming, date_and_time, distinct_names, later, record_label, runs
-from afsk.io._recording import Recording
+from afsk.io._opened_file import Recording
 from afsk.io.formats._annotations import beat_events, beats_among, timed_rhythms, with_beats
 from afsk.io.formats._arrays import rate_from_axis
 from afsk.io.formats._channels import Leads

@@ -130,6 +130,10 @@ def as_records(X: Any, fs: float | None = None, *, lead_names: Sequence[str] | N
     lead_names : sequence of str, optional
         A name for each lead of the arrays.
 
+    Returns
+    -------
+    list of Record
+
     Examples
     --------
     >>> as_records(np.zeros((3, 256)), fs=128)[0]
@@ -150,6 +154,10 @@ def as_array(records: Iterable[Record]) -> NDArray[np.float64]:
     """Stack records of one rate and length as (n_records, n_leads, n_times), in mV, with NaN in their gaps.
 
     The leads come in the order of the first record's. `as_records` goes the other way.
+
+    Returns
+    -------
+    array of shape (n_records, n_leads, n_times)
 
     Examples
     --------

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from afsk._core import collect_notices
 from afsk.io._deferred import FileRecord
 from afsk.io._find import find_records
-from afsk.io._recording import Recording
+from afsk.io._opened_file import Recording
 from afsk.io.formats._archives import Axes
 from afsk.io.formats._channels import Leads
 from afsk.io.formats._decoding import read_head

@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from afsk._core import blaming, check_positive, record_label, resolve_span
-from afsk.io._recording import Recording
+from afsk.io._opened_file import Recording
 from afsk.io.formats._annotations import Annotations
 from afsk.io.formats._source import PathArgument
 from afsk.io.tables._reviews import reviewed

@@ -27,6 +27,11 @@ def reproduce(name: str, data_home: DataHome = None, progress: Progress | None =
     progress : callable, optional
         Called with a few words at the start of each stage.
 
+    Returns
+    -------
+    Reproduction
+        Its tables and figures, with a verdict on each claim.
+
     Raises
     ------
     OSError
@@ -38,7 +43,6 @@ def reproduce(name: str, data_home: DataHome = None, progress: Progress | None =
     """
     if name not in PAPERS:
         raise ValueError(f"there is no paper {name!r}; choose from {', '.join(PAPERS)}")
-    # Loaded only now, so that a command can list the papers without waiting for scikit-learn.
     paper = import_module(f"afsk.papers.{name.replace('-', '_')}")
     with warnings.catch_warnings():
         # Expected in a few leads of any cohort. The claims and notes say how they are treated.

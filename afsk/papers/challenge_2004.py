@@ -57,7 +57,13 @@ _SEARCHES: tuple[tuple[FeatureExtractor, dict[str, list[Any]]], ...] = (
 
 
 def blind_entry() -> pd.DataFrame:
-    """The predictions as they were frozen, with the columns of `make_entry`."""
+    """The predictions as they were frozen, with the columns of `make_entry`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each test record.
+    """
     return pd.read_csv(Path(__file__).with_name("blind_entry.csv"))
 
 
@@ -66,6 +72,11 @@ def make_entry(data_home: str | Path | None = None) -> pd.DataFrame:
 
     Event 1 also learns from set B, all of which terminates. `prediction` and `probability` (of T) are ours
     record by record, `by_pairs` and `partner` ours for set B by pairs, and `ensemble` is the 2004 paper's.
+
+    Returns
+    -------
+    DataFrame
+        A row for each test record.
     """
     learning, a, b = (load_aftdb(subset, data_home=data_home) for subset in ("learning", "test-a", "test-b"))
     terminating = np.where(learning.target == "N", "N", "T")
@@ -92,7 +103,13 @@ def make_entry(data_home: str | Path | None = None) -> pd.DataFrame:
 
 
 def challenge_scores(data_home: str | Path | None = None) -> pd.DataFrame:
-    """Score the frozen entry, and the same protocol run with the present code, which is not blind."""
+    """Score the frozen entry, and the same protocol run with the present code, which is not blind.
+
+    Returns
+    -------
+    DataFrame
+        The numbers of records that are right.
+    """
     entries = {
         "blind": blind_entry().set_index("record"),
         "present code (not blind)": make_entry(data_home).set_index("record"),
@@ -110,7 +127,13 @@ def challenge_scores(data_home: str | Path | None = None) -> pd.DataFrame:
 def scenario_scores(
     data_home: str | Path | None = None, progress: Callable[[str], None] = lambda text: None
 ) -> pd.DataFrame:
-    """Leave-one-out over all labelled records in the four scenarios of Julián et al. These are not blind."""
+    """Leave-one-out over all labelled records in the four scenarios of Julián et al. These are not blind.
+
+    Returns
+    -------
+    DataFrame
+        The numbers of records that are right.
+    """
     rows = {}
     for scenario, classes in (("N-T", "NT"), ("N-S", "NS"), ("T-S", "TS"), ("N against both", "NST")):
         progress(scenario)
@@ -131,7 +154,13 @@ def scenario_scores(
 def family_scores(
     data_home: str | Path | None = None, progress: Callable[[str], None] = lambda text: None
 ) -> pd.DataFrame:
-    """Each family with its defaults and each classifier, N against T by patient, on the learning set."""
+    """Each family with its defaults and each classifier, N against T by patient, on the learning set.
+
+    Returns
+    -------
+    DataFrame
+        The numbers of records that are right.
+    """
     data = load_aftdb("learning", ("N", "T"), data_home)
     families = {
         "dominant frequency": [LeadSelector(), SpectralFeatures(measures="dominant_frequency")],
@@ -159,7 +188,13 @@ def family_scores(
 def search_scores(
     data_home: str | Path | None = None, progress: Callable[[str], None] = lambda text: None
 ) -> pd.DataFrame:
-    """Each family with a threshold on all N and T records, its settings searched anew without each patient."""
+    """Each family with a threshold on all N and T records, its settings searched anew without each patient.
+
+    Returns
+    -------
+    DataFrame
+        The numbers of records that are right.
+    """
     data = load_aftdb(classes=("N", "T"), data_home=data_home)
     cohort, rows = (data.records, data.target, data.groups), {}
     for family, grid in _SEARCHES:

@@ -37,6 +37,11 @@ def plot_groups(
     threshold : float, optional
         A decision threshold.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_same_order(values=values, labels=labels)
     groups = np.asarray(labels)
@@ -66,6 +71,11 @@ def plot_scatter(x: ArrayLike, y: ArrayLike, labels: ArrayLike, *, ax: Axes | No
         A Series' name labels its axis. Records with NaN are left out.
     labels : array of shape (n_records,)
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_same_order(x=x, y=y, labels=labels)
     groups = np.asarray(labels)
@@ -88,6 +98,11 @@ def plot_bland_altman(first: ArrayLike, second: ArrayLike, *, ax: Axes | None = 
     first, second : array or Series of shape (n_patients,)
         One pair for each patient. The first Series' name labels the axes. Pairs with NaN are left out.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_same_order(first=first, second=second)
     a, b = (np.asarray(values, dtype=np.float64).squeeze() for values in (first, second))
@@ -187,6 +202,11 @@ def plot_surrogates(values: ArrayLike, surrogates: ArrayLike, labels: ArrayLike,
     labels : array of shape (n_records,)
         Records are sorted by group, then by value.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_same_order(values=values, surrogates=surrogates, labels=labels)
     groups, table = np.asarray(labels), np.asarray(surrogates, dtype=np.float64)
@@ -234,6 +254,11 @@ def plot_search(
     score : str
         The column of ``cv_results_`` to show.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     search = search_or_cv_results
     if hasattr(search, "fit") and not hasattr(search, "cv_results_"):

@@ -33,6 +33,11 @@ def plot_dfa(
     short, long, analysis_fs
         As for `DFAFeatures`.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     curve = dfa_curve(stretches(atrial, lead, analysis_fs), max(long[1], MAINARDI_SASSI_LARGEST_BOX))
     fit = dfa_crossover(curve, short, long)
@@ -91,6 +96,11 @@ def plot_dfa_curves(
     analysis_fs : float
         Rate in Hz at which boxes are counted.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_same_order(atrial=atrial, labels=labels)
     curves = [dfa_curve(stretches(r, lead, analysis_fs), MAINARDI_SASSI_LARGEST_BOX) for r in atrial]
@@ -121,6 +131,11 @@ def plot_rescaled_range(
     analysis_fs : float
         In Hz.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     check_same_order(records=records, labels=labels)
     scales = dfa_scales(*window)

@@ -25,6 +25,11 @@ def plot_rr(record: Record, *, ax: Axes | None = None) -> Axes:
     record : Record
         Its own beats are used, and detected if it has none.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     series = [(run[1:], 1000 * np.diff(run)) for run in beat_runs(record) if len(run) > 1]
     if not series:

@@ -32,6 +32,11 @@ def plot_leads(record: Record, *, start: float = 0, stop: float | None = None, a
     start, stop : float, optional
         In seconds; negative times count from the end.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     part = checked(record).crop(start, stop)
     begin, _ = resolve_span(start, stop, record.duration, None)
@@ -74,6 +79,11 @@ def plot_f_waves(
         In seconds; negative times count from the end.
     ax : Axes, optional
         It is divided into the three panels, which become its `child_axes`.
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     atrial = QRSTCanceller().transform([checked(record)])[0] if atrial is None else checked(atrial)
     if atrial.n_leads != checked(record).n_leads:

@@ -59,6 +59,11 @@ def plot_ecg(
     start, stop : float, optional
         In seconds; negative times count from the end.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     part = checked(record).pick(lead).crop(start, stop)
     begin, _ = resolve_span(start, stop, record.duration, record.fs)
@@ -117,6 +122,11 @@ def plot_spectrum(atrial: Record, *, lead: int | str | None = None, ax: Axes | N
     lead : int or str, optional
         By default every lead that has a spectrum.
     ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        The axes that were drawn on.
     """
     spectra, errors = {}, []
     for row in range(checked(atrial).n_leads) if lead is None else [lead]:

@@ -30,18 +30,18 @@ def minute_parts(record: Record, begin: float, is_part: bool) -> list[str]:
         raise blame(record_label(record.name), features["note"])
     if features["note"]:
         warn(features["note"])
-    is_af, end, with_beats = features.get("rhythm") == "AF", begin + record.duration, atrial or record
-    about = f"{record.n_leads} lead{'s' * (record.n_leads > 1)} at {record.fs:g} Hz" * record.has_signal
-    beats = "" if with_beats.beat_times is None else f"; {len(with_beats.beat_times)} beats"
-    since = f", from {record.start_time}" * bool(record.start_time)
-    parts = [
-        html.heading(f"The minute from {clock(begin)}") * is_part,
-        html.paragraph(
-            f"Seconds {begin:g} to {end:g}{since}; {about or 'no signal'}{beats}."
-            + f" Times below count from second {begin:g}." * (begin > 0),
-            "small",
-        ),
-    ]
+    is_af = features.get("rhythm") == "AF"
+    with_beats = atrial or record
+    about = f"Seconds {begin:g} to {begin + record.duration:g}"
+    if record.start_time:
+        about += f", from {record.start_time}"
+    leads = "1 lead" if record.n_leads == 1 else f"{record.n_leads} leads"
+    about += f"; {leads} at {record.fs:g} Hz" if record.has_signal else "; no signal"
+    if with_beats.beat_times is not None:
+        about += f"; {len(with_beats.beat_times)} beats"
+    about += f". Times below count from second {begin:g}." if begin > 0 else "."
+    parts = [html.heading(f"The minute from {clock(begin)}")] if is_part else []
+    parts.append(html.paragraph(about, "small"))
     is_resting = record.has_signal and record.duration < _SHORT_S
     parts += _answer(features, answer, is_resting) + _all_leads(record, atrial if is_af else None)
     if atrial is not None:
@@ -151,12 +151,11 @@ def _quality_table(atrial: Record, shown: int, is_af: bool) -> str:
     rows, waves = [], f_waves(atrial)
     for row, (name, q) in enumerate(zip(distinct_names(atrial.leads), atrial.quality or (), strict=True)):
         flags = ", ".join(flag for flag in q.flags if is_af or not flag.startswith("peak")).replace("_", " ")
-        of_f_waves = [f"{waves[row].quality:.2f}", f"{q.clarity:.2f}"] * is_af
+        of_f_waves = [f"{waves[row].quality:.2f}", f"{q.clarity:.2f}"] if is_af else []
         numbers = f"{q.qa:.2f}", f"{q.residue:.2f}", f"{q.usable:.0%}", *of_f_waves
-        rows.append((name + " (shown)" * (row == shown), *numbers, flags or "none"))
-    return html.table(
-        ("Lead", "Template fit", "Residue", "Usable", *["F-wave quality", "Clarity"] * is_af, "Flags"), rows
-    )
+        rows.append((f"{name} (shown)" if row == shown else name, *numbers, flags or "none"))
+    titles = ["F-wave quality", "Clarity"] if is_af else []
+    return html.table(("Lead", "Template fit", "Residue", "Usable", *titles, "Flags"), rows)
 
 
 def _no_f_waves() -> str:

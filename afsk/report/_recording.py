@@ -54,7 +54,7 @@ def record_report(
     verbose: bool = False,
     **read_options: Any,
 ) -> Path:
-    """Write a page about a recording: a long one as a whole, and then one minute. Return the page's path.
+    """Write a page about a recording: a long one as a whole, and then one minute.
 
     Parameters
     ----------
@@ -70,6 +70,11 @@ def record_report(
         Show progress on stderr.
     **read_options
         `fs`, `leads`, `units` and `annotations`, as for `afsk.read_record`.
+
+    Returns
+    -------
+    Path
+        The page that was written.
     """
     path = Path(path).expanduser()
     if path.is_dir():

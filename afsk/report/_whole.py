@@ -105,7 +105,7 @@ def _episode_table(episodes: Any) -> list[str]:
         )
         for row in listed.itertuples()
     ]
-    some = f"These are the {len(listed)} longest; afsk episodes lists all. " * (len(listed) < len(episodes))
+    some = f"These are the {len(listed)} longest; afsk episodes lists all. " if len(listed) < len(episodes) else ""
     return [
         html.table(("Rhythm", "From", "To", "Length", "Heart rate (/min)", "Atrial frequency (Hz)"), rows),
         html.paragraph(f"{some}To see another minute below, give its first second as --start.", "small"),

@@ -29,7 +29,7 @@ def batch_features(
     brief: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """The table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's record and path.
+    """Make the table of ``afsk features``: that of `afsk.prediction.feature_table`, with each row's path.
 
     It is that of `afsk.prediction.electrogram_table` if no `lead` is given, and all files are exports of an
     electrophysiology lab or are read with intracardiac channels.
@@ -45,6 +45,11 @@ def batch_features(
         As for `afsk.prediction.feature_table`.
     brief : bool
         Return only the columns that say how each row went, so that a large table need not be in memory.
+
+    Returns
+    -------
+    DataFrame
+        A row for each record, window, lead or channel.
     """
     from afsk.tables._electrograms import ChannelRows
     from afsk.tables._features import AllFeatures
@@ -73,9 +78,14 @@ def batch_predictions(
     brief: bool = False,
     **options: Any,
 ) -> pd.DataFrame:
-    """The table of ``afsk predict``: that of `afsk.prediction.predict_termination`, or of a `model` file.
+    """Make the table of ``afsk predict``: that of `afsk.prediction.predict_termination`, or of a `model` file.
 
     The model's options are those of `afsk.prediction.predict_with_model`, and the rest those of `batch_features`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each record or window.
     """
     out, batch = as_path(out), Batch(**options)
     if model is None and (covariates is not None or trust or any_leads):

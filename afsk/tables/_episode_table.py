@@ -35,6 +35,11 @@ def batch_episodes(
 
     `annotate` is a folder for WFDB rhythm annotations, <record>.af. `min_duration` is as for `find_episodes`, and the
     rest as for `batch_features`.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `afsk.prediction.find_episodes`, with each recording's path, status and burdens.
     """
     check_min_duration(min_duration)
     out, folder, batch = as_path(out), as_path(annotate), Batch(**options)

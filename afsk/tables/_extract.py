@@ -21,7 +21,12 @@ from afsk.tables._batch_runs import Batch, File, Paths, recordings, run_batch, w
 def batch_extract(paths: Paths, out: File, *, format: str = "wfdb", **options: Any) -> pd.DataFrame:
     """Write each recording's atrial signal into the folder `out`, in a `format` of `afsk.write_record`.
 
-    It replaces only its own output for the same recording. The table has each `path`, and the file `written` for it.
+    It replaces only its own output for the same recording.
+
+    Returns
+    -------
+    DataFrame
+        Each `path`, and the file `written` for it.
     """
     out, batch = Path(out).expanduser(), Batch(**options)
     with recordings(paths, None, batch) as files:

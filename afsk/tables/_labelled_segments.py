@@ -24,6 +24,11 @@ def batch_cohort(paths: Paths, out: File, **options: Any) -> pd.DataFrame:
     """Write the label table of ``afsk cohort``, unless nothing is cut. A recording without rhythms is model-labelled.
 
     The options include `task`, `classes`, `duration` and the other rules of `afsk.datasets.cut_episodes`.
+
+    Returns
+    -------
+    DataFrame
+        The label table, with a row for each segment.
     """
     rules = {"duration": 60.0} | {name: options.pop(name) for name in _RULES if name in options}
     paths, out, batch = as_paths(paths), Path(out).expanduser(), Batch(**options)
@@ -68,7 +73,8 @@ def _seen_from(folder: Path, file: Path) -> str:
     path = file.parent.resolve() / file.name
     with suppress(ValueError):  # on another drive
         path = Path(os.path.relpath(path, folder.resolve()))
-    return "./" * path.as_posix().startswith(tuple("=+-@#")) + path.as_posix()
+    text = path.as_posix()
+    return f"./{text}" if text.startswith(tuple("=+-@#")) else text
 
 
 def _summary(table: pd.DataFrame, n_files: int, removed: Counter[str]) -> str:

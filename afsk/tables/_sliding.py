@@ -75,6 +75,11 @@ def sliding_predictions(
         As for `sliding_features`.
     model : fitted classifier, optional
         Takes raw records, and is asked about every window. By default, as `predict_termination`.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `start_s` as for `sliding_features`, with the `prediction` and its probabilities.
     """
     maker: RowMaker = ShippedPrediction() if model is None else _OwnPrediction(model)
     return _by_window(maker, source, window, step, n_jobs, read_options | {"rhythms": rhythms})

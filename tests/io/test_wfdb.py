@@ -267,7 +267,7 @@ def test_missing_path_and_folder(tmp_path):
 
 
 def test_too_much_for_memory_is_refused_but_a_piece_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr("afsk.io._recording.MAX_VALUES_AT_ONCE", 1000)
+    monkeypatch.setattr("afsk.io._opened_file.MAX_VALUES_AT_ONCE", 1000)
     with pytest.raises(RecordError, match="iter_windows"):
         read_record(write(tmp_path))
     assert read_record(tmp_path / "rec", stop=5).n_times == 500

@@ -3,12 +3,12 @@ from ._episodes import Survey as Survey
 from ._episodes import check_min_duration as check_min_duration
 from ._episodes import find_episodes as find_episodes
 from ._episodes import survey as survey
-from ._network import RHYTHM_FILE as RHYTHM_FILE
 from ._rhythm_table import VERDICT_COLUMNS as VERDICT_COLUMNS
 from ._rhythm_table import cancelled as cancelled
 from ._rhythm_table import fill_rhythm as fill_rhythm
 from ._rhythm_table import is_flutter as is_flutter
 from ._rhythm_table import note_rhythm as note_rhythm
 from ._rhythm_table import predict_rhythm as predict_rhythm
+from ._shipped_networks import RHYTHM_FILE as RHYTHM_FILE
 from ._verdict import SHORTEST_S as SHORTEST_S
 from ._verdict import screen as screen

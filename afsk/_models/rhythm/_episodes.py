@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from afsk._core import Floats, check_positive, clock_after, one_blas_thread, record_label, runs, undefined, warn
 from afsk._engine import stamp, with_timestamps
-from afsk._models.rhythm._marks import seconds_in, stretches_of
-from afsk._models.rhythm._network import AF, FLUTTER, RHYTHMS
+from afsk._models.rhythm._reviewed import seconds_in, stretches_of
 from afsk._models.rhythm._scan import Cells, scan_cells
+from afsk._models.rhythm._shipped_networks import AF, FLUTTER, RHYTHMS
 from afsk._models.rhythm._timeline import EPISODE_RHYTHMS, rhythm_timeline
 from afsk._models.rhythm._trend import measured_minutes
 from afsk.ecg import window_sums

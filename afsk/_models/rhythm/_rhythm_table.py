@@ -8,8 +8,8 @@ import pandas as pd
 from afsk._analysis import atrial_signal
 from afsk._core import warn
 from afsk._engine import Row, RowMaker, table_of_records
-from afsk._models.rhythm._marks import marked_rhythms
-from afsk._models.rhythm._network import RHYTHMS
+from afsk._models.rhythm._reviewed import marked_rhythms
+from afsk._models.rhythm._shipped_networks import RHYTHMS
 from afsk._models.rhythm._verdict import Verdict, flutter_text, judge_rhythm
 from afsk.io import MARKS
 from afsk.record import Record

@@ -7,9 +7,9 @@ from scipy.ndimage import binary_dilation
 
 from afsk._core import Floats, runs
 from afsk._models.rhythm._borders import Mask, episode_spans, likeliest_course
-from afsk._models.rhythm._marks import marked_rhythms, stretches_of
-from afsk._models.rhythm._network import AF, FLUTTER, NOISE, OTHER, SINUS
+from afsk._models.rhythm._reviewed import marked_rhythms, stretches_of
 from afsk._models.rhythm._scan import Cells
+from afsk._models.rhythm._shipped_networks import AF, FLUTTER, NOISE, OTHER, SINUS
 from afsk.io import MARKS, Opened
 from afsk.record import Rhythm
 

@@ -7,7 +7,7 @@ import numpy as np
 from afsk._analysis import describe_beats, minutes, surface
 from afsk._core import Floats, warn
 from afsk._models.rhythm._ectopy import is_ectopy, without_a_few
-from afsk._models.rhythm._network import AF, FLUTTER, NOISE, OTHER, RHYTHMS, likeliest, shipped_model
+from afsk._models.rhythm._shipped_networks import AF, FLUTTER, NOISE, OTHER, RHYTHMS, likeliest, shipped_model
 from afsk.ecg import FEWEST_INTERVALS, rhythm_rows, window_sums
 from afsk.record import Record
 
@@ -90,6 +90,11 @@ def screen(atrial: Record) -> str | None:
     ----------
     atrial : Record
         As `QRSTCanceller` returns it.
+
+    Returns
+    -------
+    str or None
+        The reason, in words.
     """
     if atrial.quality is None or atrial.beat_times is None:
         raise ValueError("screen needs the output of QRSTCanceller")

@@ -133,6 +133,10 @@ def load_model(path: str | PathLike[str], *, trust: bool = False) -> TrainedMode
         Allow it to import the classes and functions that it names beyond the estimators of afsk and scikit-learn,
         such as your own. Importing runs their code, so give this only for a file whose maker you trust.
 
+    Returns
+    -------
+    TrainedModel
+
     Raises
     ------
     ValueError
@@ -199,7 +203,7 @@ def _unreadable(file: Path, about: dict[str, Any]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        remedy = "install that, or run from the folder that holds it, " * isinstance(error, ImportError)
+        remedy = "install that, or run from the folder that holds it, " if isinstance(error, ImportError) else ""
         raise ValueError(
             f"{file} cannot be used here ({type(error).__name__}: {error}). It was {_versions(about)}; "
             f"{remedy}use those versions, or train it again"

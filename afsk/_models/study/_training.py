@@ -58,6 +58,11 @@ def train_model(
     scoring : optional
         What the search chooses by, as for `nested_search`. By default accuracy, or "log_loss" with covariates.
 
+    Returns
+    -------
+    TrainedModel
+        The fitted pipeline with its cross-validated score.
+
     Examples
     --------
     >>> from afsk.datasets import make_af_cohort

@@ -1,5 +1,5 @@
-from ._parameters import PARAMETER_FILE as PARAMETER_FILE
-from ._parameters import shipped_parameters as shipped_parameters
+from ._learnt import PARAMETER_FILE as PARAMETER_FILE
+from ._learnt import shipped_parameters as shipped_parameters
 from ._shipped import CautiousLogisticRegression as CautiousLogisticRegression
 from ._shipped import fit_parameters as fit_parameters
 from ._shipped import load_termination_model as load_termination_model

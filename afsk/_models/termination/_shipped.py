@@ -10,7 +10,7 @@ from sklearn.model_selection import LeaveOneGroupOut
 from sklearn.pipeline import Pipeline
 
 from afsk._engine import split_at
-from afsk._models.termination._parameters import shipped_parameters, tempered, with_intercept
+from afsk._models.termination._learnt import shipped_parameters, tempered, with_intercept
 from afsk.datasets import load_aftdb
 from afsk.pipelines import termination_pipeline
 
@@ -97,6 +97,11 @@ def load_termination_model() -> Pipeline:
     Its classes are "N" and "T" (terminating). It answers for any ECG; `predict_termination` first checks
     that the rhythm is AF, and that some lead shows f-waves. Its score on that database is no test, since it was fitted
     there. Its probabilities allow for having learnt from 49 patients only, and so stay between 0.02 and 0.98.
+
+    Returns
+    -------
+    Pipeline
+        It takes raw records.
 
     Examples
     --------

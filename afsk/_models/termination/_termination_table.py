@@ -28,7 +28,7 @@ from afsk._analysis import (
 from afsk._core import collect_notices, distinct_names, warn
 from afsk._engine import Row, RowMaker, table_of_records
 from afsk._models.rhythm import VERDICT_COLUMNS, cancelled, fill_rhythm
-from afsk._models.termination._parameters import probability_of, shipped_parameters
+from afsk._models.termination._learnt import probability_of, shipped_parameters
 from afsk.ecg import SAME_RATE_HZ, TRUSTED_QUALITY, final_frames
 from afsk.io import with_defaults
 from afsk.measures import JULIAN_BAND, Stretches, rr_intervals, rr_mean, sliced_on_demand, welch_spectrum

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from afsk._analysis import describe_beats, with_beats
 from afsk._core import collect_notices
 from afsk._engine import apply_to
-from afsk._models.rhythm._marks import seconds_in, stretches_of
+from afsk._models.rhythm._reviewed import seconds_in, stretches_of
 from afsk._models.training._rebuilt import rebuilt_strips
 from afsk._models.training._recordings import HOSPITALS, Labelled, noise_at
 from afsk.ecg import RHYTHM_COLUMNS, lowpass, rhythm_rows

@@ -12,7 +12,7 @@ from sklearn.pipeline import Pipeline
 
 from afsk._core import one_blas_thread
 from afsk._engine import split_at
-from afsk._models.rhythm._network import NETWORK_COLUMNS, RHYTHMS
+from afsk._models.rhythm._shipped_networks import NETWORK_COLUMNS, RHYTHMS
 from afsk._models.training._examples import training_rows
 from afsk._models.training._recordings import (
     HOLTERS,

@@ -220,9 +220,8 @@ def _find_header(text: str, roles: Sequence[str]) -> tuple[str, list[str], Itera
             if line > _MAX_TITLE_LINES:
                 break
     headings = " and ".join(_HEADINGS[role] for role in roles)
-    raise ValueError(
-        f"no line names {headings}; start it with a line such as {','.join(roles)}" + ",patient" * ("label" in roles)
-    )
+    example = [*roles, "patient"] if "label" in roles else roles
+    raise ValueError(f"no line names {headings}; start it with a line such as {','.join(example)}")
 
 
 def _is_comment(cells: list[str]) -> bool:

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from afsk import QRSTCanceller, Record, RhythmFeatures, read_record
-from afsk._models.rhythm._network import Network
+from afsk._models.rhythm._shipped_networks import Network
 from afsk._models.training._rhythm_fit import network_parameters
 from afsk._models.training._simulated import FS, NOT_AF, simulated_rhythm
 from afsk.datasets import load_aftdb, make_af_cohort

@@ -76,7 +76,8 @@ def describe_scores(estimates: dict[str, Estimate], patients: NDArray[Any], allo
         return in_words(present) if present else ""
 
     sentences = []
-    if proportions := among(*_PROPORTIONS):
+    proportions = among(*_PROPORTIONS)
+    if proportions:
         sentences.append(f"The 95 % intervals of {proportions} are exact binomial ones (Clopper and Pearson 1934).")
         if repeated:
             sentences.append(
@@ -108,17 +109,20 @@ def describe_scores(estimates: dict[str, Estimate], patients: NDArray[Any], allo
             "The 95 % interval of the Brier score (Brier 1950) uses the jackknife over patients, on the logit scale, "
             f"with {student(repeated)}."
         )
-    if flat := among(*(name for name in ("auc", "concordance", "brier") if name in found and estimates[name].exact)):
+    flat = among(*(name for name in ("auc", "concordance", "brier") if name in found and estimates[name].exact))
+    if flat:
         sentences.append(
             f"As the data gave no variance for {flat}, an exact binomial interval (Clopper and Pearson 1934) on the "
             "number of independent patients or pairs of patients took its place."
         )
-    if calibration := among("calibration_slope", "calibration_intercept"):
+    calibration = among("calibration_slope", "calibration_intercept")
+    if calibration:
         sentence = f"Logistic regression on the predicted log odds gave {calibration} (Cox 1958), with Wald intervals"
         if repeated:
             sentence += f" from {SANDWICH}"
         sentences.append(sentence + ".")
-    if errors := among("r2", "mae"):
+    errors = among("r2", "mae")
+    if errors:
         sentences.append(
             f"The 95 % intervals of {errors} use the jackknife over patients, on the scale of the error's logarithm, "
             f"with {student(repeated)}."

@@ -40,7 +40,7 @@ from afsk.io.formats._source import (
     with_flags,
 )
 from afsk.io.tables._reviews import reviewed
-from afsk.record import Gap, Record, Rhythm, doubt_of_renaming, made
+from afsk.record import Gap, Record, Rhythm, doubt_of_renaming, trusted_record
 
 _UNITS_CHECKED_S = 600
 
@@ -249,7 +249,7 @@ class Recording:
         with self._naming_errors():
             signal = self._samples(first, last, read_ahead) if self.rows else None
             about |= {"intracardiac": self.intracardiac, "calibrated": self._calibrated}
-            record = made(signal, fs=self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
+            record = trusted_record(signal, fs=self.fs, beat_times=beats, beat_labels=labels, rhythms=rhythms, **about)
         return record.pick(self._picks) if self._picks else record
 
     def _samples(self, first: int, last: int, read_ahead: int) -> NDArray[np.float64]:

@@ -214,9 +214,14 @@ def _about(study: Study, name: str) -> dict[str, str]:
     last = candidate.steps[-1][1] if hasattr(candidate, "steps") else candidate
     values = _labels(study)
     labels = f"continuous, from {values.min():g} to {values.max():g}" if study.kind == CONTINUOUS else _counted(values)
+    if by_model:
+        labels += f"; {by_model} are model-labelled"
+    covariates = [", ".join(taken)] if taken else []
+    if unused:
+        covariates.append(f"not used: {', '.join(unused)}")
     lines = {
         "pipeline": f"{name}, ending in {type(last).__name__}",
-        "labels": labels + f"; {by_model} are model-labelled" * bool(by_model),
+        "labels": labels,
         "event": _event(study),
         "events": _events_per_parameter(study),
         "included": "; ".join(map(str, study.rules)),
@@ -226,14 +231,17 @@ def _about(study: Study, name: str) -> dict[str, str]:
         "beats": _counted("annotated" if row["beats"] and keeps_beats else "detected" for row in study.rows),
         "rhythm": _counted(row["rhythm"] for row in study.rows),
         "features": ", ".join(study.features()) or "made in each fold, by the pipeline's own steps",
-        "covariates": "; ".join(filter(None, [", ".join(taken), f"not used: {', '.join(unused)}" * bool(unused)])),
+        "covariates": "; ".join(covariates),
         "search": _search(study),
     }
     return {name: text for name, text in lines.items() if text}
 
 
 def _doubts(study: Study) -> dict[str, list[tuple[str, str]]]:
-    names, (untrusted, unusable, not_af) = study.cohort.names, (list[tuple[str, str]]() for _ in range(3))
+    names = study.cohort.names
+    untrusted: list[tuple[str, str]] = []
+    unusable: list[tuple[str, str]] = []
+    not_af: list[tuple[str, str]] = []
     for place, name, row in zip(study.kept, names[study.kept], study.rows, strict=True):
         doubts = [notice.message for notice in study.notices_of(place) if notice.category is UntrustedValueWarning]
         if doubts:
@@ -295,12 +303,17 @@ def _patients(study: Study) -> str:
 def _span(study: Study) -> str:
     spans, options = study.spans(), [study.cohort.records[place].options for place in study.kept]
     cut = [(own.get("start"), own.get("stop")) != (None, None) for own in options]
-    source = "each line's start to stop" if all(cut) else "each record" + ", or its start to stop" * any(cut)
-    seconds, shortest, where = spans["seconds"], spans["shortest_s"], "the last " * bool(spans["at_the_end"].all())
+    source = "each record"
+    if any(cut):
+        source = "each line's start to stop" if all(cut) else "each record, or its start to stop"
+    seconds, shortest = spans["seconds"], spans["shortest_s"]
+    where = "the last " if spans["at_the_end"].all() else ""
     is_all = all(row["given_s"] is None and row["seconds"] == own for row, own in zip(study.rows, seconds, strict=True))
     part = "all" if is_all else f"up to {where}{seconds.max():g} s"
     text = f"{lengths(seconds.min(), seconds.max())}: {part} of {source}"
-    return text + f"; cropped to {where}{shortest.max():g} s" * bool((shortest < seconds).any())
+    if (shortest < seconds).any():
+        text += f"; cropped to {where}{shortest.max():g} s"
+    return text
 
 
 def _search(study: Study) -> str:
