@@ -28,13 +28,27 @@ LIMBS = {
 TREMOR_MV = 0.03
 
 
-def with_tremor(record: Record, limb: str, random: np.random.Generator) -> Record:
+def with_tremor(record: Record, limb: str, random: np.random.Generator, middle: float | None = None) -> Record:
     """Add a simulated tremor of 4 to 6 Hz and an amplitude of `TREMOR_MV`, whose rate and size wander."""
     time = np.arange(record.n_times) / record.fs
-    rate = random.uniform(4, 6) + 0.2 * np.sin(2 * np.pi * (0.2 * time + random.random()))
+    rate = (middle or random.uniform(4, 6)) + 0.2 * np.sin(2 * np.pi * (0.2 * time + random.random()))
     size = TREMOR_MV * (1 + 0.25 * np.sin(2 * np.pi * (0.13 * time + random.random())))
     wave = size * np.sin(2 * np.pi * (rate.cumsum() / record.fs + random.random()))
     return record.replace(signal=record.signal + np.outer([*LIMBS[limb], *[-1 / 3] * 6], wave))
+
+
+def with_both_arms(record: Record, random: np.random.Generator) -> Record:
+    """Add such a tremor to each arm, at rates 0.2 Hz apart."""
+    rate = random.uniform(4, 6)
+    return with_tremor(with_tremor(record, "right arm", random, rate), "left arm", random, rate + 0.2)
+
+
+def with_bad_electrode(record: Record, random: np.random.Generator) -> Record:
+    """Add a simulated sine of 4 to 6 Hz and 0.05 mV to one of V2 to V6."""
+    signal = record.signal.copy()
+    time = np.arange(record.n_times) / record.fs
+    signal[random.integers(7, 12)] += 0.05 * np.sin(2 * np.pi * random.uniform(4, 6) * time)
+    return record.replace(signal=signal)
 
 
 def in_af(part: str) -> list[Record]:
@@ -70,6 +84,13 @@ def figures(af: list[Record]) -> dict[str, float]:
         found[f"{limb}: usable rates moved by over 1 Hz (target 0.1)"] = ((after - before).dropna().abs() > 1).mean()
         found[f"{limb}: usable rows that stay so (target 0.65)"] = after[before.notna()].notna().mean()
         found[f"{limb}: of those rows, still called AF"] = (shaken["rhythm"][before.notna()] == "AF").mean()
+    for name, disturb in (("both arms", with_both_arms), ("one chest electrode", with_bad_electrode)):
+        disturbed = feature_table([disturb(record, random) for record in af])
+        after = usable_rates(disturbed)
+        is_moved = (after - before).dropna().abs() > 1
+        found[f"{name}: usable rates moved by over 1 Hz"] = is_moved.mean()
+        found[f"{name}: moved, and with no note"] = (is_moved & (disturbed["note"][is_moved.index] == "")).mean()
+        found[f"{name}: usable rows that stay so"] = after[before.notna()].notna().mean()
     return found
 
 

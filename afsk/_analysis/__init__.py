@@ -1,6 +1,6 @@
 """From records to records, without scikit-learn: gaps, beats, the atrial signal, and usable stretches."""
 
-from afsk._analysis._atrial_rate import atrial_rate, leads_to_track
+from afsk._analysis._atrial_rate import atrial_rate, dissenting_leads, leads_to_track
 from afsk._analysis._atrial_signal import atrial_signal
 from afsk._analysis._atrial_waves import (
     F_WAVE_FS,

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from afsk._analysis._atrial_waves import f_waves, tremor_of, without_tremor
 from afsk._analysis._gaps import scan
 from afsk._core import Floats
-from afsk.ecg import TRUSTED_QUALITY, AtrialCourse, agreeing_leads, at_course_rate, courses_of
+from afsk.ecg import SAME_RATE_HZ, TRUSTED_QUALITY, AtrialCourse, agreeing_leads, at_course_rate, courses_of
 from afsk.record import Record
+
+_ALIKE_HZ = SAME_RATE_HZ / 2
 
 
 class Tracked(NamedTuple):
@@ -41,9 +43,27 @@ def leads_to_track(atrial: Record, trusted: bool = True) -> Tracked:
         return Tracked(*at_course_rate(clean.signal[votes], clean.fs, clean.usable[votes]), atrial.beat_times, np.nan)
     if (shows & votes).any():  # of some leads that were picked, a derived one may be the only one with f-waves
         shows &= votes
+    shows[shows] = ~_is_outvoted(frequency[shows])
     signal, usable = at_course_rate(clean.signal[shows], clean.fs, clean.usable[shows])
     agrees = agreeing_leads(signal, usable, atrial.beat_times, frequency[shows])
     return Tracked(signal[agrees], usable[agrees], atrial.beat_times, float(frequency[shows][agrees].mean()))
+
+
+def _is_outvoted(rates: Floats) -> NDArray[np.bool_]:
+    """Return which leads are alone with their rate while others agree. A loose electrode can give the highest peak."""
+    n_alike = np.count_nonzero(abs(rates[:, None] - rates) <= _ALIKE_HZ, axis=1)
+    return (n_alike == 1) & (n_alike.max() > 1)
+
+
+def dissenting_leads(atrial: Record, rate: float) -> list[str]:
+    """Return the leads with f-waves far from the record's `rate`, if they are at least as many as those near it."""
+    shown = [
+        (name, own.frequency)
+        for name, own in zip(atrial.leads, f_waves(atrial), strict=True)
+        if own.quality >= TRUSTED_QUALITY
+    ]
+    far = [name for name, frequency in shown if abs(frequency - rate) > SAME_RATE_HZ]
+    return far if 2 * len(far) >= len(shown) else []
 
 
 def atrial_rate(atrial: Record) -> float:

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from os import PathLike
 from types import MappingProxyType
 from typing import Any
 
@@ -154,6 +155,8 @@ def as_json(value: Any) -> Any:
         return list(map(as_json, value))
     if isinstance(value, Mapping):
         return {str(key): as_json(item) for key, item in value.items()}
+    if isinstance(value, PathLike):
+        return printable(str(value))
     if hasattr(value, "tolist") and not isinstance(value, type):
         return as_json(value.tolist())
     return value if value is None or isinstance(value, str | int | float) else getattr(value, "__name__", repr(value))

@@ -50,7 +50,7 @@ def segments(
     merged = _merged(rhythms)
     found = _stretches(merged, _AF, beat_times, rules.min_sinus)
     episodes = [part for episode in found for part in _ended(episode, beat_times, endings)]
-    tally["", "recordings with no AF"] += not episodes
+    tally["", "recordings with no AF"] += not episodes and "sinus" not in rules.classes
     starts = _before_terminations(episodes, rules, tally)
     for label, names, followed_by in (("N", _AF, rules.min_sustained), ("AF", _AF, 0), ("sinus", _SINUS, 0)):
         if label in rules.classes:

@@ -7,11 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from afsk._core import Floats
 from afsk.ecg import quantile
-from afsk.egm._activations import find_activations
+from afsk.egm._activations import LONGEST_CYCLE_S, find_activations
 from afsk.egm._envelope import BAND, LOWPASS_HZ, as_channel, check_rate, deflections, smoothed, without_mains
 from afsk.egm._far_field import FEWEST_BEATS, checked_beats, remove_far_field
 
 _REGULAR, _MOST = 0.15, 0.8  # a rhythm is regular if this many of its intervals lie that near their median
+_FLICKER_MV = 0.03
+_FLICKER_LEVELS = 5  # a dead channel whose last bit flickers has no noise for that to stand out of
 _REMNANT = 0.5  # a pulse that keeps less than this share of its height is what is left of the far field
 _IN_STEP = 0.7  # the length of the mean of the beats' phases in the atrial cycle, which is 1 if they are all the same
 
@@ -51,7 +53,7 @@ def detect_activations(
         As for `envelope`.
     beat_times : array of shape (n_beats,), optional
         The heartbeats in seconds, from a surface lead. With them the ventricles' far field is removed, unless the
-        channel is regular and keeps step with the beats, when its own waves would go too.
+        channel is fast and regular and keeps step with the beats, when its own waves would go too.
     band, lowpass
         As for `envelope`.
 
@@ -80,7 +82,8 @@ def analyse_channel(
 ) -> ChannelAnalysis:
     """Do the work that all measures of a channel share."""
     check_rate(fs, band)
-    samples = without_mains(as_channel(x), fs)
+    raw = as_channel(x)
+    samples = without_mains(raw, fs)
     beats, classes = checked_beats([] if beat_times is None else beat_times, beat_classes, len(samples) / fs)
 
     def analysed(signal: Floats, is_subtracted: bool) -> ChannelAnalysis:
@@ -90,7 +93,9 @@ def analyse_channel(
         return ChannelAnalysis(signal, sharp, pulses, find_activations(rectified, pulses, fs), beats, is_subtracted, fs)
 
     whole = analysed(samples, False)
-    if len(beats) < FEWEST_BEATS or (_is_regular(whole.activations) and keeps_step(whole.activations, beats)):
+    if np.ptp(raw) <= _FLICKER_MV and len(np.unique(raw)) <= _FLICKER_LEVELS:
+        return whole._replace(activations=np.empty(0))
+    if len(beats) < FEWEST_BEATS or (_is_flutter(whole.activations) and keeps_step(whole.activations, beats)):
         return whole
     atrial = analysed(remove_far_field(samples, fs, beats, classes), True)
     places = np.rint(atrial.activations * fs).astype(np.intp)
@@ -100,9 +105,13 @@ def analyse_channel(
     return atrial
 
 
-def _is_regular(activations: Floats) -> bool:
+def _is_flutter(activations: Floats) -> bool:
+    """Return whether the activations are fast and regular. Slow ones may be the far field itself."""
     intervals = np.diff(activations)
-    return len(intervals) > 1 and np.mean(abs(intervals / quantile(intervals, 0.5) - 1) < _REGULAR) >= _MOST
+    if len(intervals) < 2:
+        return False
+    cycle = quantile(intervals, 0.5)
+    return bool(cycle <= LONGEST_CYCLE_S and np.mean(abs(intervals / cycle - 1) < _REGULAR) >= _MOST)
 
 
 def keeps_step(activations: Floats, beats: Floats) -> bool:

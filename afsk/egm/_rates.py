@@ -23,6 +23,12 @@ _SAME_RATE = 0.2
 _FEWEST_CYCLES = 4
 _ONE_CYCLE = (0.7, 1.4)  # of the median; other intervals have a wave too many or too few
 _LEAST_STEADY = 0.5
+_ALTERNATION = 0.15  # of the mean interval
+_NEARLY_ALWAYS = 0.9  # By chance, a longer interval is followed by a shorter one two times in three.
+_SHORTEST_CYCLE_S = 0.1
+_MIDDLE = np.linspace(0.4, 0.6, 9)  # of an interval
+_SMALLEST_WAVE = 0.05  # of an activation's pulse
+_CLEAR_OF_NOISE = 4.0
 
 
 class Rates(NamedTuple):
@@ -51,10 +57,14 @@ def rates_of(channel: ChannelAnalysis, usable: NDArray[np.bool_]) -> Rates:
     if cycle > LONGEST_CYCLE_S and steadiness >= _LEAST_STEADY:
         slow = f"the deflections are over {1000 * LONGEST_CYCLE_S:g} ms apart, as in sinus rhythm or in a ventricle"
         return withheld._replace(doubt=slow)
+    if _alternates(channel.activations):
+        return withheld._replace(doubt="short and long intervals alternate, as when a double potential counts twice")
     if steadiness < _LEAST_STEADY:
         unsteady = withheld._replace(doubt="the activations are too few or too irregular to have a cycle")
         return unsteady._replace(dominant_frequency=frequency) if is_clear else unsteady
     rates = Rates(1000 * cycle, 1000 * spread, frequency, regularity, organization, steadiness, "")
+    if _has_waves_between(channel, cycle):
+        rates = rates._replace(doubt="smaller deflections lie between the activations, so the cycle may be shorter")
     if _follows_the_beats(channel, cycle):
         rates = rates._replace(doubt="there is one activation for each heartbeat, so they may be the ventricles'")
     if abs(cycle * frequency - 1) <= _SAME_RATE:
@@ -62,6 +72,26 @@ def rates_of(channel: ChannelAnalysis, usable: NDArray[np.bool_]) -> Rates:
     if is_clear:
         return withheld._replace(doubt="the activations and the spectrum give different rates")
     return rates._replace(dominant_frequency=math.nan, doubt="the spectrum has no clear peak at the activations' rate")
+
+
+def _alternates(activations: Floats) -> bool:
+    intervals = np.diff(activations)
+    changes = np.diff(intervals)
+    if len(changes) < 2 * _FEWEST_CYCLES:
+        return False
+    is_large = quantile(abs(changes), 0.5) > _ALTERNATION * intervals.mean()
+    return bool(is_large and np.mean(changes[:-1] * changes[1:] < 0) >= _NEARLY_ALWAYS)
+
+
+def _has_waves_between(channel: ChannelAnalysis, cycle: float) -> bool:
+    """Return whether most intervals that have room for two cycles hold a clear pulse near their middle."""
+    if cycle < 2 * _SHORTEST_CYCLE_S:
+        return False
+    places = channel.activations * channel.fs
+    around = places[:-1, None] + np.diff(places)[:, None] * _MIDDLE
+    between = quantile(channel.envelope[around.astype(np.intp)].max(axis=1), 0.5)
+    height = quantile(channel.envelope[places.astype(np.intp)], 0.5)
+    return bool(between > max(_SMALLEST_WAVE * height, _CLEAR_OF_NOISE * quantile(channel.envelope[::4], 0.25)))
 
 
 def _follows_the_beats(channel: ChannelAnalysis, cycle: float) -> bool:

@@ -3,7 +3,7 @@
 import errno
 from pathlib import Path
 
-from afsk._core import Content, blaming, overwrite_files, record_label
+from afsk._core import Content, blaming, overwrite_files, record_label, warn
 from afsk.io.formats._registry import FORMATS, WFDB, Format, load
 from afsk.io.formats._source import PathArgument
 from afsk.record import Record, with_nan_in_gaps
@@ -36,7 +36,8 @@ def write_record(record: Record, path: PathArgument, format: str | None = None, 
     """Write a record as WFDB, EDF+, CSV or MATLAB, in mV.
 
     Samples within the record's gaps are written as missing. Beats and rhythms go with the signal in every format
-    but CSV. Of the metadata, at most age and sex are written.
+    but CSV. Of the metadata, at most age and sex are written. No format keeps `intracardiac` or
+    ``calibrated=False``, and a warning says so.
 
     Parameters
     ----------
@@ -93,6 +94,12 @@ def _as_written(record: Record) -> Record:
         raise ValueError(f"an earlier step failed on it ({record.failure}), so there is nothing to write")
     if not record.has_signal and not record.rhythms and (record.beat_times is None or not len(record.beat_times)):
         raise ValueError("it has no signal, beat or rhythm, so there is nothing to write")
+    about = record_label(record.name)
+    if not record.calibrated:
+        warn("it is uncalibrated, but the file will say mV", about=about)
+    if record.intracardiac:
+        names = list(record.intracardiac)
+        warn(f"the file does not say which channels are intracardiac; read it with intracardiac={names}", about=about)
     if not (record.has_signal and record.gaps):
         return record
     return record.replace(signal=with_nan_in_gaps(record), quality=None)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from afsk import plotting
-from afsk._analysis import f_waves
+from afsk._analysis import f_waves, tremor_of
 from afsk._core import blame, distinct_names, record_label, warn
 from afsk._engine import Row
 from afsk._models.rhythm import SHORTEST_S, is_flutter
@@ -43,7 +43,13 @@ def minute_parts(record: Record, begin: float, is_part: bool) -> list[str]:
     parts = [html.heading(f"The minute from {clock(begin)}")] if is_part else []
     parts.append(html.paragraph(about, "small"))
     is_resting = record.has_signal and record.duration < _SHORT_S
-    parts += _answer(features, answer, is_resting) + _all_leads(record, atrial if is_af else None)
+    parts += _answer(features, answer, is_resting)
+    tremor = None if atrial is None else tremor_of(atrial)
+    if tremor:
+        parts.append(
+            html.paragraph(f"A tremor shakes {tremor}. It can pass for flutter or f-waves.", "answer declined")
+        )
+    parts += _all_leads(record, atrial if is_af else None)
     if atrial is not None:
         lead = distinct_names(atrial.leads).index(features["lead"])
         parts += [*_strips(record, atrial, lead, is_af), html.heading("Quality"), _quality_table(atrial, lead, is_af)]

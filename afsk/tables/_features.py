@@ -187,6 +187,8 @@ class AllFeatures(OfOneLead):
             fill_rhythm(record, None, row)
             return _note_short(self._fill_rr(record, row))
         note_rhythm(record, atrial, row, "the atrial measures describe no f-waves")
+        if not record.calibrated:
+            warn("the signal is uncalibrated, so the amplitudes and powers are not in true mV")
         atrial, seconds = atrial._with_limb_leads([self.lead]), usable_seconds(atrial).max()
         is_too_brief = bool(too_short(["atrial_frequency"], seconds))  # then a failure is the record's, not a family's
         short = self._fill_rr(atrial, row) + self._all_leads.fill(atrial, seconds, row, required=is_too_brief)
@@ -217,7 +219,7 @@ class AllFeatures(OfOneLead):
             if "atrial_frequency" in row:
                 row["atrial_frequency"] = whole["flutter_frequency"]
             return _note_short([name for name in short if name in self._rr.columns])
-        note_f_waves(whole | row, not shows_f_waves(atrial) and not self._per_lead)
+        note_f_waves(atrial, whole | row, not shows_f_waves(atrial) and not self._per_lead)
         _note_short(short)
 
 

@@ -80,6 +80,28 @@ def test_a_tremor_is_named_and_does_not_move_the_rate(sinus, tremors):
     assert rate_of(cancel([eight, unnamed])).ravel() == pytest.approx([7, 7], abs=0.3)
 
 
+def test_a_tremor_of_both_arms_at_nearly_one_rate_does_not_move_the_rate(sinus):
+    record = shaken(add_f_waves(sinus, frequency=7).record, {"right arm": 5.0, "left arm": 5.2})
+    row = feature_table([record]).iloc[0]
+    assert row["atrial_frequency"] == pytest.approx(7, abs=0.3)
+    assert "tremor" in row["note"]
+
+
+def test_one_loose_electrode_does_not_outvote_the_other_leads(chapman):
+    record = chapman("JS00137")
+    loose = record.replace(signal=record.signal + np.outer(np.arange(12) == 9, 0.05 * np.sin(2 * np.pi * 5 * TIME)))
+    before, after = feature_table([record, loose]).to_dict("records")
+    assert after["atrial_frequency"] == pytest.approx(before["atrial_frequency"], abs=0.2)
+    assert "disagree" in after["note"]
+
+
+def test_an_uncalibrated_amplitude_is_told(chapman):
+    record = chapman("JS00137").replace(calibrated=False)
+    assert "uncalibrated" in feature_table([record])["note"].item()
+    with pytest.warns(AfskWarning, match="true mV are needed for f_wave_amplitude_mv"):
+        AtrialFeatures().transform(cancel([record]))
+
+
 def test_a_tremor_alone_is_no_f_wave_but_to_a_stored_step(sinus):
     record = shaken(sinus, {"right arm": 5})
     with pytest.warns(AfskWarning, match="a tremor shakes the right arm at 5.0 Hz"):

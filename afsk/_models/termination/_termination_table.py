@@ -18,6 +18,7 @@ from afsk._analysis import (
     atrial_signal,
     beat_runs,
     best_lead,
+    dissenting_leads,
     f_waves,
     leads_to_track,
     resampled_parts,
@@ -132,7 +133,7 @@ class ShippedPrediction(OfOneLead):
             raise ValueError("the signal is unusable: a feature of the model is undefined")
         row["dominant_frequency"] = _dominant_frequency(lead) if shows_f_waves(lead) else np.nan
         self._check_familiar(features)
-        note_f_waves(row)
+        note_f_waves(atrial, row)
         probability = probability_of(features, self._learnt)
         row.update(probability=probability, prediction="T" if probability > 0.5 else "N")
 
@@ -168,11 +169,15 @@ def take_lead(atrial: Record, index: int, row: Row) -> Record:
     return lead
 
 
-def note_f_waves(row: Row, is_in_no_lead: bool = False) -> None:
-    """Warn if the row's lead shows no f-waves, or shows them at another rate than the record's."""
+def note_f_waves(atrial: Record, row: Row, is_in_no_lead: bool = False) -> None:
+    """Warn if the row's lead shows no f-waves, or if it or many others show another rate than the record's."""
     if is_in_no_lead:
         warn(f"no lead shows f-waves {_UNDER}, so there is no atrial rate, and the other measures may be of noise")
     elif row["f_wave_quality"] < TRUSTED_QUALITY:
         warn(f"{row['lead']} shows no f-waves {_UNDER}, so it has no rate of its own, and its measures may be of noise")
     if abs(row.get("atrial_frequency", np.nan) - row.get("dominant_frequency", np.nan)) > SAME_RATE_HZ:
         warn(f"atrial_frequency and the rate in {row['lead']} differ by over {SAME_RATE_HZ:g} Hz: the leads disagree")
+    elif "atrial_frequency" in row:
+        others = ", ".join(dissenting_leads(atrial, row["atrial_frequency"]))
+        if others:
+            warn(f"atrial_frequency and the rate in {others} differ by over {SAME_RATE_HZ:g} Hz: the leads disagree")

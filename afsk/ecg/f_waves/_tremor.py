@@ -33,6 +33,9 @@ _RIDGE = 0.001
 # ECGs in AF as they were recorded.
 _LEAST_CONTRAST = 4.0
 _LEAST_UNEXPLAINED = 0.5  # of the electrode's power at the peak
+_SAME_TREMOR_HZ = 0.5
+_SLOWEST_HZ = 3.75  # Slower peaks in the limb leads are what is left of P and T waves.
+_LEAST_OVER_CHEST = 4.0  # In those 36 ECGs, the limbs have at most 3.2 times the power at their peak.
 
 
 class Tremor(NamedTuple):
@@ -41,9 +44,9 @@ class Tremor(NamedTuple):
     Attributes
     ----------
     rates : dict
-        The rate in Hz on each limb that shakes.
+        The rate in Hz on each limb that shakes, or under "limbs" if they cannot be told apart.
     reached : list of int
-        The limb leads that hold it.
+        The limb leads that hold it, or may.
     mixing : array of shape (n_leads, n_leads)
         It takes the chest leads against the limbs that are still, which frees them of it. Other leads stay as they are.
     """
@@ -75,16 +78,24 @@ def find_tremor(leads: Sequence[str], atrial: Floats, usable: NDArray[np.bool_],
     powers = np.array([_powers(limb, electrodes, cross) for limb in range(len(_LIMBS))])
     rates = np.array(list(map(_rate_of, powers, peak_contrasts(powers[:, 0], JULIAN_BAND))))
     is_still = np.isnan(rates)
-    if is_still.all():
+    found = {limb: rate for limb, rate in zip(_LIMBS, rates.tolist(), strict=True) if not np.isnan(rate)}
+    found = found or _on_several_limbs(electrodes, cross)
+    if not found:
         return None
 
+    # A second limb that shakes at nearly the same rate is hard to tell apart, but shows in the lead that is spared.
+    spares_a_limb = is_still.any() and not is_still.all()
+    if spares_a_limb:
+        spared = powers[~is_still, 2]
+        peaks = BIN_HZ * (spared * (peak_contrasts(spared, JULIAN_BAND) > 0)).argmax(axis=1)
+        spares_a_limb = not np.any(abs(peaks - rates[~is_still]) <= _SAME_TREMOR_HZ)
+
     is_chest = np.isin(names, _CHEST_LEADS)
-    if is_still.any():
+    if spares_a_limb:
         mixing = each - np.outer(is_chest, limbs[is_still].mean(axis=0))
     else:
         mixing = each - np.outer(is_chest, each[chest].mean(axis=0))
-    found = {limb: rate for limb, rate in zip(_LIMBS, rates.tolist(), strict=True) if not np.isnan(rate)}
-    holding = {name for name in LIMB_LEADS for limb in found if name != _SPARED_LEAD[limb]}
+    holding = {name for name in LIMB_LEADS for limb in found if not spares_a_limb or name != _SPARED_LEAD[limb]}
     reached = [lead for lead, name in enumerate(names) if name in holding]
     return Tremor(found, reached, mixing)
 
@@ -114,8 +125,28 @@ def _powers(limb: int, electrodes: Floats, cross: Floats) -> Floats:
     unexplained = own - np.linalg.solve(normal + ridge, others @ covariance @ own) @ others
 
     sums = np.vstack([unexplained, own, others])
+    return _spectra_of(sums, cross)
+
+
+def _spectra_of(sums: Floats, cross: Floats) -> Floats:
+    """Return the spectrum of each of these weighted sums of the leads."""
     weights = sums[:, :, None] * sums[:, None, :]
     return abs(weights.reshape(len(sums), -1) @ cross.reshape(len(cross), -1).T) + 1e-300
+
+
+def _on_several_limbs(electrodes: Floats, cross: Floats) -> dict[str, float]:
+    """Return the rate of a tremor on several limbs, which explain each other, if there is one.
+
+    It shows as a peak between the limbs that is far higher than between the chest electrodes.
+    """
+    limb_leads = electrodes[:3] - electrodes[[1, 2, 0]]
+    power = _spectra_of(np.vstack([limb_leads, electrodes[3:] - electrodes[3:].mean(axis=0)]), cross)
+    of_limbs = power[:3].mean(axis=0)
+    is_enough = of_limbs >= _LEAST_OVER_CHEST * power[3:].max(axis=0)
+    contrast = peak_contrasts(of_limbs[None], JULIAN_BAND)[0]
+    peak = (of_limbs * (contrast > 0)).argmax()
+    is_tremor = is_enough[peak] and contrast[peak] >= _LEAST_CONTRAST and peak * BIN_HZ >= _SLOWEST_HZ
+    return {"limbs": float(peak * BIN_HZ)} if is_tremor else {}
 
 
 def _rate_of(power: Floats, contrast: Floats) -> float:

@@ -31,7 +31,7 @@ _EDF = (".edf", ".bdf")
 _NO_MARKS = (".hea", ".dat", ".qrs")
 # What the table of `afsk episodes` has beside its recordings and times.
 _OWN_COLUMNS = {"status", "duration_s", "af_probability", "heart_rate", "atrial_frequency", "start_time", "marks"}
-_OWN_COLUMNS |= {"af_burden", "unreadable_share", "note", "afsk_version", "settings"}
+_OWN_COLUMNS |= {"beats", "af_burden", "flutter_burden", "unreadable_share", "note", "afsk_version", "settings"}
 
 Review = tuple[tuple[Rhythm, ...], dict[str, Any]]
 
