@@ -98,7 +98,7 @@ def rows() -> Iterator[Row]:
         def predict(source: Path) -> Turn:
             return lambda: (python("-m", "afsk", "predict", data["paths"][0], source=source)[0], 0)
 
-        yield _race(f"A warm afsk predict ({RELEASE})", predict(HERE), predict(release), 1.5, 9)
+        yield _race(f"A warm afsk predict ({RELEASE})", predict(HERE), predict(release), 1.5, 15)
 
 
 def _searches(now: Callable[..., Turn], then: Callable[..., Turn]) -> Iterator[Row]:
@@ -112,7 +112,7 @@ def _searches(now: Callable[..., Turn], then: Callable[..., Turn]) -> Iterator[R
     for last, target in (("threshold", 10), ("logistic", 2)):
         ours = now("search", kind="ours", family="dfa", last=last, cached=True)
         theirs = then("by_hand", family="dfa", last=last)
-        yield _race(f"FeatureSearchCV, cached, {last} (hand-made tables and cross_val_score)", ours, theirs, target)
+        yield _race(f"FeatureSearchCV, cached, {last} (hand-made tables and cross_val_score)", ours, theirs, target, 9)
     two, one = (now("search", on_the_clock=True, kind="ours", family="entropy", n_jobs=n_jobs) for n_jobs in (2, 1))
     yield _race("The entropy search on two started workers (one)", two, one, 1.4)
     ours, theirs = (version("search", kind="GridSearchCV", family="dfa", cached=True) for version in (now, then))

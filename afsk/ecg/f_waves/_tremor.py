@@ -34,6 +34,7 @@ _RIDGE = 0.001
 _LEAST_CONTRAST = 4.0
 _LEAST_UNEXPLAINED = 0.5  # of the electrode's power at the peak
 _SAME_TREMOR_HZ = 0.5
+_SHARP_CONTRAST = 12.0  # With less, one sinus ECG in twenty of that half would have a tremor on several limbs.
 _SLOWEST_HZ = 3.75  # Slower peaks in the limb leads are what is left of P and T waves.
 _LEAST_OVER_CHEST = 4.0  # In those 36 ECGs, the limbs have at most 3.2 times the power at their peak.
 
@@ -145,7 +146,7 @@ def _on_several_limbs(electrodes: Floats, cross: Floats) -> dict[str, float]:
     is_enough = of_limbs >= _LEAST_OVER_CHEST * power[3:].max(axis=0)
     contrast = peak_contrasts(of_limbs[None], JULIAN_BAND)[0]
     peak = (of_limbs * (contrast > 0)).argmax()
-    is_tremor = is_enough[peak] and contrast[peak] >= _LEAST_CONTRAST and peak * BIN_HZ >= _SLOWEST_HZ
+    is_tremor = is_enough[peak] and contrast[peak] >= _SHARP_CONTRAST and peak * BIN_HZ >= _SLOWEST_HZ
     return {"limbs": float(peak * BIN_HZ)} if is_tremor else {}
 
 
