@@ -44,10 +44,17 @@ def _set_up_process(undo: ExitStack) -> None:
         os.environ[_MARKER] = str(Path(undo.enter_context(tempfile.TemporaryDirectory()), "compiling"))
         undo.callback(os.environ.pop, _MARKER, None)
     # Importing and compiling make millions of objects that last, and searching them for garbage takes a tenth more.
-    undo.callback(gc.set_threshold, *gc.get_threshold())
+    undo.callback(_collect_as_usual, gc.get_threshold())
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)  # and half a second at the end, when all memory is about to be freed anyway
     # On SIGTERM, Python would die on the spot and leave its workers alive. Only the main thread has signals.
     with suppress(ValueError):
         usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         undo.callback(signal.signal, signal.SIGTERM, usual)
+
+
+def _collect_as_usual(thresholds: tuple[int, int, int]) -> None:
+    """Restore the garbage collector. What is there now first becomes old, or it would all be searched at once."""
+    gc.freeze()
+    gc.unfreeze()
+    gc.set_threshold(*thresholds)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn import config_context, get_config
+from sklearn import config_context
 from sklearn.base import ClassifierMixin, clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
@@ -107,29 +107,29 @@ class Trials:
     def _fold_by_fold(self, task: tuple[Candidate, Splits]) -> list[Trial]:
         candidate, splits = task
         trials: list[Trial] = []
-        is_checked = get_config()["skip_parameter_validation"]
         for train, test in splits:
-            with config_context(skip_parameter_validation=is_checked):
-                trials.append(self._trial(candidate, train, test))
-            is_checked = is_checked or trials[-1].error is None  # the parameters are the same in every fold
-        return trials
+            trials.append(self._trial(candidate, train, test))
+            if trials[-1].error is None:
+                break
+        # The parameters are the same in every fold, and so are checked once.
+        with config_context(skip_parameter_validation=True):
+            return trials + [self._trial(candidate, train, test) for train, test in splits[len(trials) :]]
 
     def _trial(self, candidate: Candidate, train: Rows, test: Rows) -> Trial:
-        trial = Trial(None)
+        fit_time = 0.0
+        train_score = None
         try:
             started = time.perf_counter()
             model = self.fit(candidate.model, _take(candidate.table, train), train)
             fitted = time.perf_counter()
-            trial = trial._replace(fit_time=fitted - started)
+            fit_time = fitted - started
             if self.with_train_score:
-                trial = trial._replace(train_score=self._score(candidate, model, train))
-            return trial._replace(
-                test_score=self._score(candidate, model, test), score_time=time.perf_counter() - fitted
-            )
+                train_score = self._score(candidate, model, train)
+            return Trial(self._score(candidate, model, test), train_score, fit_time, time.perf_counter() - fitted)
         except Exception as error:
             if not self.keep_going:
                 raise
-            return trial._replace(error=error.with_traceback(None))
+            return Trial(None, train_score, fit_time, error=error.with_traceback(None))
 
     def _score(self, candidate: Candidate, model: Any, rows: Rows) -> Any:
         X = _take(candidate.table, rows)

@@ -128,40 +128,50 @@ def last_part(item: Record, seconds: float) -> Record:
     return item.crop(-seconds) if item.duration > seconds else item
 
 
-def file_record(
-    path: str | os.PathLike[str], options: Mapping[str, Any], on_error: str, folders: dict[str, FileState]
-) -> FileRecord:
-    """Return a `FileRecord` of the files as they are now. `folders` keeps the folders that one X has had looked at.
+class KnownFiles:
+    """Gives a `FileRecord` of the files as they are now, for the paths of one X.
 
     scikit-learn's searches ask for every file in every fit. Which files make up a record cannot change while they and
     their folder stay as they are, so it is worked out once.
     """
-    name = os.fspath(path)
-    key = (name if os.path.isabs(name) else (os.getcwd(), name), repr(options), on_error)  # noqa: PTH109, PTH117
-    known = _known.get(key)
-    if known is not None:
-        record, folder = known
-        if folder.name not in folders and _is_untouched(folder):
-            folders[folder.name] = folder
-        if folders.get(folder.name) == folder and all(map(_is_untouched, record._files)):
-            return record
-    record = FileRecord(path, options, on_error)
-    with suppress(OSError):
-        folder = _look_at(str(record.path.parent))
-        if record._files and not any(map(_is_young, [folder, *record._files])):
-            if len(_known) >= _MOST_KNOWN:
-                _known.clear()
-            _known[key] = record, folder
-    return record
+
+    def __init__(self, on_error: str) -> None:
+        self._on_error = on_error
+        self._untouched: set[FileState] = set()  # the folders that have been looked at
+
+    def __call__(self, path: str | os.PathLike[str], options: Mapping[str, Any]) -> FileRecord:
+        name = os.fspath(path)
+        is_absolute = name.startswith("/") or os.path.isabs(name)  # noqa: PTH117
+        key = (name if is_absolute else (os.getcwd(), name), repr(options), self._on_error)  # noqa: PTH109
+        known = _known.get(key)
+        if known is not None:
+            record, folder = known
+            if folder not in self._untouched and _are_untouched([folder]):
+                self._untouched.add(folder)
+            if folder in self._untouched and _are_untouched(record._files):
+                return record
+        record = FileRecord(path, options, self._on_error)
+        with suppress(OSError):
+            folder = _look_at(str(record.path.parent))
+            if record._files and not any(map(_is_young, [folder, *record._files])):
+                if len(_known) >= _MOST_KNOWN:
+                    _known.clear()
+                _known[key] = record, folder
+        return record
 
 
-def _is_untouched(file: FileState) -> bool:
-    """Return whether a file is still in just this state."""
+def _are_untouched(files: list[FileState]) -> bool:
+    """Return whether the files are still in just these states."""
     try:
-        now = os.stat(file.name)  # noqa: PTH116  (a Path would double the time)
+        for name, size, modified_ns, changed_ns, inode in files:
+            now = os.stat(name)  # noqa: PTH116  (a Path would double the time)
+            if now.st_ctime_ns != changed_ns or now.st_mtime_ns != modified_ns:
+                return False
+            if now.st_size != size or now.st_ino != inode:
+                return False
     except OSError:
         return False
-    return (now.st_size, now.st_mtime_ns, now.st_ctime_ns, now.st_ino) == file[1:]
+    return True
 
 
 def _look_at(name: str) -> FileState:

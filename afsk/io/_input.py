@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._core import MOST_ECG_LEADS, as_rate, as_signal, blame, blaming, is_named, record_label, warn
-from afsk.io._deferred import FileRecord, file_record
+from afsk.io._deferred import FileRecord, KnownFiles
 from afsk.io._handoffs import from_mne, from_wfdb
 from afsk.record import Record, RecordList, doubt_of_renaming, with_nan_in_gaps
 
@@ -32,7 +32,7 @@ def as_items(X: Any, fs: float | None, on_error: str = "raise", seen_once: bool 
     if len(rows) == 0:
         raise ValueError("X holds no records; give at least one")
     hint = _TABLE_HINT if _could_be_features(X, rows[0]) else ""
-    file = partial(FileRecord, on_error=on_error) if seen_once else partial(file_record, on_error=on_error, folders={})
+    file = partial(FileRecord, on_error=on_error) if seen_once else KnownFiles(on_error)
     items = RecordList(x if type(x) is Record else _wrap(x, fs, file, row, hint) for row, x in enumerate(rows))
     items.row_labels = X.index if hasattr(X, "iloc") else X.row_labels if isinstance(X, RecordList) else None
     items.hint = hint
@@ -99,6 +99,8 @@ def _is_whole_record(cell: Any) -> bool:
 
 
 def _wrap(item: Any, fs: float | None, file: Callable[..., Record], row: int, hint: str) -> Record:
+    if type(item) is str:  # Checking for the other types takes as long as finding a known file.
+        return file(item, {"fs": fs})
     if isinstance(item, FileRecord):
         return file(item.path, item.options)
     if isinstance(item, Record):

@@ -6,7 +6,7 @@ from afsk._analysis import electrograms, envelopes
 from afsk._core import check_choice, check_positive, check_range
 from afsk._engine import Cache
 from afsk.egm import BAND, LOWPASS_HZ
-from afsk.io import FileRecord, file_record
+from afsk.io import FileRecord, KnownFiles
 from afsk.preprocessing._base import RecordTransformer
 from afsk.record import Record, RecordList
 
@@ -26,7 +26,7 @@ class ElectrogramChannels(RecordTransformer):
         labels = items.row_labels
         for row, item in enumerate(items):
             if isinstance(item, FileRecord):
-                items[row] = file_record(item.path, {"intracardiac": True} | item.options, item.on_error, {})
+                items[row] = KnownFiles(item.on_error)(item.path, {"intracardiac": True} | item.options)
         items.row_labels = labels
         return items
 
