@@ -46,11 +46,15 @@ def peak_to_peak(x: ArrayLike | Stretches, fs: float, frequency: float) -> float
     parts = [part for part in as_stretches(x) if len(part) >= cycle]
     if not parts:
         return undefined(f"the peak-to-peak amplitude needs a whole cycle at {frequency:.3g} Hz, and has none")
-    heights, at = np.empty(sum(len(part) - cycle + 1 for part in parts)), 0
+    joined = np.concatenate(parts)
+    heights = maximum_filter1d(joined, cycle)
+    heights -= minimum_filter1d(joined, cycle)
+    is_inside = np.zeros(len(joined), dtype=bool)  # whether the cycle around a sample lies within its part
+    first = cycle // 2
     for part in parts:
-        own = (maximum_filter1d(part, cycle) - minimum_filter1d(part, cycle))[cycle // 2 :][: len(part) - cycle + 1]
-        heights[at : (at := at + len(own))] = own
-    return float(np.median(heights, overwrite_input=True))
+        is_inside[first : first + len(part) - cycle + 1] = True
+        first += len(part)
+    return float(np.median(heights[is_inside], overwrite_input=True))
 
 
 def organization_index(spectrum: Spectrum, frequency: float, band: tuple[float, float] = ORGANIZATION_BAND) -> float:

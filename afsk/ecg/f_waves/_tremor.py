@@ -76,7 +76,9 @@ def find_tremor(leads: Sequence[str], atrial: Floats, usable: NDArray[np.bool_],
     used = pair + chest
     electrodes = np.vstack([limbs, each[chest]])[:, used]
     cross = _cross_spectra(atrial, usable, fs, used)
-    powers = np.array([_powers(limb, electrodes, cross) for limb in range(len(_LIMBS))])
+    covariance = cross[_FITTED_BINS].sum(axis=0)
+    sums = np.array([_sums(limb, electrodes, covariance) for limb in range(len(_LIMBS))])
+    powers = _spectra_of(np.vstack(sums), cross).reshape(*sums.shape[:2], -1)
     rates = np.array(list(map(_rate_of, powers, peak_contrasts(powers[:, 0], JULIAN_BAND))))
     is_still = np.isnan(rates)
     found = {limb: rate for limb, rate in zip(_LIMBS, rates.tolist(), strict=True) if not np.isnan(rate)}
@@ -113,20 +115,18 @@ def _cross_spectra(atrial: Floats, usable: NDArray[np.bool_], fs: float, leads: 
     return gaussian_filter1d(cross, 1, axis=0)
 
 
-def _powers(limb: int, electrodes: Floats, cross: Floats) -> Floats:
-    """Return spectra for one of the first three electrodes: its unexplained part, all of it, and each of the others."""
+def _sums(limb: int, electrodes: Floats, covariance: Floats) -> Floats:
+    """Return sums of leads for one of the first three electrodes: its unexplained part, all of it, and the others."""
     first, second = (electrodes[other] for other in range(3) if other != limb)
     reference = (first + second) / 2
     own = electrodes[limb] - reference
     others = np.vstack([first - second, electrodes[3:] - reference])
 
-    covariance = cross[_FITTED_BINS].sum(axis=0)
     normal = others @ covariance @ others.T
     ridge = (_RIDGE * normal.diagonal().mean() + 1e-300) * np.eye(len(normal))
     unexplained = own - np.linalg.solve(normal + ridge, others @ covariance @ own) @ others
 
-    sums = np.vstack([unexplained, own, others])
-    return _spectra_of(sums, cross)
+    return np.vstack([unexplained, own, others])
 
 
 def _spectra_of(sums: Floats, cross: Floats) -> Floats:
@@ -144,6 +144,8 @@ def _on_several_limbs(electrodes: Floats, cross: Floats) -> dict[str, float]:
     power = _spectra_of(np.vstack([limb_leads, electrodes[3:] - electrodes[3:].mean(axis=0)]), cross)
     of_limbs = power[:3].mean(axis=0)
     is_enough = of_limbs >= _LEAST_OVER_CHEST * power[3:].max(axis=0)
+    if not is_enough[round(_SLOWEST_HZ / BIN_HZ) : _FITTED_BINS.stop].any():
+        return {}
     contrast = peak_contrasts(of_limbs[None], JULIAN_BAND)[0]
     peak = (of_limbs * (contrast > 0)).argmax()
     is_tremor = is_enough[peak] and contrast[peak] >= _SHARP_CONTRAST and peak * BIN_HZ >= _SLOWEST_HZ
@@ -151,7 +153,7 @@ def _on_several_limbs(electrodes: Floats, cross: Floats) -> dict[str, float]:
 
 
 def _rate_of(power: Floats, contrast: Floats) -> float:
-    """Return the rate of a tremor, or NaN, from an electrode's `_powers` and the contrast of its unexplained part."""
+    """Return the rate of a tremor, or NaN, from the spectra of an electrode's `_sums` and the first one's contrast."""
     peak = (power[0] * (contrast > 0)).argmax()
     left, all_of_it, *elsewhere = power[:, peak]
     # It outweighs the limb lead that it would spare, and most of the others.
