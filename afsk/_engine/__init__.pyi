@@ -6,6 +6,7 @@ from ._cache import source_digest as source_digest
 from ._cache import store as store
 from ._identity import Identity as Identity
 from ._journal import Journal as Journal
+from ._parameters import Parameters as Parameters
 from ._pipelines import apply_to as apply_to
 from ._pipelines import before as before
 from ._pipelines import is_pipeline as is_pipeline

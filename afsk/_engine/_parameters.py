@@ -51,6 +51,11 @@ class Parameters(LoadsOldPickles, BaseEstimator):
     def __sklearn_clone__(self) -> Self:
         named, inherited = self._signature_of_init()
         if inherited is None:
+            # A search clones each step for every fit, and most of ours hold nothing that needs a copy or a check.
+            held = vars(self)
+            is_plain = held.keys() <= set(named) and all(map(_is_constant, held.values()))
+            if is_plain and type(self).__module__.startswith("afsk."):
+                return type(self)(**held)
             return super().__sklearn_clone__()
         # The constructor may fix some of its parent's parameters, so it gets only those that it got before.
         values = {name: clone(value, safe=False) for name, value in (self._keywords | self.get_params(False)).items()}
@@ -66,3 +71,9 @@ class Parameters(LoadsOldPickles, BaseEstimator):
             return super().__repr__(N_CHAR_MAX)
         values = self._keywords | self.get_params(deep=False)
         return f"{type(self).__name__}({', '.join(f'{name}={values[name]!r}' for name in (*named, *self._keywords))})"
+
+
+def _is_constant(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(map(_is_constant, value))
+    return value is None or type(value) in (str, int, float, bool)

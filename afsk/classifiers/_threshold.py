@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import brentq
 from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets, type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from afsk._compat import LoadsOldPickles
 from afsk._core import Floats, ParameterError, check_choice
+from afsk._engine import Parameters
 from afsk.classifiers._inputs import (
     ClassWeight,
     are_plain_labels,
@@ -32,7 +32,7 @@ _VALUES_AT_ONCE = 2**18  # bounds the memory
 _SLOPES = (1e-3, 1e3)
 
 
-class ThresholdClassifier(LoadsOldPickles, ClassifierMixin, BaseEstimator):
+class ThresholdClassifier(ClassifierMixin, Parameters):
     """Separate two classes by a threshold on one feature, learning its side and its place.
 
     The threshold lies midway between two training values. Of equally good ones, that in the widest gap wins.

@@ -78,7 +78,7 @@ def find_tremor(leads: Sequence[str], atrial: Floats, usable: NDArray[np.bool_],
     cross = _cross_spectra(atrial, usable, fs, used)
     covariance = cross[_FITTED_BINS].sum(axis=0)
     sums = np.array([_sums(limb, electrodes, covariance) for limb in range(len(_LIMBS))])
-    powers = _spectra_of(np.vstack(sums), cross).reshape(*sums.shape[:2], -1)
+    powers = _spectra_of(sums.reshape(-1, len(used)), cross).reshape(*sums.shape[:2], -1)
     rates = np.array(list(map(_rate_of, powers, peak_contrasts(powers[:, 0], JULIAN_BAND))))
     is_still = np.isnan(rates)
     found = {limb: rate for limb, rate in zip(_LIMBS, rates.tolist(), strict=True) if not np.isnan(rate)}
