@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from afsk._analysis._atrial_waves import f_waves, tremor_of, without_tremor
-from afsk._analysis._gaps import scan
+from afsk._analysis._gaps import Scan, scan
 from afsk._core import Floats
 from afsk.ecg import SAME_RATE_HZ, TRUSTED_QUALITY, AtrialCourse, agreeing_leads, at_course_rate, courses_of
 from afsk.record import Record
@@ -40,13 +40,18 @@ def leads_to_track(atrial: Record, trusted: bool = True) -> Tracked:
     quality, frequency, _ = np.array(f_waves(atrial)).T
     shows = quality >= TRUSTED_QUALITY
     if not shows.any():
-        return Tracked(*at_course_rate(clean.signal[votes], clean.fs, clean.usable[votes]), atrial.beat_times, np.nan)
+        return Tracked(*_at_course_rate(clean, votes), atrial.beat_times, np.nan)
     if (shows & votes).any():  # of some leads that were picked, a derived one may be the only one with f-waves
         shows &= votes
     shows[shows] = ~_is_outvoted(frequency[shows])
-    signal, usable = at_course_rate(clean.signal[shows], clean.fs, clean.usable[shows])
+    signal, usable = _at_course_rate(clean, shows)
     agrees = agreeing_leads(signal, usable, atrial.beat_times, frequency[shows])
     return Tracked(signal[agrees], usable[agrees], atrial.beat_times, float(frequency[shows][agrees].mean()))
+
+
+def _at_course_rate(whole: Scan, leads: NDArray[np.bool_]) -> tuple[Floats, NDArray[np.bool_]]:
+    rows = slice(None) if leads.all() else leads  # A slice makes no copy, which matters for a whole day.
+    return at_course_rate(whole.signal[rows], whole.fs, whole.usable[rows])
 
 
 def _is_outvoted(rates: Floats) -> NDArray[np.bool_]:

@@ -17,6 +17,7 @@ _FRAME_S = 2.0
 _BIN_HZ = 1 / 16
 _WANDER_HZ, _LOBE_HZ = 1.0, 1.0  # how far a frame's rate may stray, and its taper's main lobe
 _HARMONICS = np.arange(1, 4)
+_PARTS_AT_ONCE = 64  # bounds the memory
 
 
 def peak_to_peak(x: ArrayLike | Stretches, fs: float, frequency: float) -> float:
@@ -46,6 +47,17 @@ def peak_to_peak(x: ArrayLike | Stretches, fs: float, frequency: float) -> float
     parts = [part for part in as_stretches(x) if len(part) >= cycle]
     if not parts:
         return undefined(f"the peak-to-peak amplitude needs a whole cycle at {frequency:.3g} Hz, and has none")
+    heights = np.empty(sum(len(part) - cycle + 1 for part in parts))
+    n_done = 0
+    for first in range(0, len(parts), _PARTS_AT_ONCE):
+        own = _heights(parts[first : first + _PARTS_AT_ONCE], cycle)
+        heights[n_done : n_done + len(own)] = own
+        n_done += len(own)
+    return float(np.median(heights, overwrite_input=True))
+
+
+def _heights(parts: list[np.ndarray], cycle: int) -> np.ndarray:
+    """Return the range of every span of `cycle` samples that lies within one of the parts."""
     joined = np.concatenate(parts)
     heights = maximum_filter1d(joined, cycle)
     heights -= minimum_filter1d(joined, cycle)
@@ -54,7 +66,7 @@ def peak_to_peak(x: ArrayLike | Stretches, fs: float, frequency: float) -> float
     for part in parts:
         is_inside[first : first + len(part) - cycle + 1] = True
         first += len(part)
-    return float(np.median(heights[is_inside], overwrite_input=True))
+    return heights[is_inside]
 
 
 def organization_index(spectrum: Spectrum, frequency: float, band: tuple[float, float] = ORGANIZATION_BAND) -> float:
