@@ -53,7 +53,7 @@ class FeatureExtractor(Step):
 
     A hook depends on the record and the step alone. It raises ValueError for a record that it cannot use. A
     subclass is cached only with ``cache=True``, as an argument or a class attribute.
-     Fitting learns nothing but the names of the columns, unless a subclass defines `fit`.
+    Fitting learns nothing but the names of the columns, unless a subclass defines `fit`.
 
     Examples
     --------
