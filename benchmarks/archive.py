@@ -46,4 +46,4 @@ def rows() -> Iterator[Row]:
             tenths.append(_features(small, SMALL))
     whole, tenth = running.result(), Probe(*np.mean(tenths[:-1] or tenths, axis=0))
     yield f"{LARGE:,} ECGs of one HDF5 file to CSV ({SMALL:,})", whole.seconds, tenth.seconds, 1 / 10.5
-    yield f"Memory of that whole process, in MB ({SMALL:,})", whole.peak, tenth.peak, 1 / 1.1
+    yield f"Memory of that whole process, in MB ({SMALL:,})", whole.peak, tenth.peak, np.nan
