@@ -95,7 +95,8 @@ def find_episodes(
         time, if the recording has one, and `marks` is "model" or the name of the reviewer's file. `rhythm` is "AF" or
         "flutter". `beats` is "annotated" if the recording's own were used, and else "detected".
         Its ``attrs`` hold "af_burden" and "flutter_burden" (shares of the readable time), "unreadable_share",
-        "duration_s", "marks" and "beats". Their "timeline" covers the recording with (start, end, rhythm), where the
+        "record", "duration_s", "marks" and "beats".
+        Their "timeline" covers the recording with (start, end, rhythm), where the
         rhythm is "AF", "flutter", "other", "sinus" or "noise"; `afsk.plotting.plot_timeline` draws it. "unreadable"
         and "other" hold the start and the end of its stretches of noise and of other rhythms.
 
@@ -138,6 +139,7 @@ def survey(
     episodes.attrs = {
         **_shares(holter, timeline, cells.edges[runs(unreadable)]),
         **whose,
+        "record": holter.name,
         "duration_s": holter.stop - holter.start,
         "min_duration": min_duration,
         "timeline": tuple(map(tuple, timeline)),

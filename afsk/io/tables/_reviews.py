@@ -45,6 +45,9 @@ def reviewed(marks: Any, name: str, fs: float, duration: float, path: Path | Non
         return None
     recording = Named(name, path)
     if hasattr(marks, "to_csv"):
+        origin = getattr(marks, "attrs", {}).get("record")
+        if origin and name and origin != name and "record" not in marks:
+            warn(f"the table given holds the episodes of {origin!r}; check that it is meant", about=record_label(name))
         return _of_table(_sheet(marks), "the table given", recording, duration)
     file = _file_for(marks, recording)
     if file is None:

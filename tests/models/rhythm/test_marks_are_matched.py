@@ -149,3 +149,8 @@ def test_unreadable_time_is_no_sinus_rhythm_and_no_termination(afsk):
     assert not pd.read_csv("r.csv")["start"].between(140, 340).any()
     with pytest.raises(ValueError, match="unreadable and do not say where"):
         cut_episodes(read_record("h.hea"), rhythms="own.csv")
+
+
+def test_the_episodes_of_another_recording_bring_a_warning():
+    with pytest.warns(AfskWarning, match="holds the episodes of 'h1'"):
+        find_episodes(BEATS.replace(name="h2"), rhythms=find_episodes(BEATS, rhythms=table((1000, 1200, "AF"))))
