@@ -12,6 +12,7 @@ from afsk._analysis._atrial_waves import (
     best_lead,
     between_beats,
     doubt_raw_ecg,
+    doubt_voltages,
     f_wave_band,
     f_waves,
     independent_leads,

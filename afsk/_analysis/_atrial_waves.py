@@ -110,6 +110,12 @@ def doubt_raw_ecg(record: Record) -> None:
         doubt("the signal still holds its QRS complexes, which pass for f-waves; put it through QRSTCanceller first")
 
 
+def doubt_voltages(record: Record, in_mv: Sequence[str]) -> None:
+    """Warn if there are columns that need true mV, and the record is uncalibrated."""
+    if in_mv and not record.calibrated:
+        doubt(f"the signal is uncalibrated, and true mV are needed for {' and '.join(in_mv)}")
+
+
 def before_filter(atrial: Record, band: tuple[float, float] = JULIAN_BAND) -> list[LeadFWaves]:
     """The f-waves, to be carried by a record that holds a narrow band of these samples."""
     return [lead._replace(filtered=True) for lead in f_waves(atrial, band)]

@@ -10,6 +10,7 @@ from afsk._analysis import (
     PEAKS,
     doubt_electrograms,
     doubt_raw_ecg,
+    doubt_voltages,
     f_waves,
     main_wave,
     usable_seconds,
@@ -52,8 +53,8 @@ class FWaveFamily(FeatureExtractor):
         if self.min_quality == 0:
             return super()._run(record)
         doubt_raw_ecg(record)
-        if not record.calibrated:
-            self._doubt_voltages(record)
+        columns = [*self.lead_columns(), *self.record_columns(record.leads)]
+        doubt_voltages(record, [name for name in columns if name in MEASURES and "mV" in MEASURES[name].unit])
         row, lacking, each = super()._run(record), self._lacking(record), self.lead_columns()
         if lacking.all() or (len(each) and lacking.any()):
             doubt(self._cause(), _named(record, lacking))
@@ -62,12 +63,6 @@ class FWaveFamily(FeatureExtractor):
         of_leads = np.outer(lacking, [self._withholds(name) for name in each])
         of_record = [lacking.all() and self._withholds(name) for name in self.record_columns(record.leads)]
         return np.where(np.array([*of_leads.flat, *of_record]), np.nan, row)
-
-    def _doubt_voltages(self, record: Record) -> None:
-        columns = [*self.lead_columns(), *self.record_columns(record.leads)]
-        in_mv = [name for name in columns if name in MEASURES and "mV" in MEASURES[name].unit]
-        if in_mv:
-            doubt(f"the signal is uncalibrated, and true mV are needed for {' and '.join(in_mv)}")
 
     def _doubt_length(self, record: Record) -> None:
         """A lead with no signal at all has been reported as that."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from afsk._analysis import analysed_channel
+from afsk._analysis import analysed_channel, doubt_voltages
 from afsk._core import check_positive, doubt
 from afsk._engine import Cache
 from afsk.egm import (
@@ -108,9 +108,7 @@ class ElectrogramFeatures(FeatureExtractor):
         return super()._items(channels.transform(X))
 
     def _prepared(self, record: Record) -> Record:
-        in_mv = [name for name in self.lead_columns() if name in _IN_MV]
-        if in_mv and not record.calibrated:
-            doubt(f"the signal is uncalibrated, and true mV are needed for {' and '.join(in_mv)}")
+        doubt_voltages(record, [name for name in self.lead_columns() if name in _IN_MV])
         return record
 
     def lead_columns(self) -> Sequence[str]:

@@ -175,9 +175,8 @@ def note_f_waves(atrial: Record, row: Row, is_in_no_lead: bool = False) -> None:
         warn(f"no lead shows f-waves {_UNDER}, so there is no atrial rate, and the other measures may be of noise")
     elif row["f_wave_quality"] < TRUSTED_QUALITY:
         warn(f"{row['lead']} shows no f-waves {_UNDER}, so it has no rate of its own, and its measures may be of noise")
-    if abs(row.get("atrial_frequency", np.nan) - row.get("dominant_frequency", np.nan)) > SAME_RATE_HZ:
-        warn(f"atrial_frequency and the rate in {row['lead']} differ by over {SAME_RATE_HZ:g} Hz: the leads disagree")
-    elif "atrial_frequency" in row:
-        others = ", ".join(dissenting_leads(atrial, row["atrial_frequency"]))
-        if others:
-            warn(f"atrial_frequency and the rate in {others} differ by over {SAME_RATE_HZ:g} Hz: the leads disagree")
+    rate = row.get("atrial_frequency", np.nan)
+    is_own_far = abs(rate - row.get("dominant_frequency", np.nan)) > SAME_RATE_HZ
+    far = ", ".join([row["lead"]] if is_own_far else dissenting_leads(atrial, rate))
+    if far:
+        warn(f"atrial_frequency and the rate in {far} differ by over {SAME_RATE_HZ:g} Hz: the leads disagree")

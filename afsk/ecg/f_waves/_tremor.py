@@ -90,7 +90,7 @@ def find_tremor(leads: Sequence[str], atrial: Floats, usable: NDArray[np.bool_],
     spares_a_limb = is_still.any() and not is_still.all()
     if spares_a_limb:
         spared = powers[~is_still, 2]
-        peaks = BIN_HZ * (spared * (peak_contrasts(spared, JULIAN_BAND) > 0)).argmax(axis=1)
+        peaks = BIN_HZ * _highest_peak(spared, peak_contrasts(spared, JULIAN_BAND))
         spares_a_limb = not np.any(abs(peaks - rates[~is_still]) <= _SAME_TREMOR_HZ)
 
     is_chest = np.isin(names, _CHEST_LEADS)
@@ -135,6 +135,11 @@ def _spectra_of(sums: Floats, cross: Floats) -> Floats:
     return abs(weights.reshape(len(sums), -1) @ cross.reshape(len(cross), -1).T) + 1e-300
 
 
+def _highest_peak(power: Floats, contrast: Floats) -> NDArray[np.intp]:
+    """Return the bin with the most power among those that have a contrast, along the last axis."""
+    return (power * (contrast > 0)).argmax(axis=-1)
+
+
 def _on_several_limbs(electrodes: Floats, cross: Floats) -> dict[str, float]:
     """Return the rate of a tremor on several limbs, which explain each other, if there is one.
 
@@ -147,14 +152,14 @@ def _on_several_limbs(electrodes: Floats, cross: Floats) -> dict[str, float]:
     if not is_enough[round(_SLOWEST_HZ / BIN_HZ) : _FITTED_BINS.stop].any():
         return {}
     contrast = peak_contrasts(of_limbs[None], JULIAN_BAND)[0]
-    peak = (of_limbs * (contrast > 0)).argmax()
+    peak = _highest_peak(of_limbs, contrast)
     is_tremor = is_enough[peak] and contrast[peak] >= _SHARP_CONTRAST and peak * BIN_HZ >= _SLOWEST_HZ
     return {"limbs": float(peak * BIN_HZ)} if is_tremor else {}
 
 
 def _rate_of(power: Floats, contrast: Floats) -> float:
     """Return the rate of a tremor, or NaN, from the spectra of an electrode's `_sums` and the first one's contrast."""
-    peak = (power[0] * (contrast > 0)).argmax()
+    peak = _highest_peak(power[0], contrast)
     left, all_of_it, *elsewhere = power[:, peak]
     # It outweighs the limb lead that it would spare, and most of the others.
     is_alone = left > max(_LEAST_UNEXPLAINED * all_of_it, elsewhere[0], median(elsewhere))
