@@ -154,3 +154,9 @@ def test_the_command_needs_neither_scikit_learn_nor_scipys_filters(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert ",ok," in done.stdout
     assert not re.search(r"\| +(sklearn|scipy.signal)$", done.stderr, re.MULTILINE)
+
+
+def test_the_table_gives_the_probabilities_of_the_shipped_pipeline():
+    records = make_af_cohort(4, duration=70).records
+    expected = load_termination_model().predict_proba(records)[:, 1]
+    np.testing.assert_allclose(predict_termination(records)["probability"], expected, atol=1e-12)
